@@ -1,0 +1,1 @@
+export * from "@postwire/pop3-server";

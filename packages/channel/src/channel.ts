@@ -1,0 +1,8 @@
+import type { InChannel } from "./in-channel.ts";
+import type { OutChannel } from "./out-channel.ts";
+
+/** Both directions of a conversation: a socket, a pair of pipes, or anything else. */
+export interface Channel {
+  readonly input: InChannel;
+  readonly output: OutChannel;
+}

@@ -1,0 +1,51 @@
+import { Transform, type TransformCallback } from "node:stream";
+import { asBuffer } from "./as-buffer.ts";
+
+/**
+ * A synchronous conversion of bytes. Where the chunks split never changes the result.
+ * The returned bytes are the caller's to keep, and the caller may reuse a chunk once `push` returns.
+ */
+export interface Codec {
+  push(chunk: Uint8Array): Buffer;
+  end(): Buffer;
+}
+
+/** Runs a whole input through a fresh codec. */
+export function runCodec(codec: Codec, input: string | Uint8Array): Buffer {
+  const head = codec.push(asBuffer(input));
+  const tail = codec.end();
+  return tail.length === 0 ? head : Buffer.concat([head, tail]);
+}
+
+/** Wraps a codec as a Node stream. */
+export function toTransform(codec: Codec): Transform {
+  return new Transform({
+    transform: (chunk: Buffer, _encoding, done) => settle(() => codec.push(chunk), done),
+    flush: (done) => settle(() => codec.end(), done),
+  });
+}
+
+function settle(convert: () => Buffer, done: TransformCallback): void {
+  let output: Buffer;
+  try {
+    output = convert();
+  } catch (error) {
+    done(error as Error);
+    return;
+  }
+  done(null, output.length > 0 ? output : undefined);
+}
+
+/** Wraps a codec as a web stream. */
+export function toTransformStream(codec: Codec): TransformStream<Uint8Array, Uint8Array> {
+  return new TransformStream({
+    transform(chunk, controller) {
+      const output = codec.push(asBuffer(chunk));
+      if (output.length > 0) controller.enqueue(output);
+    },
+    flush(controller) {
+      const output = codec.end();
+      if (output.length > 0) controller.enqueue(output);
+    },
+  });
+}

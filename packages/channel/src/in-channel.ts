@@ -1,0 +1,208 @@
+import { constants } from "node:buffer";
+import { asBuffer } from "./as-buffer.ts";
+import type { Codec } from "./codec.ts";
+import { channelClosed, PostwireError } from "./errors.ts";
+import { OutChannel, type Sink } from "./out-channel.ts";
+import { type ChunkReader, readerOf, type Source } from "./readers.ts";
+
+/** How much one call may hold in memory. More rejects with `TOO_LARGE`. */
+export interface ReadLimit {
+  maxBytes?: number | undefined;
+}
+
+const MAX_LINE_BYTES = 1024 * 1024;
+const MAX_WHOLE_BYTES = 1024 * 1024 * 1024;
+const CR = 0x0d;
+const LF = 0x0a;
+
+/**
+ * Bytes that arrive in chunks, pulled only as they are asked for.
+ * Once a read has failed, every later read fails the same way: a cut never looks like an end.
+ */
+export class InChannel implements AsyncIterable<Buffer> {
+  readonly #reader: ChunkReader;
+  /** Chunks that come before the reader's; the last is next. */
+  readonly #held: Buffer[] = [];
+  #ended = false;
+  #failure: { error: unknown } | undefined;
+  #pull: Promise<void> | undefined;
+  #interrupt: (() => void) | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(reader: ChunkReader) {
+    this.#reader = reader;
+  }
+
+  /** Reads any source. An `InChannel` is returned as it is. */
+  static from(source: Source): InChannel {
+    return source instanceof InChannel ? source : new InChannel(readerOf(source));
+  }
+
+  /** How many bytes were taken from the source, or unread, and not yet read. */
+  get bufferedBytes(): number {
+    return this.#held.reduce((sum, chunk) => sum + chunk.length, 0);
+  }
+
+  /** The next chunk, never empty, or `null` at the end. */
+  async read(): Promise<Buffer | null> {
+    for (;;) {
+      const chunk = this.#held.pop();
+      if (chunk) return chunk;
+      if (this.#failure) throw this.#failure.error;
+      if (this.#ended) return null;
+      const pull = this.#pull ?? this.#startPull();
+      if (pull) await pull;
+    }
+  }
+
+  /** Puts bytes back, to be read before all others. */
+  unread(bytes: Uint8Array): void {
+    if (bytes.length > 0 && !this.#closing) this.#held.push(asBuffer(bytes));
+  }
+
+  /**
+   * The next line without its LF or CRLF, or `null` at the end. The last line needs no line end.
+   * `maxBytes` is 1 MiB by default; a longer line is left unread.
+   */
+  async readLine({ maxBytes = MAX_LINE_BYTES }: ReadLimit = {}): Promise<Buffer | null> {
+    const pieces: Buffer[] = [];
+    let length = 0;
+    for (let end = -1; end < 0 && length <= maxBytes + 1; ) {
+      const chunk = await this.read();
+      if (chunk === null) break;
+      end = chunk.indexOf(LF);
+      if (end >= 0) this.unread(chunk.subarray(end + 1));
+      pieces.push(end >= 0 ? chunk.subarray(0, end + 1) : chunk);
+      length += end >= 0 ? end + 1 : chunk.length;
+    }
+    if (length === 0) return null;
+    const raw = join(pieces);
+    if (raw[length - 1] === LF) length -= raw[length - 2] === CR ? 2 : 1;
+    if (length <= maxBytes) return raw.subarray(0, length);
+    this.unread(raw);
+    throw tooLarge("A line", maxBytes);
+  }
+
+  /** Everything that is left. `maxBytes` is 1 GiB by default; past it the channel is closed. */
+  async bytes({ maxBytes = MAX_WHOLE_BYTES }: ReadLimit = {}): Promise<Buffer> {
+    const limit = Math.min(maxBytes, constants.MAX_LENGTH);
+    const pieces: Buffer[] = [];
+    let length = 0;
+    for (let chunk = await this.read(); chunk !== null; chunk = await this.read()) {
+      length += chunk.length;
+      if (length > limit) {
+        await this.close();
+        throw tooLarge("The input", limit);
+      }
+      pieces.push(chunk);
+    }
+    return join(pieces);
+  }
+
+  /** Everything that is left, as UTF-8. `maxBytes` is by default the longest string, about 512 MiB. */
+  async text({ maxBytes = Number.POSITIVE_INFINITY }: ReadLimit = {}): Promise<string> {
+    return (await this.bytes({ maxBytes: Math.min(maxBytes, constants.MAX_STRING_LENGTH) })).toString();
+  }
+
+  /** A channel of this one's bytes, converted. Closing it, or a failure of the codec, closes this one. */
+  through(codec: Codec): InChannel {
+    let flushed = false;
+    return new InChannel({
+      read: async () => {
+        if (flushed) return null;
+        const chunk = await this.read();
+        flushed = chunk === null;
+        return chunk === null ? codec.end() : codec.push(chunk);
+      },
+      close: () => this.close(),
+    });
+  }
+
+  /**
+   * Copies everything into a sink, at the pace of the slower side. Unless `end` is false,
+   * the sink is then closed, or aborted if either side failed.
+   */
+  async pipeTo(sink: Sink, { end = true }: { end?: boolean | undefined } = {}): Promise<void> {
+    const output = OutChannel.from(sink);
+    try {
+      for await (const chunk of this) await output.write(chunk);
+      if (end) await output.close();
+    } catch (error) {
+      if (end) await output.abort(error);
+      throw error;
+    } finally {
+      if (output !== sink && !end) output.release();
+    }
+  }
+
+  /** Gives up the rest and frees the source. Unless the end was reached, reads reject with `CHANNEL_CLOSED`. */
+  close(): Promise<void> {
+    if (!this.#ended || this.#held.length > 0) this.#failure ??= { error: channelClosed() };
+    this.#held.length = 0;
+    this.#interrupt?.();
+    return this.#closeReader();
+  }
+
+  /** Yields each chunk. Leaving the loop early closes the channel. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<Buffer, void, undefined> {
+    let whole = false;
+    try {
+      for (let chunk = await this.read(); chunk !== null; chunk = await this.read()) yield chunk;
+      whole = true;
+    } finally {
+      if (!whole) await this.close();
+    }
+  }
+
+  #startPull(): Promise<void> | undefined {
+    try {
+      const next = this.#reader.read();
+      if (next === null || Buffer.isBuffer(next)) this.#accept(next);
+      else this.#pull = this.#waitFor(next);
+    } catch (error) {
+      this.#fail(error);
+    }
+    return this.#pull;
+  }
+
+  #waitFor(next: Promise<Buffer | null>): Promise<void> {
+    return new Promise((resolve) => {
+      this.#interrupt = resolve;
+      next.then(
+        (chunk) => {
+          this.#pull = undefined;
+          this.#accept(chunk);
+          resolve();
+        },
+        (error) => {
+          this.#fail(error);
+          resolve();
+        },
+      );
+    });
+  }
+
+  #accept(chunk: Buffer | null): void {
+    if (chunk === null) this.#ended = true;
+    else if (chunk.length > 0 && !this.#closing) this.#held.unshift(chunk);
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= { error };
+    void this.#closeReader();
+  }
+
+  #closeReader(): Promise<void> {
+    // A source that fails to close has nothing more to say to a consumer who is done with it.
+    this.#closing ??= (async () => this.#reader.close?.())().catch(() => {});
+    return this.#closing;
+  }
+}
+
+function join(pieces: Buffer[]): Buffer {
+  return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+}
+
+function tooLarge(what: string, maxBytes: number): PostwireError {
+  return new PostwireError("TOO_LARGE", `${what} is longer than ${maxBytes} bytes (maxBytes).`);
+}

@@ -1,0 +1,8 @@
+export { asBuffer } from "./as-buffer.ts";
+export type { Channel } from "./channel.ts";
+export { type Codec, runCodec, toTransform, toTransformStream } from "./codec.ts";
+export { type ErrorKind, PostwireError, type PostwireErrorOptions } from "./errors.ts";
+export { InChannel, type ReadLimit } from "./in-channel.ts";
+export { OutChannel, type Sink } from "./out-channel.ts";
+export type { ChunkReader, Source } from "./readers.ts";
+export type { ChunkWriter } from "./writers.ts";

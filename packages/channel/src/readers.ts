@@ -1,0 +1,95 @@
+import { finished, Readable } from "node:stream";
+import { asBuffer } from "./as-buffer.ts";
+import { PostwireError } from "./errors.ts";
+
+/** Anything that bytes can be read from, Node and web streams included. A string is content, never a path. */
+export type Source = string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
+
+/** What an `InChannel` pulls from. It is asked for one chunk at a time, and not after its end or an error. */
+export interface ChunkReader {
+  /** The next chunk, or `null` at a clean end. */
+  read(): Promise<Buffer | null> | Buffer | null;
+  /** The consumer wants no more. Called at most once, possibly while a read is waiting. */
+  close?(): Promise<void> | void;
+}
+
+export function readerOf(source: Source): ChunkReader {
+  if (typeof source === "string" || ArrayBuffer.isView(source))
+    return iteratorReader([asBuffer(source)].values());
+  if (source instanceof Readable) return nodeReader(source);
+  if (typeof source === "object" && source !== null) {
+    if ("getReader" in source) return webReader(source as ReadableStream<Uint8Array>);
+    if (Symbol.asyncIterator in source) return iteratorReader(source[Symbol.asyncIterator]());
+    if (Symbol.iterator in source) return iteratorReader(source[Symbol.iterator]());
+  }
+  throw new PostwireError(
+    "INVALID_ARGUMENT",
+    "A source is a string, bytes, an iterable of bytes or a stream.",
+    {
+      kind: "usage",
+    },
+  );
+}
+
+function iteratorReader(iterator: Iterator<Uint8Array> | AsyncIterator<Uint8Array>): ChunkReader {
+  let waiting = false;
+  return {
+    async read() {
+      waiting = true;
+      const step = await iterator.next();
+      waiting = false;
+      return step.done ? null : asBuffer(step.value);
+    },
+    async close() {
+      const returned = Promise.resolve(iterator.return?.());
+      // A generator runs return() only after its pending next(), which may never come.
+      if (waiting) returned.catch(() => {});
+      else await returned;
+    },
+  };
+}
+
+function webReader(stream: ReadableStream<Uint8Array>): ChunkReader {
+  const reader = stream.getReader();
+  return {
+    async read() {
+      const step = await reader.read();
+      return step.done ? null : asBuffer(step.value);
+    },
+    close: () => reader.cancel().catch(() => {}),
+  };
+}
+
+// A stream's own async iterator listens for errors only from the first read, and cannot be closed mid-read.
+function nodeReader(stream: Readable): ChunkReader {
+  let outcome: Error | "end" | undefined;
+  let wake = (): void => {};
+  finished(stream, { writable: false }, (error) => {
+    outcome = error ?? "end";
+    wake();
+  });
+  stream.on("readable", () => wake());
+  return {
+    async read() {
+      for (;;) {
+        const chunk: string | Uint8Array | null = stream.read();
+        if (typeof chunk === "string") return Buffer.from(chunk, stream.readableEncoding ?? "utf8");
+        if (chunk !== null) return asBuffer(chunk);
+        if (outcome === "end") return null;
+        if (outcome) throw describeCut(outcome);
+        await new Promise<void>((resolve) => {
+          wake = resolve;
+        });
+      }
+    },
+    close: () => void stream.destroy(),
+  };
+}
+
+function describeCut(error: NodeJS.ErrnoException): Error {
+  if (error.code !== "ERR_STREAM_PREMATURE_CLOSE") return error;
+  return new PostwireError("CUT_OFF", "The stream was destroyed before its end.", {
+    kind: "temporary",
+    cause: error,
+  });
+}

@@ -1,0 +1,20 @@
+import type { Flags, Values } from "./arguments.ts";
+import type { Hints } from "./failure.ts";
+
+/** One subcommand. Each file in `commands/` exports one, as `command`. */
+export interface Command<F extends Flags = Flags> {
+  /** The ways to call it, each without the leading `postwire`. */
+  usage: readonly string[];
+  description: string;
+  flags: F;
+  /** Whole command lines. */
+  examples: readonly string[];
+  hints?: Hints;
+  /** Gives the exit status, where that is not 0. A thrown `PostwireError` gives its kind's. */
+  run(flags: Values<F>, operands: string[]): Promise<number | undefined>;
+}
+
+/** Ties the types of a command's flag values to its table of flags. */
+export function defineCommand<const F extends Flags>(command: Command<F>): Command {
+  return command as unknown as Command;
+}

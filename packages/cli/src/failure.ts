@@ -1,0 +1,33 @@
+import { type ErrorKind, PostwireError } from "@postwire/channel";
+import { printable, say } from "./terminal.ts";
+
+/** What to do about an error, by its code, in terms of the command's flags. */
+export type Hints = Readonly<Record<string, string>>;
+
+/** From sysexits.h. */
+export const EXIT_STATUS: Readonly<Record<ErrorKind, number>> = {
+  usage: 64,
+  data: 65,
+  "missing-input": 66,
+  unreachable: 69,
+  disk: 74,
+  temporary: 75,
+  protocol: 76,
+  login: 77,
+  configuration: 78,
+};
+const INTERNAL_ERROR = 70;
+
+export function exitStatusOf(error: unknown): number {
+  if (error instanceof PostwireError) return EXIT_STATUS[error.kind];
+  return error instanceof Error && "syscall" in error ? EXIT_STATUS.disk : INTERNAL_ERROR;
+}
+
+/** Prints the cause and what to do, a line each, and gives the exit status. */
+export function reportFailure(error: unknown, hints: Hints = {}, subject = "postwire"): number {
+  const [cause, advice] = (error instanceof Error ? error.message : String(error)).split(/\n(.*)/s);
+  const hint = (error instanceof PostwireError && hints[error.code]) || advice;
+  say(printable(`${subject}: ${cause}`));
+  if (hint) say(printable(hint));
+  return exitStatusOf(error);
+}

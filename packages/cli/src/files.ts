@@ -1,0 +1,61 @@
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { getSystemErrorMap } from "node:util";
+import { InChannel, PostwireError } from "@postwire/channel";
+
+const CHUNK_BYTES = 64 * 1024;
+const MAX_TYPED_FILE_BYTES = 64 * 1024 * 1024;
+
+/** Opens a FILE operand: standard input when absent or `-`. */
+export function openInput(path: string | undefined): InChannel {
+  if (path === undefined || path === "-") {
+    return fstatSync(0).isFile() ? descriptorChannel(0, "standard input") : InChannel.from(process.stdin);
+  }
+  return descriptorChannel(
+    reading(path, () => openSync(path, "r")),
+    path,
+  );
+}
+
+/** Reads a file that people type or save: UTF-8 or UTF-16, with or without a BOM, with any line ends, as LF. */
+export async function readTypedFile(path: string): Promise<string> {
+  const bytes = await openInput(path).bytes({ maxBytes: MAX_TYPED_FILE_BYTES });
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)];
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
+  } catch (cause) {
+    throw new PostwireError("BAD_TEXT", `${path} is not UTF-8 text.\nSave it as UTF-8.`, { cause });
+  }
+}
+
+/** Copies data to standard output. A closed pipe never comes back as an error: `main` ends the process. */
+export async function writeOutput(data: InChannel | string): Promise<void> {
+  await InChannel.from(data).pipeTo(process.stdout, { end: false });
+}
+
+/** The system's words for an error, such as "no such file or directory". */
+export function reasonOf(error: unknown): string {
+  const { errno = 0, message } = error as NodeJS.ErrnoException;
+  return getSystemErrorMap().get(errno)?.[1] ?? message;
+}
+
+function descriptorChannel(descriptor: number, name: string): InChannel {
+  return new InChannel({
+    read() {
+      const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+      const length = reading(name, () => readSync(descriptor, chunk));
+      return length === 0 ? null : chunk.subarray(0, length);
+    },
+    close: () => closeSync(descriptor),
+  });
+}
+
+function reading<T>(name: string, action: () => T): T {
+  try {
+    return action();
+  } catch (cause) {
+    throw new PostwireError("NO_INPUT", `Cannot read ${name}: ${reasonOf(cause)}.`, {
+      kind: "missing-input",
+      cause,
+    });
+  }
+}

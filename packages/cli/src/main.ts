@@ -1,0 +1,69 @@
+import { readFileSync } from "node:fs";
+import { parseArguments, usageError } from "./arguments.ts";
+import type { Command } from "./command.ts";
+import { EXIT_STATUS, reportFailure } from "./failure.ts";
+import { reasonOf } from "./files.ts";
+import { columns, helpOf } from "./help.ts";
+import { didYouMean } from "./spelling.ts";
+import { say } from "./terminal.ts";
+
+/** Each has its file in `commands/`, loaded only when called. */
+const COMMANDS: Record<string, string> = {
+  fetch: "Fetch new mail over POP3, each message once",
+  pop3: "Look into a POP3 mailbox",
+  serve: "Offer a folder of mail over POP3, for development",
+  http: "Make HTTP requests through one pipeline",
+  qp: "Encode or decode quoted-printable",
+  armor: "Write, read or list OpenPGP and PEM armor",
+  mime: "Show a message or extract its attachments",
+};
+
+const OVERVIEW = `Usage: postwire COMMAND [ARGUMENT...]
+
+${columns(Object.entries(COMMANDS))}
+
+Examples:
+  postwire fetch pop3s://me@example.com@pop.example.com --maildir ~/Mail
+  postwire fetch --help
+`;
+
+/** Runs the `postwire` command with the arguments that follow its name, and gives its exit status. */
+export async function main([name, ...args]: string[]): Promise<number> {
+  process.stdout.on("error", leaveWithoutOutput);
+  process.stderr.on("error", () => {});
+  if (name === "help" && args[0]) return main([args[0], "--help"]);
+  if (name === "--help" || name === "-h" || name === "help") return print(OVERVIEW);
+  if (name === "--version" || name === "-V") return print(`postwire ${version()}\n`);
+  if (name === undefined) {
+    process.stderr.write(OVERVIEW);
+    return EXIT_STATUS.usage;
+  }
+  if (!Object.hasOwn(COMMANDS, name)) {
+    const error = usageError(`There is no command "${name}".${didYouMean(name, Object.keys(COMMANDS))}`);
+    return reportFailure(error, { USAGE: "See postwire --help." });
+  }
+  const { command }: { command: Command } = await import(`./commands/${name}.js`);
+  const flags = { ...command.flags, help: { short: "h", help: "Show this help" } };
+  try {
+    const { values, operands } = parseArguments(args, flags);
+    if (values.help) return print(helpOf({ ...command, flags }));
+    return (await command.run(values, operands)) ?? 0;
+  } catch (error) {
+    return reportFailure(error, { USAGE: `See postwire ${name} --help.`, ...command.hints });
+  }
+}
+
+function print(text: string): number {
+  process.stdout.write(text);
+  return 0;
+}
+
+function version(): string {
+  return JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8")).version;
+}
+
+function leaveWithoutOutput(error: NodeJS.ErrnoException): never {
+  if (error.code === "EPIPE") process.exit(0);
+  say(`postwire: Cannot write to standard output: ${reasonOf(error)}.`);
+  process.exit(EXIT_STATUS.disk);
+}

@@ -1,0 +1,64 @@
+import type { Duplex } from "node:stream";
+
+/** How far reading runs ahead of the consumer before the peer is slowed. */
+const READ_AHEAD_BYTES = 256 * 1024;
+
+/** Pulls chunks from a socket as they came, without the copying of `read()`, and can let go of it again. */
+export class SocketReader {
+  readonly #socket: Duplex;
+  readonly #chunks: Buffer[] = [];
+  #bytes = 0;
+  #outcome: Error | "end" | undefined;
+  #wake: (() => void) | undefined;
+
+  constructor(socket: Duplex) {
+    this.#socket = socket;
+    if (socket.readableEnded) this.#onEnd();
+    else if (socket.destroyed) this.#onClose();
+    socket.on("data", this.#onData).on("end", this.#onEnd).on("close", this.#onClose).resume();
+  }
+
+  get bufferedBytes(): number {
+    return this.#bytes + this.#socket.readableLength;
+  }
+
+  /** The next chunk, `null` at the end, or `undefined` if there is nothing until `changed()`. */
+  take(): Buffer | null | undefined {
+    const chunk = this.#chunks.shift();
+    if (chunk) {
+      this.#bytes -= chunk.length;
+      if (this.#bytes < READ_AHEAD_BYTES && this.#socket.isPaused()) this.#socket.resume();
+      return chunk;
+    }
+    if (this.#outcome instanceof Error) throw this.#outcome;
+    return this.#outcome === "end" ? null : undefined;
+  }
+
+  changed(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#wake = resolve;
+    });
+  }
+
+  release(): void {
+    this.#socket.pause().off("data", this.#onData).off("end", this.#onEnd).off("close", this.#onClose);
+    this.#wake?.();
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    this.#chunks.push(chunk);
+    this.#bytes += chunk.length;
+    if (this.#bytes >= READ_AHEAD_BYTES) this.#socket.pause();
+    this.#wake?.();
+  };
+
+  readonly #onEnd = (): void => {
+    this.#outcome ??= "end";
+    this.#wake?.();
+  };
+
+  readonly #onClose = (): void => {
+    this.#outcome ??= this.#socket.errored ?? new Error("closed");
+    this.#wake?.();
+  };
+}

@@ -1,0 +1,10 @@
+// Installs what a fresh clone lacks, then builds, so that `npm start` and `npm test` work alone.
+import { spawnSync } from "node:child_process";
+import { statSync } from "node:fs";
+
+const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+const installed = modified("node_modules/.package-lock.json") >= modified("package-lock.json");
+
+// `npm ci` builds too, through the `prepare` script.
+const command = installed ? "npm run --silent build" : "npm ci --include=dev --no-audit --no-fund";
+process.exitCode = spawnSync(command, { shell: true, stdio: "inherit" }).status ?? 1;

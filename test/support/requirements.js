@@ -1,0 +1,36 @@
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+const FOLDERS = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", "/sbin"];
+
+/** The full path of a program, or undefined. Debian keeps servers in /usr/sbin, off most users' PATH. */
+export function which(program) {
+  const candidates = program.startsWith("/") ? [program] : FOLDERS.map((folder) => join(folder, program));
+  return candidates.find((path) => existsSync(path));
+}
+
+/** For `describe.skipIf`: true if something is absent, which under .ci/run is a failure instead. */
+export function lacking(present, what, remedy) {
+  if (present) return false;
+  if (process.env.POSTWIRE_NO_SKIP) throw new Error(`${what} is missing: ${remedy}`);
+  process.stderr.write(`Skipping what needs ${what}: ${remedy}\n`);
+  return true;
+}
+
+/** For `describe.skipIf`: true if a program, or a file given by its full path, is not installed. */
+export function missing(program, debianPackage = program) {
+  return lacking(which(program), program, `sudo apt-get install ${debianPackage}`);
+}
+
+/** The path of a set of public test files, which live outside the repository; undefined if absent. */
+export function corpus(name) {
+  const root =
+    process.env.POSTWIRE_CORPORA ?? fileURLToPath(new URL("../../../shared/corpora", import.meta.url));
+  const path = join(root, name);
+  if (existsSync(path)) return path;
+  process.stderr.write(
+    `Skipping what needs the ${name} corpus: set POSTWIRE_CORPORA to the folder that holds it\n`,
+  );
+  return undefined;
+}
