@@ -1,1 +1,25 @@
-export {};
+export type {
+  Binding,
+  BindingChoice,
+  BindingData,
+  BindingType,
+  ChannelBindingOption,
+} from "./channel-binding.ts";
+export { type ClientOptions, type ClientSession, createClient, resumeClient } from "./client.ts";
+export type { Credential, Credentials, TypedCredential } from "./credentials.ts";
+export type {
+  ClientExchange,
+  Exchange,
+  FindCredentials,
+  GssapiInfo,
+  Mechanism,
+  State,
+  Turn,
+} from "./mechanism.ts";
+export type { Parameter, Params } from "./parameters.ts";
+export { findMechanism, listMechanisms, registerMechanism } from "./registry.ts";
+export { saslprep } from "./saslprep.ts";
+export { type ScramCredentialOptions, scramCredential } from "./scram-keys.ts";
+export { sameSecret } from "./secrets.ts";
+export { createServer, type Lookup, resumeServer, type ServerOptions, type ServerSession } from "./server.ts";
+export type { Session } from "./session.ts";

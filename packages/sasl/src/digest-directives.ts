@@ -1,0 +1,41 @@
+import { malformed } from "./errors.ts";
+
+/** Directives by lower-case name. A value has one character for each byte, since its charset comes later. */
+export type Directives = Map<string, string>;
+
+const DIRECTIVE = /([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s",]*))\s*(?:,[\s,]*|$)/sy;
+const UNQUOTED = new Set(["charset", "nc", "response", "algorithm", "stale", "rspauth"]);
+
+/** RFC 2831 §7. Only `realm` may be repeated, and the first is kept. */
+export function readDirectives(message: Buffer): Directives {
+  if (message.length >= 4096) throw malformed("DIGEST-MD5", "it is 4096 bytes or longer");
+  const text = message.toString("latin1").replace(/^[\s,]+/, "");
+  const directives: Directives = new Map();
+  for (DIRECTIVE.lastIndex = 0; DIRECTIVE.lastIndex < text.length; ) {
+    const [, key, quoted, token = ""] = DIRECTIVE.exec(text) ?? [];
+    if (!key) throw malformed("DIGEST-MD5", "it is not a list of directives");
+    const name = key.toLowerCase();
+    if (!directives.has(name)) directives.set(name, quoted?.replace(/\\(.)/gs, "$1") ?? token);
+    else if (name !== "realm") throw malformed("DIGEST-MD5", "a directive is repeated");
+  }
+  return directives;
+}
+
+export function writeDirectives(
+  side: "client" | "server",
+  directives: Record<string, string | undefined>,
+): Buffer {
+  const fields = Object.entries(directives).flatMap(([name, value]) => {
+    if (value === undefined) return [];
+    // A server lists its qop options in quotes; a client names its choice bare.
+    const bare = UNQUOTED.has(name) || (name === "qop" && side === "client");
+    return bare ? `${name}=${value}` : `${name}="${value.replace(/["\\]/g, "\\$&")}"`;
+  });
+  return Buffer.from(fields.join(","), "latin1");
+}
+
+export function required(directives: Directives, name: string): string {
+  const value = directives.get(name);
+  if (!value) throw malformed("DIGEST-MD5", `it has no ${name}`);
+  return value;
+}
