@@ -1,1 +1,3 @@
-export {};
+export { type DecodeOptions, decode, decoder } from "./decoder.ts";
+export { type EncodeOptions, encode, encoder } from "./encoder.ts";
+export { QuotedPrintableError } from "./errors.ts";

@@ -1,0 +1,23 @@
+const NOTHING = Buffer.alloc(0);
+
+/** Gathers the output of one call, whose size is only known at its end. */
+export class Output {
+  #bytes: Buffer = NOTHING;
+  #length = 0;
+  /** How many more bytes are likely to follow the next `append`. A good guess saves growing. */
+  expected = 0;
+
+  append(source: Buffer, from: number, to: number): void {
+    const needed = this.#length + to - from;
+    if (needed > this.#bytes.length) {
+      const grown = Buffer.allocUnsafe(needed + Math.max(this.expected, this.#length >> 2, 0));
+      if (this.#length > 0) this.#bytes.copy(grown, 0, 0, this.#length);
+      this.#bytes = grown;
+    }
+    this.#length += source.copy(this.#bytes, this.#length, from, to);
+  }
+
+  take(): Buffer {
+    return this.#length === this.#bytes.length ? this.#bytes : this.#bytes.subarray(0, this.#length);
+  }
+}
