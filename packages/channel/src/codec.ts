@@ -6,7 +6,9 @@ import { asBuffer } from "./as-buffer.ts";
  * The returned bytes are the caller's to keep, and the caller may reuse a chunk once `push` returns.
  */
 export interface Codec {
+  /** Converts what it can, and holds back what depends on the next chunk. */
   push(chunk: Uint8Array): Buffer;
+  /** Gives what was held back. Call it once, last. */
   end(): Buffer;
 }
 

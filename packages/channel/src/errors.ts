@@ -14,14 +14,18 @@ export type ErrorKind =
 export interface PostwireErrorOptions {
   /** Default `"data"`. */
   kind?: ErrorKind;
+  /** The error that led to this one. */
   cause?: unknown;
 }
 
 /** The base of every error that Postwire raises. Match on `code`: it is stable, the message is not. */
 export class PostwireError extends Error {
+  /** Says which error this is, in upper case, as `TOO_LARGE`. */
   readonly code: string;
+  /** Its broad class. */
   readonly kind: ErrorKind;
 
+  /** The message names the cause; a second line may say what to do. */
   constructor(code: string, message: string, options: PostwireErrorOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
     this.code = code;
@@ -32,4 +36,13 @@ export class PostwireError extends Error {
 
 export function channelClosed(): PostwireError {
   return new PostwireError("CHANNEL_CLOSED", "The channel was closed.", { kind: "usage" });
+}
+
+/** Names a Node stream's early end as ours, and leaves its other errors as they are. */
+export function describeCut(error: NodeJS.ErrnoException): Error {
+  if (error.code !== "ERR_STREAM_PREMATURE_CLOSE" && error.code !== "ERR_STREAM_DESTROYED") return error;
+  return new PostwireError("CUT_OFF", "The stream was destroyed before its end.", {
+    kind: "temporary",
+    cause: error,
+  });
 }

@@ -7,6 +7,7 @@ import { type ChunkReader, readerOf, type Source } from "./readers.ts";
 
 /** How much one call may hold in memory. More rejects with `TOO_LARGE`. */
 export interface ReadLimit {
+  /** Each method has its own default. */
   maxBytes?: number | undefined;
 }
 
@@ -28,7 +29,11 @@ export class InChannel implements AsyncIterable<Buffer> {
   #pull: Promise<void> | undefined;
   #interrupt: (() => void) | undefined;
   #closing: Promise<void> | undefined;
+  #closed = false;
+  #linesAwaited = 0;
+  #lastLine: Promise<unknown> | undefined;
 
+  /** For a new kind of source. Most callers want {@link InChannel.from}. */
   constructor(reader: ChunkReader) {
     this.#reader = reader;
   }
@@ -57,14 +62,28 @@ export class InChannel implements AsyncIterable<Buffer> {
 
   /** Puts bytes back, to be read before all others. */
   unread(bytes: Uint8Array): void {
-    if (bytes.length > 0 && !this.#closing) this.#held.push(asBuffer(bytes));
+    if (bytes.length > 0 && !this.#closed) this.#held.push(asBuffer(bytes));
   }
 
   /**
    * The next line without its LF or CRLF, or `null` at the end. The last line needs no line end.
    * `maxBytes` is 1 MiB by default; a longer line is left unread.
    */
-  async readLine({ maxBytes = MAX_LINE_BYTES }: ReadLimit = {}): Promise<Buffer | null> {
+  readLine({ maxBytes = MAX_LINE_BYTES }: ReadLimit = {}): Promise<Buffer | null> {
+    const read = async (): Promise<Buffer | null> => {
+      try {
+        return await this.#nextLine(checked(maxBytes));
+      } finally {
+        this.#linesAwaited--;
+      }
+    };
+    // Calls that overlapped would each take some chunks of the same line.
+    const line = this.#linesAwaited++ > 0 && this.#lastLine ? this.#lastLine.then(read, read) : read();
+    this.#lastLine = line;
+    return line;
+  }
+
+  async #nextLine(maxBytes: number): Promise<Buffer | null> {
     const pieces: Buffer[] = [];
     let length = 0;
     for (let end = -1; end < 0 && length <= maxBytes + 1; ) {
@@ -85,7 +104,7 @@ export class InChannel implements AsyncIterable<Buffer> {
 
   /** Everything that is left. `maxBytes` is 1 GiB by default; past it the channel is closed. */
   async bytes({ maxBytes = MAX_WHOLE_BYTES }: ReadLimit = {}): Promise<Buffer> {
-    const limit = Math.min(maxBytes, constants.MAX_LENGTH);
+    const limit = Math.min(checked(maxBytes), constants.MAX_LENGTH);
     const pieces: Buffer[] = [];
     let length = 0;
     for (let chunk = await this.read(); chunk !== null; chunk = await this.read()) {
@@ -138,6 +157,7 @@ export class InChannel implements AsyncIterable<Buffer> {
   /** Gives up the rest and frees the source. Unless the end was reached, reads reject with `CHANNEL_CLOSED`. */
   close(): Promise<void> {
     if (!this.#ended || this.#held.length > 0) this.#failure ??= { error: channelClosed() };
+    this.#closed = true;
     this.#held.length = 0;
     this.#interrupt?.();
     return this.#closeReader();
@@ -157,15 +177,15 @@ export class InChannel implements AsyncIterable<Buffer> {
   #startPull(): Promise<void> | undefined {
     try {
       const next = this.#reader.read();
-      if (next === null || Buffer.isBuffer(next)) this.#accept(next);
-      else this.#pull = this.#waitFor(next);
+      if (next && typeof next === "object" && "then" in next) this.#pull = this.#waitFor(next);
+      else this.#accept(next);
     } catch (error) {
       this.#fail(error);
     }
     return this.#pull;
   }
 
-  #waitFor(next: Promise<Buffer | null>): Promise<void> {
+  #waitFor(next: Promise<Uint8Array | null>): Promise<void> {
     return new Promise((resolve) => {
       this.#interrupt = resolve;
       next.then(
@@ -182,9 +202,14 @@ export class InChannel implements AsyncIterable<Buffer> {
     });
   }
 
-  #accept(chunk: Buffer | null): void {
-    if (chunk === null) this.#ended = true;
-    else if (chunk.length > 0 && !this.#closing) this.#held.unshift(chunk);
+  #accept(chunk: Uint8Array | null): void {
+    try {
+      const bytes = chunk === null ? null : asBuffer(chunk);
+      if (bytes === null) this.#ended = true;
+      else if (bytes.length > 0 && !this.#closed) this.#held.unshift(bytes);
+    } catch (error) {
+      this.#fail(error);
+    }
   }
 
   #fail(error: unknown): void {
@@ -201,6 +226,12 @@ export class InChannel implements AsyncIterable<Buffer> {
 
 function join(pieces: Buffer[]): Buffer {
   return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+}
+
+/** A limit of NaN would pass every comparison, and make a line look like the end. */
+function checked(maxBytes: number): number {
+  if (maxBytes >= 0) return maxBytes;
+  throw new PostwireError("INVALID_ARGUMENT", "maxBytes must be a number of 0 or more.", { kind: "usage" });
 }
 
 function tooLarge(what: string, maxBytes: number): PostwireError {

@@ -11,7 +11,10 @@ export class OutChannel {
   readonly #writer: ChunkWriter;
   #closing: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
+  /** Aborted or released: the sink is no longer ours to act on. */
+  #detached = false;
 
+  /** For a new kind of sink. Most callers want {@link OutChannel.from}. */
   constructor(writer: ChunkWriter) {
     this.#writer = writer;
   }
@@ -25,7 +28,14 @@ export class OutChannel {
   async write(bytes: string | Uint8Array): Promise<void> {
     if (this.#failure) throw this.#failure.error;
     if (this.#closing) throw channelClosed();
-    await this.#writer.write(asBuffer(bytes));
+    const buffer = asBuffer(bytes);
+    try {
+      await this.#writer.write(buffer);
+    } catch (error) {
+      // What follows a gap must not go out, and the output must not be closed as whole.
+      this.#failure ??= { error };
+      throw error;
+    }
   }
 
   /** Ends the output after all that was written, and rejects if any of it was lost. */
@@ -37,8 +47,9 @@ export class OutChannel {
 
   /** Ends the output so that it cannot be taken for whole. Later calls reject with `reason`. */
   async abort(reason: unknown = channelClosed()): Promise<void> {
-    if (this.#failure) return;
-    this.#failure = { error: reason };
+    if (this.#detached) return;
+    this.#detached = true;
+    this.#failure ??= { error: reason };
     try {
       await this.#writer.abort?.(reason);
     } catch {
@@ -48,6 +59,7 @@ export class OutChannel {
 
   /** Lets go of the sink and leaves it open for others. */
   release(): void {
+    this.#detached = true;
     this.#failure ??= { error: channelClosed() };
     this.#writer.release?.();
   }

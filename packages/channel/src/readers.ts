@@ -1,6 +1,6 @@
 import { finished, Readable } from "node:stream";
 import { asBuffer } from "./as-buffer.ts";
-import { PostwireError } from "./errors.ts";
+import { describeCut, PostwireError } from "./errors.ts";
 
 /** Anything that bytes can be read from, Node and web streams included. A string is content, never a path. */
 export type Source = string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
@@ -8,7 +8,7 @@ export type Source = string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<
 /** What an `InChannel` pulls from. It is asked for one chunk at a time, and not after its end or an error. */
 export interface ChunkReader {
   /** The next chunk, or `null` at a clean end. */
-  read(): Promise<Buffer | null> | Buffer | null;
+  read(): Promise<Uint8Array | null> | Uint8Array | null;
   /** The consumer wants no more. Called at most once, possibly while a read is waiting. */
   close?(): Promise<void> | void;
 }
@@ -54,7 +54,9 @@ function webReader(stream: ReadableStream<Uint8Array>): ChunkReader {
   return {
     async read() {
       const step = await reader.read();
-      return step.done ? null : asBuffer(step.value);
+      if (!step.done) return asBuffer(step.value);
+      reader.releaseLock();
+      return null;
     },
     close: () => reader.cancel().catch(() => {}),
   };
@@ -84,12 +86,4 @@ function nodeReader(stream: Readable): ChunkReader {
     },
     close: () => void stream.destroy(),
   };
-}
-
-function describeCut(error: NodeJS.ErrnoException): Error {
-  if (error.code !== "ERR_STREAM_PREMATURE_CLOSE") return error;
-  return new PostwireError("CUT_OFF", "The stream was destroyed before its end.", {
-    kind: "temporary",
-    cause: error,
-  });
 }

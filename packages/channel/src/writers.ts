@@ -1,5 +1,5 @@
 import { finished, type Writable } from "node:stream";
-import { channelClosed, PostwireError } from "./errors.ts";
+import { channelClosed, describeCut, PostwireError } from "./errors.ts";
 
 /** What an `OutChannel` pushes into. Writes may be started before earlier ones have settled. */
 export interface ChunkWriter {
@@ -40,8 +40,8 @@ function nodeWriter(stream: Writable): ChunkWriter {
   let stopWatching = (): void => {};
   const done = new Promise<void>((resolve) => {
     stopWatching = finished(stream, { readable: false }, (error) => {
-      failure ??= error ?? undefined;
-      if (error) for (const reject of waiting) reject(error);
+      if (error) failure ??= describeCut(error);
+      if (error) for (const reject of waiting) reject(describeCut(error));
       resolve();
     });
   });
@@ -53,7 +53,7 @@ function nodeWriter(stream: Writable): ChunkWriter {
         stream.write(bytes, (error) => {
           waiting.delete(reject);
           if (!error) return resolve();
-          failure ??= stream.errored ?? error;
+          failure ??= stream.errored ?? describeCut(error);
           reject(failure);
         });
       }),
