@@ -1,1 +1,10 @@
-export {};
+export type { Address } from "./addresses.ts";
+export { safeFilename } from "./file-names.ts";
+export type { HeaderField, Headers } from "./headers.ts";
+export type { Limits } from "./limits.ts";
+export type { Attachment, Message, Part } from "./message.ts";
+export { type ParseOptions, parse } from "./parse.ts";
+export type { PartInfo } from "./part-info.ts";
+export { type Leaf, type PartsOptions, parts } from "./parts.ts";
+export { type Savable, saveAttachment } from "./save.ts";
+export type { Warning, WarningCode } from "./warnings.ts";

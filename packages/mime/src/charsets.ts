@@ -1,0 +1,89 @@
+import { isAscii, isUtf8 } from "node:buffer";
+import { iconv, libmime } from "./dependencies.ts";
+import type { Warn } from "./warnings.ts";
+
+/** Stands for labels that say nothing about 8-bit bytes. */
+const UNDECLARED = "undeclared";
+
+/** Labels, reduced to letters and digits, that are too common to look up or that the look-ups get wrong. */
+const LABELS = new Map<string, string>([
+  ...["", "usascii", "ascii", "ansix341968", "unknown8bit"].map((label) => [label, UNDECLARED] as const),
+  ["utf8", "utf-8"],
+  ["iso88591", "windows-1252"],
+  ["windows1252", "windows-1252"],
+  ["utf16", "utf-16"],
+  ...["utf7", "csutf7", "unicode11utf7", "csunicode11utf7"].map((label) => [label, "utf-7"] as const),
+  ...["iso2022jp1", "iso2022jp2", "iso2022jp3", "iso2022jpms", "cp50220", "cp50221", "jis"].map(
+    (label) => [label, "iso-2022-jp"] as const,
+  ),
+]);
+
+/** Names in the WHATWG Encoding Standard that mean something else, or nothing, to iconv-lite. */
+const ICONV_NAMES = new Map([
+  ["gbk", "gb18030"],
+  ["x-mac-cyrillic", "maccyrillic"],
+]);
+
+/** iconv-lite takes these for charsets. */
+const TRANSFER_ENCODINGS = new Set(["hex", "base64", "binary"]);
+const ASCII_AS_IT_IS = new Set([UNDECLARED, "utf-8", "windows-1252"]);
+
+/** An escape sequence with no text after it is an error to a decoder, and joined words are full of them. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: ISO 2022 is made of escapes
+const IDLE_ESCAPE = /\x1b[$(][@BIJ](?=\x1b)/g;
+
+const MAX_REMEMBERED = 256;
+const MAX_LABEL_LENGTH = 64;
+const remembered = new Map<string, string | undefined>();
+
+/** One name for all of a charset's labels, or `undefined` if it is unknown. */
+export function charsetOf(label: string): string | undefined {
+  if (remembered.has(label)) return remembered.get(label);
+  if (label.length > MAX_LABEL_LENGTH) return undefined;
+  if (remembered.size >= MAX_REMEMBERED) remembered.clear();
+  const charset = lookUp(label.replace(/["'\s]/g, "").toLowerCase());
+  remembered.set(label, charset);
+  return charset;
+}
+
+function lookUp(label: string): string | undefined {
+  const known = LABELS.get(reduced(label)) ?? browserName(label);
+  if (known) return ICONV_NAMES.get(known) ?? known;
+  // iconv-lite ignores a year after a colon.
+  if (TRANSFER_ENCODINGS.has(reduced(label.replace(/:\d{4}$/, "")))) return undefined;
+  if (iconv().encodingExists(label) && !reduced(label).startsWith("latin")) return label;
+  const mended = libmime().normalizeCharset(label).toLowerCase();
+  return iconv().encodingExists(mended) ? mended : undefined;
+}
+
+function reduced(label: string): string {
+  return label.replace(/[^a-z0-9]/g, "");
+}
+
+/** Only the table of labels is trusted: Node's own decoders are wrong for windows-1252 and extended Hangul. */
+function browserName(label: string): string | undefined {
+  try {
+    return new TextDecoder(label).encoding;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Decodes the whole of a text. With no label or an unknown one, it is UTF-8 if valid and else windows-1252. */
+export function decodeText(bytes: Buffer, label = "", warn?: Warn): string {
+  let charset = charsetOf(label);
+  if (charset === undefined) warn?.("UNKNOWN_CHARSET", label);
+  charset ??= UNDECLARED;
+  if (ASCII_AS_IT_IS.has(charset) && isAscii(bytes)) return bytes.toString("latin1");
+  if (charset === UNDECLARED) charset = isUtf8(bytes) ? "utf-8" : "windows-1252";
+  const text = decodeAs(bytes, charset);
+  if (charset === "utf-8" ? !isUtf8(bytes) : text.includes("\ufffd")) warn?.("BAD_TEXT");
+  return text;
+}
+
+function decodeAs(bytes: Buffer, charset: string): string {
+  if (charset === "utf-8") return bytes.toString();
+  if (charset !== "iso-2022-jp") return iconv().decode(bytes, charset);
+  const text = bytes.toString("latin1").replace(IDLE_ESCAPE, "");
+  return new TextDecoder(charset).decode(Buffer.from(text, "latin1"));
+}

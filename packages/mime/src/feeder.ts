@@ -1,0 +1,49 @@
+import { InChannel, PostwireError, type Source } from "@postwire/channel";
+import type { Splitter } from "./splitter.ts";
+
+/** Moves a source into a splitter, one step at a time, until a signal stops it. */
+export class Feeder {
+  readonly #input: InChannel;
+  readonly #splitter: Splitter;
+  readonly #stepBytes: number;
+  readonly #signal: AbortSignal | undefined;
+  readonly #interrupt = (): void => void this.#input.close();
+
+  constructor(source: Source, splitter: Splitter, stepBytes: number, signal: AbortSignal | undefined) {
+    this.#input = InChannel.from(source);
+    this.#splitter = splitter;
+    this.#stepBytes = stepBytes;
+    this.#signal = signal;
+    signal?.addEventListener("abort", this.#interrupt);
+  }
+
+  /** Gives false once the splitter has been told of the end. */
+  async step(): Promise<boolean> {
+    let chunk: Buffer | null;
+    try {
+      this.#signal?.throwIfAborted();
+      chunk = await this.#input.read();
+    } catch (error) {
+      if (!this.#signal?.aborted) throw error;
+      throw new PostwireError("ABORTED", "Reading the message was aborted.", {
+        kind: "temporary",
+        cause: this.#signal.reason,
+      });
+    }
+    if (chunk === null) {
+      this.#splitter.end();
+      return false;
+    }
+    if (chunk.length > this.#stepBytes) {
+      this.#input.unread(chunk.subarray(this.#stepBytes));
+      chunk = chunk.subarray(0, this.#stepBytes);
+    }
+    this.#splitter.push(chunk);
+    return true;
+  }
+
+  close(): Promise<void> {
+    this.#signal?.removeEventListener("abort", this.#interrupt);
+    return this.#input.close();
+  }
+}

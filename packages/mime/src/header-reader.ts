@@ -1,0 +1,102 @@
+import { HeaderBlock } from "./headers.ts";
+import { pastLimit } from "./limits.ts";
+import type { Warn } from "./warnings.ts";
+
+const CR = 0x0d;
+const LF = 0x0a;
+const SPACE = 0x20;
+const NOTHING = Buffer.alloc(0);
+
+const FIELD = /^[!-9;-~]+[ \t]*:/;
+const BEFORE_STRAY_LINE = /\n(?![ \t]|[!-9;-~]+[ \t]*:|$)/g;
+/** Prose can look like a field, so only one of these shows that a header goes on after a stray line. */
+const FAMILIAR_FIELD =
+  /\n(?:from|to|cc|subject|date|received|message-id|mime-version|content-[a-z-]{2,24})[ \t]*:/gi;
+/** Blank lines, and the line that starts a message in an mbox. */
+const LEAD_IN = /^(?:\s*\n)?(?:>?From (?![ \t]*:)[^\n]*(?:\n|$))?/;
+
+/** Collects the header of one part, up to its blank line. */
+export class HeaderReader {
+  readonly #maxBytes: number;
+  readonly #topmost: boolean;
+  readonly #pieces: Buffer[] = [];
+  #length = 0;
+  #lineLength = 0;
+  #firstOfLine = 0;
+  /** People save messages with blank lines on top; in a part, one at the top means that there is no header. */
+  #begun: boolean;
+  #blankLength = 0;
+
+  constructor(maxBytes: number, topmost: boolean) {
+    this.#maxBytes = maxBytes;
+    this.#topmost = topmost;
+    this.#begun = !topmost;
+  }
+
+  get complete(): boolean {
+    return this.#blankLength > 0;
+  }
+
+  get empty(): boolean {
+    return this.#length === 0;
+  }
+
+  /** Takes bytes until the header is complete, and gives the offset of the first that it left. */
+  take(data: Buffer, start: number, end: number): number {
+    const stop = Math.min(end, start + this.#maxBytes + 3 - this.#length);
+    let at = start;
+    while (at < stop && !this.complete) {
+      if (this.#lineLength === 0) this.#firstOfLine = data[at] as number;
+      const lineEnd = data.indexOf(LF, at);
+      if (lineEnd < 0 || lineEnd >= stop) {
+        this.#lineLength += stop - at;
+        at = stop;
+        break;
+      }
+      const length = this.#lineLength + lineEnd + 1 - at;
+      if (this.#firstOfLine > SPACE) this.#begun = true;
+      else if (this.#begun && length === (this.#firstOfLine === CR ? 2 : 1)) this.#blankLength = length;
+      this.#lineLength = 0;
+      at = lineEnd + 1;
+    }
+    this.#length += at - start;
+    if (this.#length > this.#maxBytes + 2) throw pastLimit("maxHeaderBytes", this.#maxBytes);
+    if (at > start) this.#pieces.push(Buffer.from(data.subarray(start, at)));
+    return at;
+  }
+
+  /** The header, and what was taken but turns out to be body because the blank line is missing. */
+  finish(warn: Warn): { headers: HeaderBlock; body: Buffer } {
+    const taken = this.#pieces.length === 1 ? (this.#pieces[0] as Buffer) : Buffer.concat(this.#pieces);
+    const end = taken.length - this.#blankLength;
+    if (end > this.#maxBytes) throw pastLimit("maxHeaderBytes", this.#maxBytes);
+    let text = taken.toString("latin1", 0, end);
+    const leadIn = this.#topmost ? (LEAD_IN.exec(text)?.[0] ?? "") : "";
+    const start = leadIn.length;
+    text = text.slice(start);
+    const afterBlankLine = leadIn.endsWith("\n") && !leadIn.includes("From");
+    const headerless = afterBlankLine && `\n${text}`.search(FAMILIAR_FIELD) < 0;
+    const length = headerless ? 0 : lengthOfFields(text, warn);
+    const headers = new HeaderBlock(taken.subarray(start, start + length), text.slice(0, length));
+    if (length === text.length) return { headers, body: NOTHING };
+    if (!headerless) warn("NO_BLANK_LINE");
+    return { headers, body: taken.subarray(start + length) };
+  }
+}
+
+/** Stray lines stay in the header if it goes on after them. Otherwise the body begins with the first. */
+function lengthOfFields(text: string, warn: Warn): number {
+  let stray = FIELD.test(text) ? nextStrayLine(text, 0) : 0;
+  while (stray < text.length) {
+    FAMILIAR_FIELD.lastIndex = stray;
+    if (!FAMILIAR_FIELD.test(text)) break;
+    warn("BAD_HEADER_LINE", text.slice(stray, text.indexOf("\n", stray)).trim());
+    stray = nextStrayLine(text, FAMILIAR_FIELD.lastIndex);
+  }
+  return stray;
+}
+
+function nextStrayLine(text: string, from: number): number {
+  BEFORE_STRAY_LINE.lastIndex = from;
+  return BEFORE_STRAY_LINE.test(text) ? BEFORE_STRAY_LINE.lastIndex : text.length;
+}

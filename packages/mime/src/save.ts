@@ -1,0 +1,75 @@
+import { type FileHandle, lstat, mkdir, open, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { getSystemErrorMap } from "node:util";
+import { InChannel, PostwireError, type Source } from "@postwire/channel";
+import { numbered, safeFilename } from "./file-names.ts";
+
+/** An attachment from `parse`, or a leaf from `parts`. */
+export type Savable = { filename?: string | undefined; contentType?: string | undefined } & (
+  | { content: Source }
+  | { body: Source }
+);
+
+/**
+ * Writes an attachment to a new file in a folder, which is created if absent, and gives its path
+ * once it is on disk. The name is made safe, and numbered if taken: nothing is overwritten, and no
+ * link is followed. A failure leaves no file.
+ */
+export async function saveAttachment(attachment: Savable, folder: string): Promise<string> {
+  const input = InChannel.from("body" in attachment ? attachment.body : attachment.content);
+  const name = safeFilename(attachment.filename, attachment.contentType);
+  const onDisk = <T>(action: Promise<T>): Promise<T> =>
+    action.catch((cause: NodeJS.ErrnoException) => {
+      const reason = getSystemErrorMap().get(cause.errno ?? 0)?.[1] ?? cause.message;
+      throw new PostwireError("MIME_CANNOT_SAVE", `Cannot save ${name} in ${folder}: ${reason}.`, {
+        kind: "disk",
+        cause,
+      });
+    });
+  const { path, file } = await onDisk(create(folder, name));
+  try {
+    try {
+      for await (const chunk of input) await onDisk(file.writeFile(chunk));
+      await onDisk(file.sync());
+    } finally {
+      await onDisk(file.close());
+    }
+    await onDisk(syncFolder(folder));
+  } catch (error) {
+    await rm(path, { force: true }).catch(() => {});
+    throw error;
+  }
+  return path;
+}
+
+async function create(folder: string, name: string): Promise<{ path: string; file: FileHandle }> {
+  await mkdir(folder, { recursive: true });
+  const pathOf = (number: number): string => join(folder, numbered(name, number));
+  for (let number = 1; ; number = await freeNumberAfter(number, pathOf)) {
+    try {
+      return { path: pathOf(number), file: await open(pathOf(number), "wx") };
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EEXIST") throw error;
+    }
+  }
+}
+
+/** Doubles and then halves its steps, since a folder may gather thousands of files called `invoice.pdf`. */
+async function freeNumberAfter(taken: number, pathOf: (number: number) => string): Promise<number> {
+  const exists = (number: number): Promise<boolean> => lstat(pathOf(number)).then(Boolean, () => false);
+  let [low, high] = [taken, taken + 1];
+  while (await exists(high)) [low, high] = [high, high * 2];
+  while (high - low > 1) {
+    const middle = Math.floor((low + high) / 2);
+    if (await exists(middle)) low = middle;
+    else high = middle;
+  }
+  return high;
+}
+
+async function syncFolder(folder: string): Promise<void> {
+  // Windows cannot sync a folder.
+  if (process.platform === "win32") return;
+  const handle = await open(folder, "r");
+  await handle.sync().finally(() => handle.close());
+}
