@@ -1,0 +1,138 @@
+import { Base64Error, decoder } from "@postwire/base64";
+import type { Codec } from "@postwire/channel";
+import type { Checksum } from "./block.ts";
+import type { Body } from "./body.ts";
+import { boundaryAt, type Opening } from "./boundary.ts";
+import { DASH, EQUALS, isWhiteSpace, LF } from "./characters.ts";
+import { CRC_OF_NOTHING, crc24 } from "./crc24.ts";
+import { type Cursor, MORE, type More } from "./cursor.ts";
+import { ArmorError, labelMismatch, missingEnd } from "./errors.ts";
+
+const CHECKSUM_LINE = /^=([A-Za-z0-9+/][A-Za-z0-9+/=]{0,7})[ \t\r]*\n?$/;
+
+/** Base64 up to the END line, and for OpenPGP the checksum line before that. */
+export class Base64Body implements Body {
+  checksum: Checksum | undefined;
+  readonly #opening: Opening;
+  readonly #verify: boolean;
+  readonly #decoder: Codec = decoder();
+  /** OpenPGP only. */
+  #crc: number | undefined;
+  /** How many bytes the decoder has had. */
+  #offset = 0;
+  /** Line ends since the last byte that was not white space. */
+  #linesSinceData = 1;
+  #afterChecksum = false;
+
+  constructor(opening: Opening, openpgp: boolean, verify: boolean) {
+    this.#opening = opening;
+    this.#crc = openpgp ? CRC_OF_NOTHING : undefined;
+    this.#verify = verify;
+  }
+
+  read(cursor: Cursor): Buffer | null | More {
+    for (;;) {
+      const { bytes } = cursor;
+      if (this.#afterChecksum) while (isWhiteSpace(bytes[cursor.at])) cursor.at++;
+      if (cursor.isEmpty) {
+        if (cursor.ended) throw missingEnd(this.#opening.label, this.#opening.line);
+        return MORE;
+      }
+      if (bytes[cursor.at] === DASH || this.#afterChecksum) return this.#readEnd(cursor);
+      if (bytes[cursor.at] !== EQUALS || this.#linesSinceData === 0) break;
+      // A line that starts with "=" is the checksum, or else padding that was wrapped.
+      const lineEnd = cursor.lineEnd();
+      if (lineEnd === MORE) return MORE;
+      const digits = lineEnd && CHECKSUM_LINE.exec(cursor.text(lineEnd))?.[1];
+      if (!digits) break;
+      this.#readChecksum(cursor, digits);
+      cursor.at = lineEnd;
+    }
+    return this.#readData(cursor);
+  }
+
+  /** Decodes, in one piece, all up to the next "-" or the end of the next padding. */
+  #readData(cursor: Cursor): Buffer {
+    const { bytes, at } = cursor;
+    const text = bytes.subarray(at, endOfData(bytes, at));
+    let data: Buffer;
+    try {
+      data = this.#decoder.push(text);
+    } catch (error) {
+      if (!(error instanceof Base64Error)) throw error;
+      throw badData(error.reason, cursor.lineNumber(at + error.offset - this.#offset));
+    }
+    if (this.#crc !== undefined) this.#crc = crc24(data, this.#crc);
+    this.#offset += text.length;
+    cursor.at += text.length;
+
+    let last = text.length - 1;
+    let lines = 0;
+    for (; last >= 0 && isWhiteSpace(text[last]); last--) if (text[last] === LF) lines++;
+    this.#linesSinceData = last >= 0 ? lines : this.#linesSinceData + lines;
+    return data;
+  }
+
+  #readChecksum(cursor: Cursor, digits: string): void {
+    if (this.#crc === undefined)
+      throw badData("only OpenPGP blocks have a checksum line", cursor.lineNumber());
+    this.#endData(cursor);
+    this.#afterChecksum = true;
+    // RFC 9580 §6.1: not even a malformed checksum is reason to reject a block.
+    if (digits.length === 4 && !digits.includes("=")) {
+      this.checksum = { stated: Buffer.from(digits, "base64").readUIntBE(0, 3), computed: this.#crc };
+    }
+    if (this.#verify && this.checksum?.stated !== this.#crc) {
+      const reason = `the checksum of ${this.#opening.label} does not match its data`;
+      throw new ArmorError("ARMOR_BAD_CHECKSUM", reason, cursor.lineNumber());
+    }
+  }
+
+  #readEnd(cursor: Cursor): null | More {
+    const boundary = boundaryAt(cursor);
+    if (boundary === MORE) return MORE;
+    const { label, line } = this.#opening;
+    if (!boundary) {
+      const reason = this.#afterChecksum
+        ? "the END line is due after the checksum"
+        : '"-" is not a Base64 character, and starts no END line';
+      throw badData(reason, cursor.lineNumber());
+    }
+    if (boundary.word === "BEGIN") throw missingEnd(label, line, cursor.lineNumber());
+    if (boundary.label !== label) throw labelMismatch(label, boundary.label, cursor.lineNumber());
+    if (!this.#afterChecksum) this.#endData(cursor);
+    cursor.at = boundary.end;
+    return null;
+  }
+
+  #endData(cursor: Cursor): void {
+    try {
+      this.#decoder.end();
+    } catch (error) {
+      if (!(error instanceof Base64Error)) throw error;
+      throw badData(error.reason, cursor.lineNumber() - this.#linesSinceData);
+    }
+  }
+}
+
+function endOfData(bytes: Buffer, at: number): number {
+  // In steps, so that the second search finds the bytes still in the cache.
+  for (let from = at + 1; from < bytes.length; from += 65536) {
+    const step = bytes.subarray(from, from + 65536);
+    const dash = step.indexOf(DASH);
+    const equals = (dash < 0 ? step : step.subarray(0, dash)).indexOf(EQUALS);
+    if (equals >= 0) return afterPadding(bytes, from + equals);
+    if (dash >= 0) return from + dash;
+  }
+  return bytes.length;
+}
+
+/** After white space, an "=" may start the checksum line instead. */
+function afterPadding(bytes: Buffer, at: number): number {
+  if (!isWhiteSpace(bytes[at - 1])) while (bytes[at] === EQUALS) at++;
+  return at;
+}
+
+function badData(reason: string, line: number): ArmorError {
+  return new ArmorError("ARMOR_BAD_BASE64", reason, line);
+}

@@ -1,0 +1,118 @@
+import { Base64Body } from "./base64-body.ts";
+import {
+  type BlockHead,
+  type Checksum,
+  CLEARTEXT_LABEL,
+  checkKind,
+  defaultKind,
+  type Kind,
+} from "./block.ts";
+import type { Body } from "./body.ts";
+import { boundaryAt, DASHES, type Opening } from "./boundary.ts";
+import { Cursor, MORE, type More } from "./cursor.ts";
+import { invalidArgument } from "./errors.ts";
+import { HeaderReader } from "./header-reader.ts";
+import { SavedText } from "./saved-text.ts";
+import { CleartextBody, PlainBody } from "./text-body.ts";
+
+/** How armor is read. */
+export interface DecodeOptions {
+  /** The labels to return, each with its kind. Other blocks are skipped unchecked. Default: all blocks. */
+  spec?: Readonly<Record<string, Kind>> | undefined;
+  /** Fail on a wrong or malformed CRC-24 instead of reporting it. A block without one passes. */
+  verifyChecksum?: boolean | undefined;
+  /** The most that the headers of one block may take. Default 64 KiB. */
+  maxHeaderBytes?: number | undefined;
+}
+
+/**
+ * The one reader of armor, free of I/O. Call `nextBlock`, then `nextData` until it gives `null`,
+ * and so on; whenever either gives `MORE`, call `feed`.
+ */
+export class Parser {
+  readonly #spec: DecodeOptions["spec"];
+  readonly #verifyChecksum: boolean;
+  readonly #maxHeaderBytes: number;
+  readonly #savedText = new SavedText();
+  readonly #cursor = new Cursor();
+  /** A block whose headers are being read. */
+  #begun: { opening: Opening; kind: Kind; reader: HeaderReader } | undefined;
+  #body: Body | undefined;
+  /** Whether a boundary has just ended, so that another may start here even in the middle of a line. */
+  #afterBoundary = false;
+
+  constructor({ spec, verifyChecksum = false, maxHeaderBytes = 64 * 1024 }: DecodeOptions = {}) {
+    for (const kind of Object.values(spec ?? {})) checkKind(kind);
+    if (!(maxHeaderBytes >= 0)) throw invalidArgument("maxHeaderBytes is a number from 0 up.");
+    this.#spec = spec;
+    this.#verifyChecksum = verifyChecksum;
+    this.#maxHeaderBytes = maxHeaderBytes;
+  }
+
+  /** Of the last block, once its data has ended. */
+  get checksum(): Checksum | undefined {
+    return this.#body?.checksum;
+  }
+
+  feed(chunk: Buffer, last: boolean): void {
+    this.#cursor.feed(this.#savedText.convert(chunk, last));
+    this.#cursor.ended = last;
+  }
+
+  /** The head of the next block, or `null` if there is no other. */
+  nextBlock(): BlockHead | null | More {
+    if (!this.#begun) {
+      const found = this.#findBegin();
+      if (found === MORE) return this.#starve();
+      if (found === null) return null;
+      this.#begun = { ...found, reader: new HeaderReader(found.opening, found.kind, this.#maxHeaderBytes) };
+    }
+    const { opening, kind, reader } = this.#begun;
+    const cleartext = kind === "plain" && opening.label === CLEARTEXT_LABEL;
+    const headers = kind === "plain" && !cleartext ? [] : reader.read(this.#cursor);
+    if (headers === MORE) return this.#starve();
+    if (cleartext) this.#body = new CleartextBody(opening, headers);
+    else if (kind === "plain") this.#body = new PlainBody(opening);
+    else this.#body = new Base64Body(opening, kind === "openpgp", this.#verifyChecksum);
+    this.#begun = undefined;
+    this.#afterBoundary = true;
+    return { label: opening.label, kind, headers };
+  }
+
+  /** The next piece of the current block, which may be empty, or `null` at its end. */
+  nextData(): Buffer | null | More {
+    const data = (this.#body as Body).read(this.#cursor);
+    return data === MORE ? this.#starve() : data;
+  }
+
+  #findBegin(): { opening: Opening; kind: Kind } | null | More {
+    const cursor = this.#cursor;
+    while (!cursor.isEmpty) {
+      if (cursor.atLineStart || this.#afterBoundary) {
+        cursor.seekLineWith(DASHES);
+        const boundary = boundaryAt(cursor);
+        if (boundary === MORE) return MORE;
+        this.#afterBoundary = boundary !== undefined;
+        if (boundary) {
+          const kind = boundary.word === "BEGIN" && this.#kindOf(boundary.label);
+          const found = kind && { opening: { ...boundary, line: cursor.lineNumber() }, kind };
+          cursor.at = boundary.end;
+          if (found) return found;
+          continue;
+        }
+      }
+      cursor.skipLine();
+    }
+    return cursor.ended ? null : MORE;
+  }
+
+  #kindOf(label: string): Kind | undefined {
+    if (!this.#spec) return defaultKind(label);
+    return Object.hasOwn(this.#spec, label) ? this.#spec[label] : undefined;
+  }
+
+  #starve(): More {
+    this.#cursor.release();
+    return MORE;
+  }
+}

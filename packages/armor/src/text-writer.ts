@@ -1,0 +1,63 @@
+import { type Codec, PostwireError } from "@postwire/channel";
+import { boundaryAt, DASHES } from "./boundary.ts";
+import { CR, DASH, LF } from "./characters.ts";
+import { Cursor, MORE } from "./cursor.ts";
+import type { Frame } from "./frame.ts";
+
+const LINE_START_DASH = Buffer.from("\n-");
+const DASH_ESCAPE = Buffer.from("- ");
+
+/** Passes text on, ends its last line, and refuses a line that would end the block early. */
+export function plainWriter({ label, eol }: Frame): Codec {
+  const cursor = new Cursor();
+  const drain = (): Buffer => {
+    while (!cursor.isEmpty) {
+      if (cursor.atLineStart) {
+        cursor.seekLineWith(DASHES);
+        const boundary = boundaryAt(cursor);
+        if (boundary === MORE) break;
+        if (boundary?.word === "END" && boundary.label === label) {
+          throw new PostwireError(
+            "ARMOR_END_IN_TEXT",
+            `Line ${cursor.lineNumber()} of the text is the block's own END line.\nUse another label, or Base64.`,
+          );
+        }
+      }
+      cursor.skipLine();
+    }
+    const text = Buffer.from(cursor.bytes.subarray(0, cursor.at));
+    cursor.release();
+    return text;
+  };
+  return {
+    push(chunk) {
+      cursor.feed(chunk as Buffer);
+      return drain();
+    },
+    end() {
+      cursor.ended = true;
+      const text = drain();
+      return cursor.atLineStart ? text : Buffer.concat([text, Buffer.from(eol)]);
+    },
+  };
+}
+
+/** RFC 9580 §7.2: escapes each dash that starts a line, and adds the line end that is not part of the text. */
+export function cleartextWriter({ eol }: Frame): Codec {
+  let last: number | undefined = LF;
+  return {
+    push(chunk) {
+      const text = chunk as Buffer;
+      const pieces: Buffer[] = last === LF && text[0] === DASH ? [DASH_ESCAPE] : [];
+      let from = 0;
+      for (let at = text.indexOf(LINE_START_DASH); at >= 0; at = text.indexOf(LINE_START_DASH, from)) {
+        pieces.push(text.subarray(from, at + 1), DASH_ESCAPE);
+        from = at + 1;
+      }
+      last = text.at(-1) ?? last;
+      return Buffer.concat([...pieces, text.subarray(from)]);
+    },
+    // After a CR, a bare LF would be read as CRLF, and take the CR with it.
+    end: () => Buffer.from(last === CR ? "\r\n" : eol),
+  };
+}
