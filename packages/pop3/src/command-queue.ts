@@ -1,0 +1,133 @@
+import { asPop3Error, Pop3Error } from "./errors.ts";
+import type { Verb } from "./states.ts";
+import type { Wire } from "./wire.ts";
+
+/** A turn on the connection. */
+export interface Job {
+  verb: Verb;
+  /** The command. Without one, the job has the connection to itself and sends what it needs. */
+  line?: string | undefined;
+  /** Reads the reply and hands on the result. */
+  receive(): Promise<void>;
+  fail(error: Pop3Error): void;
+}
+
+/** What the queue asks its owner just before it sends. */
+export interface Rules {
+  mayPipeline(): boolean;
+  objectionTo(verb: Verb): Pop3Error | undefined;
+}
+
+/** About 12 KB of commands, which the buffers of any TCP connection hold. */
+const MAX_IN_FLIGHT = 1024;
+
+/** Sends commands in order, as many at once as is safe, and gives each its reply. */
+export class CommandQueue {
+  readonly #wire: Wire;
+  readonly #rules: Rules;
+  readonly #signal: AbortSignal | undefined;
+  /** A queue made of two stacks, since `shift()` on a long array takes linear time. */
+  #arriving: Job[] = [];
+  #leaving: Job[] = [];
+  readonly #inFlight: Job[] = [];
+  #sendScheduled = false;
+  #receiving = false;
+  #failure: Pop3Error | undefined;
+
+  constructor(wire: Wire, rules: Rules, signal: AbortSignal | undefined) {
+    this.#wire = wire;
+    this.#rules = rules;
+    this.#signal = signal;
+    if (signal?.aborted) this.#onAbort();
+    else signal?.addEventListener("abort", this.#onAbort);
+  }
+
+  /** Why the connection ended, once it has. */
+  get failure(): Pop3Error | undefined {
+    return this.#failure;
+  }
+
+  /** Whether anything waits behind the reply that is being read. */
+  get hasBacklog(): boolean {
+    return this.#inFlight.length + this.#arriving.length + this.#leaving.length > 1;
+  }
+
+  add(job: Job, place: "first" | "last" = "last"): void {
+    if (this.#failure) {
+      job.fail(this.#failure);
+      return;
+    }
+    (place === "first" ? this.#leaving : this.#arriving).push(job);
+    if (this.#sendScheduled) return;
+    // Commands that are called together leave in one packet.
+    this.#sendScheduled = true;
+    queueMicrotask(() => {
+      this.#sendScheduled = false;
+      this.#send();
+    });
+  }
+
+  /** Ends the connection, and fails every job that has no whole reply. */
+  close(reason: Pop3Error): void {
+    if (this.#failure) return;
+    this.#failure = reason;
+    this.#signal?.removeEventListener("abort", this.#onAbort);
+    void this.#wire.connection.close();
+    for (const job of this.#inFlight.splice(0)) job.fail(reason);
+    this.failUnsent(reason);
+  }
+
+  failUnsent(reason: Pop3Error): void {
+    for (const job of [...this.#leaving.splice(0).reverse(), ...this.#arriving.splice(0)]) job.fail(reason);
+  }
+
+  readonly #onAbort = (): void => {
+    const options = { kind: "temporary", cause: this.#signal?.reason, connectionUsable: false } as const;
+    this.close(new Pop3Error("ABORTED", "The operation was aborted.", options));
+  };
+
+  #send(): void {
+    const inFlight = this.#inFlight;
+    // Waiting for half of the window to drain makes for few, full packets.
+    if (inFlight.length > MAX_IN_FLIGHT / 2) return;
+    const lines: string[] = [];
+    for (let job = this.#peek(); job && this.#fits(job); job = this.#peek()) {
+      this.#leaving.pop();
+      const objection = this.#rules.objectionTo(job.verb);
+      if (objection) job.fail(objection);
+      else inFlight.push(job);
+      if (!objection && job.line !== undefined) lines.push(job.line);
+    }
+    if (lines.length > 0) this.#wire.send(lines);
+    if (!this.#receiving && inFlight.length > 0) void this.#receive();
+  }
+
+  #peek(): Job | undefined {
+    if (this.#leaving.length === 0 && this.#arriving.length > 0) {
+      [this.#leaving, this.#arriving] = [this.#arriving.reverse(), []];
+    }
+    return this.#leaving.at(-1);
+  }
+
+  #fits(job: Job): boolean {
+    const oldest = this.#inFlight[0];
+    if (!oldest) return true;
+    const shareable = job.line !== undefined && oldest.line !== undefined;
+    return shareable && this.#inFlight.length < MAX_IN_FLIGHT && this.#rules.mayPipeline();
+  }
+
+  async #receive(): Promise<void> {
+    this.#receiving = true;
+    for (let job = this.#inFlight[0]; job; job = this.#inFlight[0]) {
+      try {
+        await job.receive();
+      } catch (error) {
+        if (error instanceof Pop3Error && error.connectionUsable) job.fail(error);
+        else this.close(asPop3Error(error, false));
+      }
+      this.#inFlight.shift();
+      this.#send();
+    }
+    this.#receiving = false;
+  }
+}

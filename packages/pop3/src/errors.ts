@@ -1,0 +1,83 @@
+import { type ErrorKind, PostwireError, type PostwireErrorOptions } from "@postwire/channel";
+
+/** The parts of a {@link Pop3Error} besides its code and message. */
+export interface Pop3ErrorOptions extends PostwireErrorOptions {
+  connectionUsable: boolean;
+  serverText?: string | undefined;
+  responseCode?: string | undefined;
+}
+
+/** A failure of a POP3 session. */
+export class Pop3Error extends PostwireError {
+  /** Whether further commands can be sent. */
+  readonly connectionUsable: boolean;
+  /** What followed `-ERR`. */
+  readonly serverText: string | undefined;
+  /** The code in brackets (RFC 2449, RFC 3206), in upper case: `AUTH`, `IN-USE`, `SYS/TEMP` and so on. */
+  readonly responseCode: string | undefined;
+
+  constructor(code: string, message: string, options: Pop3ErrorOptions) {
+    super(code, message, { kind: "protocol", ...options });
+    this.connectionUsable = options.connectionUsable;
+    this.serverText = options.serverText;
+    this.responseCode = options.responseCode;
+  }
+}
+
+/** What a server can say no to. */
+export type Refusal = "command" | "login" | "greeting";
+
+/** The kind holds unless a response code says to come back later. */
+const REFUSALS: Record<Refusal, [code: string, kind: ErrorKind]> = {
+  command: ["POP3_REFUSED", "protocol"],
+  login: ["POP3_LOGIN_REFUSED", "login"],
+  greeting: ["POP3_UNAVAILABLE", "unreachable"],
+};
+
+export function refused(refusal: Refusal, what: string, serverText: string): Pop3Error {
+  const responseCode = /^\[([^\]\s]+)[^\]]*\]/.exec(serverText)?.[1]?.toUpperCase();
+  const [code, kind] = REFUSALS[refusal];
+  return new Pop3Error(code, serverText ? `${what}: ${excerpt(serverText)}` : `${what}.`, {
+    // RFC 2449 §8: a client ignores the levels of a code that it does not know.
+    kind: /^(IN-USE|LOGIN-DELAY|SYS\/TEMP)(\/|$)/.test(responseCode ?? "") ? "temporary" : kind,
+    connectionUsable: refusal !== "greeting",
+    serverText,
+    responseCode,
+  });
+}
+
+export function malformed(what: string, text: string, connectionUsable: boolean): Pop3Error {
+  return new Pop3Error("POP3_BAD_REPLY", `Expected ${what}, but the server sent "${excerpt(text)}".`, {
+    connectionUsable,
+  });
+}
+
+export function invalidArgument(message: string): Pop3Error {
+  return new Pop3Error("INVALID_ARGUMENT", message, { kind: "usage", connectionUsable: true });
+}
+
+/** Any error as one of ours, with its code and kind kept. */
+export function asPop3Error(error: unknown, connectionUsable: boolean): Pop3Error {
+  if (error instanceof Pop3Error && error.connectionUsable === connectionUsable) return error;
+  const known = error instanceof PostwireError ? error : { code: "CUT_OFF", kind: "temporary" as const };
+  const { serverText, responseCode } = error instanceof Pop3Error ? error : ({} as Partial<Pop3Error>);
+  const message = error instanceof Error ? error.message : String(error);
+  return new Pop3Error(known.code, message, {
+    kind: known.kind,
+    cause: error,
+    connectionUsable,
+    serverText,
+    responseCode,
+  });
+}
+
+export function rethrow(connectionUsable: boolean): (error: unknown) => never {
+  return (error) => {
+    throw asPop3Error(error, connectionUsable);
+  };
+}
+
+/** Messages get printed, so they hold no controls of the server's and no page of its text. */
+function excerpt(text: string): string {
+  return (text.length > 400 ? `${text.slice(0, 400)}…` : text).replace(/\p{Cc}/gu, "\ufffd");
+}
