@@ -5,7 +5,7 @@ import { channelStream } from "./channel-stream.ts";
 import { aborted, connectionLost, tlsError } from "./errors.ts";
 import { SocketReader } from "./socket-reader.ts";
 import { type Timeout, type Timeouts, timedOut, timeoutsOf } from "./timeouts.ts";
-import { ignore, type TlsOptions, tlsClient } from "./tls-client.ts";
+import { ignore, overlay, type TlsOptions, tlsClient } from "./tls-client.ts";
 import { type TlsInfo, tlsInfoOf } from "./tls-info.ts";
 
 /** What a {@link Connection} needs to know about a stream that is already open. */
@@ -16,7 +16,9 @@ export interface ConnectionOptions {
   peer?: string | undefined;
   /** Defaults for `startTls()`. */
   tls?: TlsOptions | undefined;
+  /** Limits on waiting. `connect` covers `startTls()`. */
   timeout?: Timeout | undefined;
+  /** Ends the connection with `ABORTED`. */
   signal?: AbortSignal | undefined;
   /** The `performance.now()` from which `timeout.total` counts. Default: now. */
   startedAt?: number | undefined;
@@ -24,7 +26,9 @@ export interface ConnectionOptions {
 
 /** A client's channel over a socket or over another channel, with timeouts and an upgrade to TLS. */
 export class Connection implements Channel, AsyncDisposable {
+  /** What the peer sends. Closing it closes the connection. */
   readonly input: InChannel;
+  /** What goes to the peer. Closing it ends this direction only. */
   readonly output: OutChannel;
   /** How errors name the other side, such as `pop.example.com:995`. */
   readonly peer: string;
@@ -40,6 +44,7 @@ export class Connection implements Channel, AsyncDisposable {
   readonly #waits = new Set<(error: Error) => void>();
   #idleTimer: NodeJS.Timeout | undefined;
 
+  /** Takes over a stream or a channel that is open. */
   constructor(stream: Duplex | Channel, options: ConnectionOptions = {}) {
     this.#options = options;
     this.#timeouts = timeoutsOf(options.timeout);
@@ -72,12 +77,11 @@ export class Connection implements Channel, AsyncDisposable {
    */
   async startTls(options: TlsOptions = {}): Promise<this> {
     if (this.#failure) throw this.#failure;
-    const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
     const { connect } = this.#timeouts;
     const timer = connect ? setTimeout(() => this.#expire("connect"), connect) : undefined;
     try {
       const secure = tlsClient(
-        { ...this.#options.tls, ...given },
+        overlay(this.#options.tls, options),
         this.#options.host ?? "localhost",
         this.peer,
       );

@@ -27,6 +27,12 @@ export interface TlsOptions {
   pin?: string | undefined;
 }
 
+/** An option that is `undefined` in `given` must not wipe out a pin or an authority in `defaults`. */
+export function overlay(defaults: TlsOptions | undefined, given: TlsOptions | null): TlsOptions {
+  const set = Object.entries(given ?? {}).filter(([, value]) => value !== undefined);
+  return { ...defaults, ...Object.fromEntries(set) };
+}
+
 /** Checks the options at once, and gives a function that runs the handshake over a stream. */
 export function tlsClient(
   options: TlsOptions,

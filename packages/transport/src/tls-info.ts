@@ -15,9 +15,11 @@ export interface ChannelBinding {
 export interface TlsInfo {
   /** Such as `TLSv1.3`. */
   readonly protocol: string;
+  /** The standard name of the cipher suite. */
   readonly cipher: string;
   /** Absent only on a server whose client showed none. */
   readonly peerCertificate: X509Certificate | undefined;
+  /** For SASL mechanisms such as SCRAM-SHA-256-PLUS. */
   readonly channelBinding: ChannelBinding;
 }
 
