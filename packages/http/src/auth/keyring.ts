@@ -1,0 +1,81 @@
+import { invalid } from "../errors.ts";
+import { Recent } from "../recent.ts";
+import type { Auth, Authenticator, Authorization, Challenge, Credentials } from "./authenticator.ts";
+import { basic } from "./basic.ts";
+import { bearer } from "./bearer.ts";
+import { digest, strengthOf } from "./digest.ts";
+
+/** A pipeline's schemes and credentials, and the answers that it has worked out, so later calls need no challenge. */
+export class Keyring {
+  readonly answers: Recent<Authorization> = new Recent();
+  readonly #authenticators: readonly Authenticator[];
+  readonly #auth: Auth | undefined;
+  readonly #origins: readonly string[];
+
+  constructor(auth: Auth | undefined, authenticators: readonly Authenticator[] = []) {
+    this.#authenticators = [...authenticators, digest, bearer, basic];
+    this.#auth = auth;
+    this.#origins = auth ? originsOf(auth) : [];
+    if (auth && typeof auth !== "function" && this.#origins.length === 0) {
+      throw invalid('A pipeline\'s auth must say whom it is for: add origins: ["https://example.com"].');
+    }
+  }
+
+  /** The pipeline's own credentials, if they are for this origin. */
+  authFor(origin: string): Auth | undefined {
+    return typeof this.#auth === "function" || this.#origins.includes(origin) ? this.#auth : undefined;
+  }
+
+  offer(credentials: Credentials): Authorization | undefined {
+    for (const authenticator of this.#authenticators) {
+      const offer = allows(credentials, authenticator) ? authenticator.offer?.(credentials) : undefined;
+      if (offer) return offer;
+    }
+    return undefined;
+  }
+
+  /** Answers the best challenge that there are credentials for. */
+  async answer(
+    challenges: readonly Challenge[],
+    credentialsFor: (realm: string) => Promise<Credentials | null | undefined>,
+  ): Promise<Authorization | undefined> {
+    const ranked = challenges.toSorted((a, b) => strengthOf(b) - strengthOf(a));
+    for (const authenticator of this.#authenticators) {
+      for (const challenge of ranked) {
+        if (challenge.scheme !== authenticator.scheme.toLowerCase()) continue;
+        const credentials = await credentialsFor(challenge.params.get("realm") ?? "");
+        if (!credentials || !allows(credentials, authenticator)) continue;
+        const authorization = authenticator.answer(challenge, credentials);
+        if (authorization) return authorization;
+      }
+    }
+    return undefined;
+  }
+}
+
+/** Checks credentials, and gives the origins that they name. */
+export function originsOf(auth: Auth): string[] {
+  if (typeof auth === "function") return [];
+  if (typeof auth.user !== "string" && typeof auth.token !== "string") {
+    throw invalid("auth must be { user, password }, { token } or a function.");
+  }
+  return [auth.origins ?? []].flat().map((given) => {
+    const origin = URL.canParse(String(given)) ? new URL(given).origin : "null";
+    if (origin === "null") throw invalid("Each of auth.origins must be a URL, such as https://example.com.");
+    return origin;
+  });
+}
+
+const numbers = new WeakMap<object, number>();
+let numbered = 0;
+
+/** Equal for equal credentials, since each call may bring an object of its own. */
+export function identityOf(auth: Auth): string {
+  if (typeof auth !== "function") return JSON.stringify([auth.user, auth.password, auth.token, auth.scheme]);
+  if (!numbers.has(auth)) numbers.set(auth, ++numbered);
+  return String(numbers.get(auth));
+}
+
+function allows({ scheme }: Credentials, authenticator: Authenticator): boolean {
+  return scheme === undefined || scheme.toLowerCase() === authenticator.scheme.toLowerCase();
+}

@@ -1,0 +1,79 @@
+import { InChannel, type PostwireError } from "@postwire/channel";
+import { decompress } from "./decompress.ts";
+import { tooLarge } from "./errors.ts";
+import type { Store } from "./stores.ts";
+
+/** How far the connection runs ahead of the store before it is paused. */
+const READ_AHEAD_BYTES = 512 * 1024;
+const READ_AHEAD_PIECES = 4096;
+
+/** A body on its way from the connection, through any decoders and the size limit, into a store. */
+export class Download {
+  /** Settles once the store has committed or discarded the body. */
+  readonly done: Promise<Buffer | undefined>;
+  readonly store: Store;
+  readonly #resume: () => void;
+  #pieces: Buffer[] = [];
+  #bytes = 0;
+  #ended = false;
+  #failure: PostwireError | undefined;
+  #wake: (() => void) | undefined;
+
+  constructor(store: Store, codings: readonly string[], maxBytes: number, resume: () => void) {
+    this.store = store;
+    this.#resume = resume;
+    this.done = this.#run(codings, maxBytes);
+  }
+
+  /** False asks for a pause until `resume` is called. */
+  write(chunk: Buffer): boolean {
+    this.#pieces.push(chunk);
+    this.#bytes += chunk.length;
+    this.#wake?.();
+    return this.#bytes < READ_AHEAD_BYTES && this.#pieces.length < READ_AHEAD_PIECES;
+  }
+
+  end(): void {
+    this.#ended = true;
+    this.#wake?.();
+  }
+
+  /** From now on the store gets nothing. */
+  abort(error: PostwireError): void {
+    this.#failure ??= error;
+    this.#wake?.();
+  }
+
+  async #run(codings: readonly string[], maxBytes: number): Promise<Buffer | undefined> {
+    const body = codings.reduce(decompress, new InChannel({ read: () => this.#take() }));
+    let size = 0;
+    try {
+      for await (const chunk of body) {
+        size += chunk.length;
+        if (size > maxBytes) this.abort(tooLarge(maxBytes));
+        if (this.#failure) throw this.#failure;
+        await this.store.write(chunk);
+      }
+      if (this.#failure) throw this.#failure;
+      return await this.store.commit();
+    } catch (error) {
+      await this.store.discard();
+      throw error;
+    }
+  }
+
+  /** Everything that has arrived, in one piece, so that a slow store gets few large writes. */
+  async #take(): Promise<Buffer | null> {
+    while (this.#pieces.length === 0 && !this.#ended && !this.#failure) {
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve;
+      });
+    }
+    if (this.#failure) throw this.#failure;
+    const pieces = this.#pieces;
+    this.#pieces = [];
+    this.#bytes = 0;
+    this.#resume();
+    return pieces.length > 1 ? Buffer.concat(pieces) : (pieces[0] ?? null);
+  }
+}
