@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { malformed } from "./errors.ts";
 
 /** Directives by lower-case name. A value has one character for each byte, since its charset comes later. */
@@ -38,4 +39,19 @@ export function required(directives: Directives, name: string): string {
   const value = directives.get(name);
   if (!value) throw malformed("DIGEST-MD5", `it has no ${name}`);
   return value;
+}
+
+/** Judges by the bytes, not by `charset`: curl sends UTF-8 without saying so. */
+export function decoded(directives: Directives, name: string): string {
+  const bytes = Buffer.from(directives.get(name) ?? "", "latin1");
+  return bytes.toString(isUtf8(bytes) ? "utf8" : "latin1");
+}
+
+export function isLatin1(text: string): boolean {
+  return Buffer.from(text, "latin1").toString("latin1") === text;
+}
+
+/** One character for each byte of the text's UTF-8. */
+export function utf8Bytes(text: string): string {
+  return Buffer.from(text).toString("latin1");
 }

@@ -15,12 +15,14 @@ export type Params =
   | readonly (Parameter & { readonly name: string })[];
 
 export function paramsOf(mechanism: Mechanism, given: Params = {}): Record<string, string> {
-  const entries = Array.isArray(given) ? given.map((entry) => [entry.name, entry]) : Object.entries(given);
   const params: [string, string][] = [];
-  for (const [name, entry] of entries) {
+  for (const [key, entry] of Object.entries(given)) {
     if (entry === undefined) continue;
-    const { value, critical } =
-      typeof entry === "object" && entry ? entry : { value: entry, critical: false };
+    const {
+      name = key,
+      value,
+      critical,
+    }: Parameter & { name?: string } = typeof entry === "object" && entry ? entry : { value: entry };
     if (critical && !mechanism.parameters?.includes(name)) {
       throw misuse(
         `${mechanism.name} does not know the critical parameter ${name}.`,

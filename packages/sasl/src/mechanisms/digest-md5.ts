@@ -1,7 +1,14 @@
-import { isUtf8 } from "node:buffer";
-import { createHash } from "node:crypto";
 import { checkUserAndPassword, clientSecret, secretsOf } from "../credentials.ts";
-import { type Directives, readDirectives, required, writeDirectives } from "../digest-directives.ts";
+import {
+  type Directives,
+  decoded,
+  isLatin1,
+  readDirectives,
+  required,
+  utf8Bytes,
+  writeDirectives,
+} from "../digest-directives.ts";
+import { digests, LATIN1_RULES } from "../digest-hashes.ts";
 import { malformed, misuse, peerFault, refused, serverUnproved } from "../errors.ts";
 import type { ClientExchange, Exchange, FindCredentials, Mechanism, Turn } from "../mechanism.ts";
 import { claimNames } from "../names.ts";
@@ -15,8 +22,14 @@ export const digestMd5: Mechanism = {
   serverFinal: true,
   authz: true,
   exposesSecret: false,
-  parameters: ["service", "host", "digest-uri", "realm", "nonce", "cnonce"],
-  checkClient: checkUserAndPassword,
+  parameters: ["service", "host", "digest-uri", "realm", "nonce", "cnonce", "latin1"],
+
+  checkClient(exchange) {
+    checkUserAndPassword(exchange);
+    if (!LATIN1_RULES.includes(exchange.params.latin1 ?? "all")) {
+      throw misuse(`The parameter latin1 is one of ${LATIN1_RULES.join(", ")}.`);
+    }
+  },
 
   client(exchange, challenge) {
     const { memory } = exchange;
@@ -101,7 +114,7 @@ function respond(exchange: ClientExchange, state: "continue" | "stale"): Turn {
       (entry): entry is [string, string] => entry[1] !== undefined,
     ),
   );
-  const { response, rspauth } = digests(sent, password, narrowed);
+  const { response, rspauth } = digests(sent, password, params.latin1 ?? "all");
   memory.rspauth = rspauth;
   record(exchange, sent);
   return { send: writeDirectives("client", { ...fields, response, qop: "auth", authzid }), state };
@@ -149,28 +162,9 @@ async function verify(
   }
   record(exchange, sent);
   const match = orDecoy(secretsOf(await lookup(user, exchange.authz), "password"))
-    // Many clients hash UTF-8 as it is.
-    .flatMap((password) => [digests(sent, password, narrowed), digests(sent, password, utf8Bytes)])
+    .flatMap((password) => LATIN1_RULES.map((rule) => digests(sent, password, rule)))
     .find(({ response }) => sameSecret(response, required(sent, "response").toLowerCase()));
   return match ? { send: `rspauth=${match.rspauth}`, state: "ok" } : { state: "failed" };
-}
-
-/** §2.1.2.1 and §2.1.3. */
-function digests(
-  sent: Directives,
-  password: string,
-  encode: (text: string) => string,
-): { response: string; rspauth: string } {
-  const md5 = (output: "hex" | "binary", ...parts: (string | undefined)[]): string =>
-    createHash("md5")
-      .update(parts.filter((part) => part !== undefined).join(":"), "latin1")
-      .digest(output);
-  const [nonce, cnonce] = [sent.get("nonce"), sent.get("cnonce")];
-  const secret = md5("binary", ...[decoded(sent, "username"), decoded(sent, "realm"), password].map(encode));
-  const key = md5("hex", secret, nonce, cnonce, sent.get("authzid"));
-  const sign = (method: string): string =>
-    md5("hex", key, nonce, sent.get("nc"), cnonce, "auth", md5("hex", method, sent.get("digest-uri")));
-  return { response: sign("AUTHENTICATE"), rspauth: sign("") };
 }
 
 function record(exchange: Exchange, sent: Directives): void {
@@ -186,23 +180,4 @@ function nonceCount(count: number): string {
 
 function isUtf8Offered(directives: Directives): boolean {
   return directives.get("charset")?.toLowerCase() === "utf-8";
-}
-
-function decoded(sent: Directives, name: string): string {
-  const bytes = Buffer.from(sent.get(name) ?? "", "latin1");
-  // curl sends UTF-8 without saying so.
-  return bytes.toString(isUtf8(bytes) ? "utf8" : "latin1");
-}
-
-function isLatin1(text: string): boolean {
-  return Buffer.from(text, "latin1").toString("latin1") === text;
-}
-
-function utf8Bytes(text: string): string {
-  return Buffer.from(text).toString("latin1");
-}
-
-/** §2.1.2.1: what fits ISO 8859-1 is hashed in it, whatever the charset. */
-function narrowed(text: string): string {
-  return isLatin1(text) ? text : utf8Bytes(text);
 }

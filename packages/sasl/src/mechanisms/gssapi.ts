@@ -18,7 +18,7 @@ interface Context {
   readonly username: string;
   step(token: string): Promise<string | null>;
   unwrap(token: string): Promise<string | null>;
-  wrap(token: string, options: object): Promise<string>;
+  wrap(token: string, options: { user: string }): Promise<string>;
 }
 
 const NO_SECURITY_LAYER = 1;
@@ -109,11 +109,9 @@ async function declineSecurityLayer(
     );
   }
   // The ticket says who logs in, so the user name says whose account is wanted.
-  const choice = Buffer.concat([
-    Buffer.of(NO_SECURITY_LAYER, 0, 0, 0),
-    Buffer.from(exchange.authz ?? exchange.user),
-  ]);
-  const wrapped = await context.wrap(choice.toString("base64"), {});
+  const user = exchange.authz ?? exchange.user;
+  // `kerberos` builds the reply itself: no layer, the buffer size that it is given (none), and `user`.
+  const wrapped = await context.wrap(Buffer.alloc(8).toString("base64"), { user });
   exchange.gssapi = {
     principal: context.username,
     target: targetOf(exchange),
