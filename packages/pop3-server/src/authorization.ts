@@ -41,7 +41,7 @@ export class Authorization {
   }
 
   async user(name: string): Promise<undefined> {
-    this.#require("USER");
+    this.#checkOffered("USER");
     if (!name) throw new Refusal("USER takes a name.");
     this.#user = name;
     // The same answer for every name, so that it shows nobody which users exist.
@@ -58,7 +58,7 @@ export class Authorization {
   }
 
   apop(argument: string): Login {
-    this.#require("APOP");
+    this.#checkOffered("APOP");
     const [, name, digest] = /^(.+) ([0-9a-f]{32})$/i.exec(argument.trim()) ?? [];
     if (!name || !digest) throw new Refusal("APOP takes a name and a digest.");
     const account = [...this.#settings.accounts.values()].find((candidate) => candidate.name === name);
@@ -69,7 +69,7 @@ export class Authorization {
   }
 
   async auth(argument: string): Promise<Login | undefined> {
-    this.#require();
+    this.#checkOffered();
     const offered = this.#offered();
     const [name, initial, ...extra] = argument.trim().split(/ +/);
     // Clients from before CAPA ask for the list so.
@@ -108,7 +108,7 @@ export class Authorization {
     );
   }
 
-  #require(command?: string): void {
+  #checkOffered(command?: string): void {
     if (!this.#open) throw new Refusal("[AUTH] Send STLS first.");
     if (command && !this.#settings.commands.has(command)) throw new Refusal(`${command} is not offered.`);
   }

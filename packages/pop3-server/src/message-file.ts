@@ -9,7 +9,9 @@ export async function openFile(path: Buffer): Promise<InChannel> {
   return new InChannel({
     async read() {
       const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(CHUNK_BYTES));
-      return bytesRead === 0 ? null : buffer.subarray(0, bytesRead);
+      if (bytesRead > 0) return buffer.subarray(0, bytesRead);
+      await file.close();
+      return null;
     },
     close: () => file.close(),
   });

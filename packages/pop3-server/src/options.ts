@@ -47,6 +47,7 @@ export interface Settings {
   /** Which of `USER` and `APOP` are on. */
   commands: Set<string>;
   requireTls: boolean;
+  emptyFolder: boolean;
   tls: TlsOptions;
   ca: string;
   cert: string;
@@ -83,8 +84,8 @@ export async function settingsOf(options: ServerOptions): Promise<Settings> {
     log: options.log ?? (() => {}),
   };
   // A folder that cannot be read should stop the start, not the first login.
-  await folder?.list();
-  return { ...checked, ...(await tlsSettings(options)) };
+  const emptyFolder = (await folder?.list())?.length === 0;
+  return { ...checked, emptyFolder, ...(await tlsSettings(options)) };
 }
 
 function loginMethods(

@@ -77,10 +77,10 @@ export async function startServer(options: ServerOptions): Promise<Pop3Server> {
   }
 
   try {
-    return {
+    const server: Pop3Server = {
       host: HOST,
-      port: await listen(listeners[0], settings.port),
-      tlsPort: await listen(listeners[1], settings.tlsPort),
+      port: await listen(listeners[0], settings.port, settings.log),
+      tlsPort: await listen(listeners[1], settings.tlsPort, settings.log),
       ca: settings.ca,
       cert: settings.cert,
       add: (user, message) => memoryOf(settings, user).add(message),
@@ -88,15 +88,18 @@ export async function startServer(options: ServerOptions): Promise<Pop3Server> {
       close,
       [Symbol.asyncDispose]: close,
     };
+    if (settings.emptyFolder) settings.log("The folder holds no .eml file and no Maildir message yet.");
+    return server;
   } catch (error) {
     await close();
     throw error;
   }
 }
 
-async function listen(listener: Server, port: number): Promise<number> {
+async function listen(listener: Server, port: number, log: Settings["log"]): Promise<number> {
   try {
     await once(listener.listen(port, HOST), "listening");
+    listener.on("error", (error) => log(`A connection could not be accepted: ${error.message}.`));
     return (listener.address() as AddressInfo).port;
   } catch (cause) {
     const { code = "", message } = cause as NodeJS.ErrnoException;
