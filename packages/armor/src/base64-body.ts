@@ -24,9 +24,9 @@ export class Base64Body implements Body {
   #linesSinceData = 1;
   #afterChecksum = false;
 
-  constructor(opening: Opening, openpgp: boolean, verify: boolean) {
+  constructor(opening: Opening, verify: boolean) {
     this.#opening = opening;
-    this.#crc = openpgp ? CRC_OF_NOTHING : undefined;
+    this.#crc = opening.kind === "openpgp" ? CRC_OF_NOTHING : undefined;
     this.#verify = verify;
   }
 

@@ -1,3 +1,4 @@
+import type { Kind } from "./block.ts";
 import { type Cursor, MORE, type More } from "./cursor.ts";
 
 /** A BEGIN or END line. */
@@ -12,9 +13,10 @@ export interface Boundary {
   end: number;
 }
 
-/** A block's BEGIN line, with its number. */
-export interface Opening extends Boundary {
+/** A block's BEGIN line, with its number and the kind that the block is read as. */
+export interface Opening extends Pick<Boundary, "label" | "indent" | "ssh2"> {
   line: number;
+  kind: Kind;
 }
 
 /** Every boundary holds these. */

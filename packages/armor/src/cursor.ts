@@ -44,6 +44,7 @@ export class Cursor {
 
   /** The line that holds `place`. Lines are counted only when asked for, so places must not go back. */
   lineNumber(place: number = this.at): number {
+    if (place === this.#counted) return this.#lineNumber;
     this.#lineNumber += countLineFeeds(this.bytes.subarray(this.#counted, place));
     this.#counted = place;
     return this.#lineNumber;
@@ -51,11 +52,11 @@ export class Cursor {
 
   /** The place after the current line and its LF; nothing if that is more than `maxBytes` away. */
   lineEnd(maxBytes: number = MAX_MARKUP_LINE): number | undefined | More {
-    const near = this.bytes.subarray(this.at, this.at + maxBytes);
-    const lineFeed = near.indexOf(LF);
-    if (lineFeed >= 0) return this.at + lineFeed + 1;
-    if (this.at + near.length < this.bytes.length) return undefined;
-    return this.ended ? this.bytes.length : MORE;
+    const { bytes } = this;
+    const limit = Math.min(this.at + maxBytes, bytes.length);
+    for (let at = this.at; at < limit; at++) if (bytes[at] === LF) return at + 1;
+    if (limit < bytes.length) return undefined;
+    return this.ended ? limit : MORE;
   }
 
   /** Moves past the current line, or past as much of it as is at hand. */

@@ -14,8 +14,10 @@ export function decode(input: string | Uint8Array, options?: DecodeOptions): Blo
       if ((piece as Buffer).length > 0) pieces.push(piece as Buffer);
     }
     const data = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
-    const { checksum } = parser;
-    found.push({ ...(head as BlockHead), data, ...(checksum && { checksum }) });
+    const { label, kind, headers } = head as BlockHead;
+    const block: Block = { label, kind, headers, data };
+    if (parser.checksum) block.checksum = parser.checksum;
+    found.push(block);
   }
   return found;
 }

@@ -1,4 +1,3 @@
-import type { Kind } from "./block.ts";
 import type { Opening } from "./boundary.ts";
 import { type Cursor, MAX_MARKUP_LINE, MORE, type More } from "./cursor.ts";
 import { ArmorError } from "./errors.ts";
@@ -10,7 +9,6 @@ const DAMAGED_DATA = /^[ \t]*(?:[A-Za-z0-9+/]+:[A-Za-z0-9+/=]+|[A-Za-z0-9+/]{40,
 /** Reads the headers after a BEGIN line, up to a blank line or the first line of data. */
 export class HeaderReader {
   readonly #opening: Opening;
-  readonly #kind: Kind;
   readonly #maxBytes: number;
   readonly #headers: [string, string][] = [];
   #bytes = 0;
@@ -18,9 +16,8 @@ export class HeaderReader {
   #indent = 0;
   #continued = false;
 
-  constructor(opening: Opening, kind: Kind, maxBytes: number) {
+  constructor(opening: Opening, maxBytes: number) {
     this.#opening = opening;
-    this.#kind = kind;
     this.#maxBytes = maxBytes;
   }
 
@@ -37,7 +34,7 @@ export class HeaderReader {
       }
       if (!this.#take(line)) {
         // Text that passed for a signed message's first lines would look signed, and not be.
-        if (this.#kind !== "plain") break;
+        if (this.#opening.kind !== "plain") break;
         throw new ArmorError("ARMOR_BAD_HEADER", "a header or a blank line is due", cursor.lineNumber());
       }
       this.#bytes += end - cursor.at;
@@ -59,7 +56,7 @@ export class HeaderReader {
     if (last && this.#continued) {
       // RFC 4716 §3.3.
       last[1] += text.slice(Math.min(indent, this.#indent));
-    } else if (last && indent > this.#indent && this.#kind === "base64" && !this.#opening.ssh2) {
+    } else if (last && indent > this.#indent && this.#opening.kind === "base64" && !this.#opening.ssh2) {
       // RFC 1421 §4.6 folds as mail does.
       last[1] += ` ${text.trim()}`;
     } else {

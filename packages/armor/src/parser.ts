@@ -36,7 +36,7 @@ export class Parser {
   readonly #savedText = new SavedText();
   readonly #cursor = new Cursor();
   /** A block whose headers are being read. */
-  #begun: { opening: Opening; kind: Kind; reader: HeaderReader } | undefined;
+  #begun: { opening: Opening; reader: HeaderReader } | undefined;
   #body: Body | undefined;
   /** Whether a boundary has just ended, so that another may start here even in the middle of a line. */
   #afterBoundary = false;
@@ -62,21 +62,22 @@ export class Parser {
   /** The head of the next block, or `null` if there is no other. */
   nextBlock(): BlockHead | null | More {
     if (!this.#begun) {
-      const found = this.#findBegin();
-      if (found === MORE) return this.#starve();
-      if (found === null) return null;
-      this.#begun = { ...found, reader: new HeaderReader(found.opening, found.kind, this.#maxHeaderBytes) };
+      const opening = this.#findBegin();
+      if (opening === MORE) return this.#starve();
+      if (opening === null) return null;
+      this.#begun = { opening, reader: new HeaderReader(opening, this.#maxHeaderBytes) };
     }
-    const { opening, kind, reader } = this.#begun;
-    const cleartext = kind === "plain" && opening.label === CLEARTEXT_LABEL;
+    const { opening, reader } = this.#begun;
+    const { label, kind } = opening;
+    const cleartext = kind === "plain" && label === CLEARTEXT_LABEL;
     const headers = kind === "plain" && !cleartext ? [] : reader.read(this.#cursor);
     if (headers === MORE) return this.#starve();
     if (cleartext) this.#body = new CleartextBody(opening, headers);
     else if (kind === "plain") this.#body = new PlainBody(opening);
-    else this.#body = new Base64Body(opening, kind === "openpgp", this.#verifyChecksum);
+    else this.#body = new Base64Body(opening, this.#verifyChecksum);
     this.#begun = undefined;
     this.#afterBoundary = true;
-    return { label: opening.label, kind, headers };
+    return { label, kind, headers };
   }
 
   /** The next piece of the current block, which may be empty, or `null` at its end. */
@@ -85,7 +86,7 @@ export class Parser {
     return data === MORE ? this.#starve() : data;
   }
 
-  #findBegin(): { opening: Opening; kind: Kind } | null | More {
+  #findBegin(): Opening | null | More {
     const cursor = this.#cursor;
     while (!cursor.isEmpty) {
       if (cursor.atLineStart || this.#afterBoundary) {
@@ -94,10 +95,11 @@ export class Parser {
         if (boundary === MORE) return MORE;
         this.#afterBoundary = boundary !== undefined;
         if (boundary) {
-          const kind = boundary.word === "BEGIN" && this.#kindOf(boundary.label);
-          const found = kind && { opening: { ...boundary, line: cursor.lineNumber() }, kind };
+          const { word, label, indent, ssh2 } = boundary;
+          const kind = word === "BEGIN" && this.#kindOf(label);
+          const opening = kind && { label, indent, ssh2, kind, line: cursor.lineNumber() };
           cursor.at = boundary.end;
-          if (found) return found;
+          if (opening) return opening;
           continue;
         }
       }

@@ -3,12 +3,12 @@ import { CR, LF } from "./characters.ts";
 
 const NOTHING = Buffer.alloc(0);
 /** By the first two bytes: a BOM, or else the first dash of a boundary. */
-const UTF16: Readonly<Record<string, string>> = {
-  fffe: "utf-16le",
-  feff: "utf-16be",
-  "2d00": "utf-16le",
-  "002d": "utf-16be",
-};
+const UTF16 = new Map([
+  [0xfffe, "utf-16le"],
+  [0xfeff, "utf-16be"],
+  [0x2d00, "utf-16le"],
+  [0x002d, "utf-16be"],
+]);
 
 /**
  * Undoes two ways of saving a file, both told from its start: UTF-16 becomes UTF-8, and if the
@@ -35,7 +35,7 @@ export class SavedText {
         this.#firstByte = Buffer.from(bytes);
         return last ? bytes : NOTHING;
       }
-      const encoding = UTF16[bytes.toString("hex", 0, 2)];
+      const encoding = UTF16.get(bytes.readUInt16BE(0));
       this.#utf16 = encoding ? new TextDecoder(encoding) : null;
     }
     return this.#utf16 ? Buffer.from(this.#utf16.decode(bytes, { stream: !last })) : bytes;
@@ -45,8 +45,9 @@ export class SavedText {
     const text = this.#heldCr ? Buffer.concat([Buffer.of(CR), chunk]) : chunk;
     if (this.#bareCr === undefined) {
       const lineFeed = text.indexOf(LF);
-      const before = text.subarray(0, lineFeed >= 0 ? Math.max(lineFeed - 1, 0) : last ? undefined : -1);
-      if (before.includes(CR)) this.#bareCr = true;
+      // A CR just before this place is half of a CRLF, or may yet be.
+      const limit = lineFeed >= 0 ? lineFeed : text.length;
+      if (limit > 0 && text.subarray(0, limit - 1).includes(CR)) this.#bareCr = true;
       else if (lineFeed >= 0) this.#bareCr = false;
     }
     this.#heldCr = this.#bareCr !== false && !last && text.at(-1) === CR;

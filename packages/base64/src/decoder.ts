@@ -2,7 +2,7 @@ import { asBuffer, type Codec } from "@postwire/channel";
 import { PAD, SPACE, VALUES } from "./alphabet.ts";
 import { chooseKernel } from "./choose-kernel.ts";
 import { badCharacter, badPadding, truncated } from "./errors.ts";
-import { INPUT, type Kernel, OUTPUT, SEXTETS, WINDOW } from "./kernel.ts";
+import { EMPTY_GROUP, GROUP, INPUT, type Kernel, OUTPUT, STOP, WINDOW } from "./kernel.ts";
 
 /** How Base64 is read. Spaces, tabs and line ends are skipped either way. */
 export interface DecodeOptions {
@@ -17,9 +17,7 @@ export class Decoder implements Codec {
   readonly #lenient: boolean;
   /** Of the next window, in the whole input. */
   #offset = 0;
-  /** The values of an unfinished group of four, a byte each with the first lowest, and their number. */
-  #group = 0;
-  #groupLength = 0;
+  #group = EMPTY_GROUP;
   /** How many more "=" must come, once the first has. Strict reading only. */
   #padsDue: number | undefined;
 
@@ -29,21 +27,25 @@ export class Decoder implements Codec {
   }
 
   push(chunk: Uint8Array): Buffer {
-    return this.convert(asBuffer(chunk), false);
+    return this.convert(chunk, false);
   }
 
   end(): Buffer {
     return this.convert(NOTHING, true);
   }
 
-  convert(input: Buffer, last: boolean): Buffer {
+  convert(source: string | Uint8Array, last: boolean): Buffer {
+    // A short string goes straight into the kernel. UTF-8 makes at most three bytes of a character.
+    const input = typeof source === "string" && source.length <= WINDOW / 3 ? source : asBuffer(source);
     const kernel = this.#chooseKernel(input.length);
-    const { memory } = kernel;
-    if (input.length <= WINDOW) {
-      memory.set(input, INPUT);
-      const end = this.#decodeWindow(kernel, input.length, last);
+    const { memory, buffer } = kernel;
+    if (typeof input === "string" || input.length <= WINDOW) {
+      let { length } = input;
+      if (typeof input === "string") length = memory.write(input, INPUT);
+      else memory.set(input, INPUT);
+      const end = this.#decodeWindow(kernel, length, last);
       const output = Buffer.allocUnsafe(end - OUTPUT);
-      memory.copy(output, 0, OUTPUT, end);
+      output.set(new Uint8Array(buffer, OUTPUT, end - OUTPUT));
       return output;
     }
     const output = Buffer.allocUnsafe(Math.ceil(input.length / 4) * 3 + 2);
@@ -57,40 +59,41 @@ export class Decoder implements Codec {
     return output.subarray(0, written);
   }
 
-  #decodeWindow(kernel: Kernel, length: number, last: boolean): number {
-    const { memory, stop } = kernel;
+  #decodeWindow({ memory, registers, decode }: Kernel, length: number, last: boolean): number {
     const to = INPUT + length;
     memory[to] = PAD;
-    memory.writeInt32LE(this.#group, SEXTETS);
-    let sextets = SEXTETS + this.#groupLength;
     let out = OUTPUT;
     let at = INPUT;
     while (at < to && this.#padsDue === undefined) {
-      sextets = kernel.sift(at, sextets);
-      at = stop[0] as number;
+      registers[GROUP] = this.#group;
+      out = decode(at, out);
+      at = registers[STOP] as number;
+      this.#group = registers[GROUP] as number;
       if (at === to) break;
       if (memory[at] === PAD) {
-        if (!this.#lenient) this.#startPadding((sextets - SEXTETS) % 4, at);
-        out = pack(kernel, sextets, out);
-        sextets = SEXTETS;
+        if (!this.#lenient) this.#startPadding(at);
+        out = this.#endGroup(memory, out);
       } else if (!this.#lenient) throw badCharacter(memory[at] as number, this.#offsetOf(at));
       at++;
-      if (this.#lenient && sextets === SEXTETS) at = skipToDigit(memory, at, to);
     }
     if (this.#padsDue !== undefined) this.#padsDue = this.#readPadding(memory, at, to, this.#padsDue);
     this.#offset += length;
-
-    const unfinished = (sextets - SEXTETS) % 4;
-    if (last && !this.#lenient && (unfinished > 0 || this.#padsDue)) throw truncated(this.#offset);
-    this.#groupLength = last ? 0 : unfinished;
-    sextets -= this.#groupLength;
-    this.#group = this.#groupLength > 0 ? memory.readInt32LE(sextets) : 0;
-    return pack(kernel, sextets, out);
+    if (!last) return out;
+    if (!this.#lenient && (this.#group !== EMPTY_GROUP || this.#padsDue)) throw truncated(this.#offset);
+    return this.#endGroup(memory, out);
   }
 
-  #startPadding(groupLength: number, at: number): void {
-    if (groupLength < 2) throw badPadding('"=" stands where no padding is due', this.#offsetOf(at));
-    this.#padsDue = 3 - groupLength;
+  /** Writes the whole bytes of a short group. */
+  #endGroup(memory: Buffer, out: number): number {
+    for (let bits = bitsIn(this.#group) - 8; bits >= 0; bits -= 8) memory[out++] = this.#group >> bits;
+    this.#group = EMPTY_GROUP;
+    return out;
+  }
+
+  #startPadding(at: number): void {
+    const digits = bitsIn(this.#group) / 6;
+    if (digits < 2) throw badPadding('"=" stands where no padding is due', this.#offsetOf(at));
+    this.#padsDue = 3 - digits;
   }
 
   #readPadding(memory: Buffer, from: number, to: number, due: number): number {
@@ -109,23 +112,13 @@ export class Decoder implements Codec {
   }
 }
 
-/** Packs the values up to `end`, of which the last group may be short, and gives the end of the output. */
-function pack(kernel: Kernel, end: number, out: number): number {
-  if (end === SEXTETS) return out;
-  // What lies past a short group is no value, and its high bits would spill into the group.
-  kernel.memory[end] = kernel.memory[end + 1] = 0;
-  kernel.pack(SEXTETS, end, out);
-  return out + (((end - SEXTETS) * 3) >> 2);
-}
-
-function skipToDigit(memory: Buffer, from: number, to: number): number {
-  while (from < to && (VALUES[memory[from] as number] as number) >= SPACE) from++;
-  return from;
+function bitsIn(group: number): number {
+  return 31 - Math.clz32(group);
 }
 
 /** Decodes Base64. Unless `lenient`, a fault throws a {@link Base64Error}. */
 export function decode(input: string | Uint8Array, options?: DecodeOptions): Buffer {
-  return new Decoder(options).convert(asBuffer(input), true);
+  return new Decoder(options).convert(input, true);
 }
 
 /** A codec that gives what {@link decode} gives, a chunk at a time. */

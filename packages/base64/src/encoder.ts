@@ -67,7 +67,7 @@ export class Encoder implements Codec {
   }
 
   write(input: Buffer, output: Uint8Array): number {
-    const { memory, encode } = this.#chooseKernel(input.length);
+    const { memory, buffer, encode } = this.#chooseKernel(input.length);
     const step = WINDOW - (WINDOW % this.#lineBytes);
     let written = 0;
     for (let at = 0; at < input.length; at += step) {
@@ -84,7 +84,9 @@ export class Encoder implements Codec {
         this.#eolLength,
       );
       for (let place = end - padding; place < end; place++) memory[place] = PAD;
-      written += memory.copy(output, written, this.#started ? OUTPUT : OUTPUT + this.#eolLength, end);
+      const start = this.#started ? OUTPUT : OUTPUT + this.#eolLength;
+      output.set(new Uint8Array(buffer, start, end - start), written);
+      written += end - start;
       this.#started = true;
     }
     return written;

@@ -2,10 +2,16 @@
 export const WINDOW: number = 24 * 1024;
 
 // Places in a kernel's memory. Each area has room for the 16 bytes that a vector may overshoot.
-export const INPUT = 64;
-export const SEXTETS: number = INPUT + WINDOW + 64;
-export const OUTPUT: number = SEXTETS + WINDOW + 64;
+export const INPUT = 512;
+export const OUTPUT: number = INPUT + WINDOW + 64;
 export const MEMORY_BYTES: number = 2 * 65536;
+
+// A kernel's registers.
+/** Where `decode` stopped reading. */
+export const STOP = 0;
+/** The unfinished group of four that `decode` starts from and leaves: a 1, then six bits for each digit. */
+export const GROUP = 1;
+export const EMPTY_GROUP = 1;
 
 /**
  * The inner loops, over addresses in a memory of their own. One kernel serves every codec in
@@ -13,18 +19,17 @@ export const MEMORY_BYTES: number = 2 * 65536;
  */
 export interface Kernel {
   readonly memory: Buffer;
-  /** Its one element is where the last `sift` stopped reading. */
-  readonly stop: Int32Array;
+  /** `memory.buffer`, whose getter is slow enough to show on small inputs, as `memory.copy` does. */
+  readonly buffer: ArrayBufferLike;
+  readonly registers: Int32Array;
   /**
    * Encodes whole groups of three bytes, writing `eolLength` bytes of `eol` (lowest first) before
    * each line of `lineBytes`. Gives the end of its output.
    */
   encode(from: number, to: number, out: number, lineBytes: number, eol: number, eolLength: number): number;
   /**
-   * Turns digits into their values and skips white space, up to the first other byte, of which
-   * there must be one. Gives the end of its output.
+   * Decodes digits and skips white space, up to the first other byte, of which there must be one.
+   * Gives the end of its output.
    */
-  sift(from: number, out: number): number;
-  /** Packs each four values into three bytes. */
-  pack(from: number, to: number, out: number): void;
+  decode(from: number, out: number): number;
 }

@@ -1,8 +1,8 @@
 ;; Base64, 16 characters at a time. kernel.ts says what each function does.
+;; Memory starts with the two registers, and has the VALUES of alphabet.ts at 64.
 (module
   (memory (export "memory") 2 2)
 
-  ;; Vectors are globals because V8 rebuilds a v128.const at each use, even inside a loop.
   (global $sextet0 v128 (v128.const i32x4 0x3f 0x3f 0x3f 0x3f))
   (global $sextet1 v128 (v128.const i32x4 0x3f00 0x3f00 0x3f00 0x3f00))
   (global $sextet2 v128 (v128.const i32x4 0x3f0000 0x3f0000 0x3f0000 0x3f0000))
@@ -62,56 +62,74 @@
       (br $lines))
     (unreachable))
 
-  (func (export "sift") (param $from i32) (param $out i32) (result i32)
-    (local $v v128) (local $high v128) (local $others i32) (local $digits i32) (local $byte i32)
-    (loop $vectors
-      (local.set $v (v128.load (local.get $from)))
-      (local.set $high (v128.and (i16x8.shr_u (local.get $v) (i32.const 4)) (global.get $nibble)))
-      (v128.store (local.get $out)
-        (i8x16.add (local.get $v)
-          (i8x16.swizzle (global.get $toValue)
-            (i8x16.add (local.get $high) (i8x16.eq (local.get $v) (global.get $slash))))))
-      (local.set $others
-        (i8x16.bitmask
-          (i8x16.eq (v128.const i64x2 0 0)
-            (v128.and
-              (i8x16.swizzle (global.get $alphabet) (v128.and (local.get $v) (global.get $nibble)))
-              (i8x16.swizzle (global.get $bit) (local.get $high))))))
-      (if (i32.eqz (local.get $others))
+  (func (export "decode") (param $from i32) (param $out i32) (result i32)
+    (local $v v128) (local $high v128) (local $others i32) (local $group i32) (local $value i32)
+    (local.set $group (i32.load (i32.const 4)))
+    (loop $groups
+      (if (i32.eq (local.get $group) (i32.const 1))
         (then
-          (local.set $from (i32.add (local.get $from) (i32.const 16)))
-          (local.set $out (i32.add (local.get $out) (i32.const 16)))
-          (br $vectors)))
-      (local.set $digits (i32.ctz (local.get $others)))
-      (local.set $from (i32.add (local.get $from) (local.get $digits)))
-      (local.set $out (i32.add (local.get $out) (local.get $digits)))
-      (if (i32.eq (i32.load16_u (local.get $from)) (i32.const 0x0a0d))
-        (then
-          (local.set $from (i32.add (local.get $from) (i32.const 2)))
-          (br $vectors)))
-      (local.set $byte (i32.load8_u (local.get $from)))
-      ;; The constant has the bits of tab, LF, CR and space.
-      (if (i32.and
-            (i32.le_u (local.get $byte) (i32.const 0x20))
-            (i32.wrap_i64 (i64.shr_u (i64.const 0x100002600) (i64.extend_i32_u (local.get $byte)))))
-        (then
-          (local.set $from (i32.add (local.get $from) (i32.const 1)))
-          (br $vectors))))
-    (i32.store (i32.const 0) (local.get $from))
-    (local.get $out))
+          (loop $vectors
+            (local.set $v (v128.load (local.get $from)))
+            (local.set $high (v128.and (i16x8.shr_u (local.get $v) (i32.const 4)) (global.get $nibble)))
+            (local.set $others
+              (i8x16.bitmask
+                (i8x16.eq (v128.const i64x2 0 0)
+                  (v128.and
+                    (i8x16.swizzle (global.get $alphabet) (v128.and (local.get $v) (global.get $nibble)))
+                    (i8x16.swizzle (global.get $bit) (local.get $high))))))
+            (local.set $v
+              (i8x16.add (local.get $v)
+                (i8x16.swizzle (global.get $toValue)
+                  (i8x16.add (local.get $high) (i8x16.eq (local.get $v) (global.get $slash))))))
+            (v128.store (local.get $out)
+              (i8x16.swizzle
+                (i32x4.dot_i16x8_s
+                  (v128.or
+                    (i16x8.shr_u (i16x8.shl (local.get $v) (i32.const 8)) (i32.const 2))
+                    (i16x8.shr_u (local.get $v) (i32.const 8)))
+                  (global.get $halfWeights))
+                (global.get $gather)))
+            (if (i32.eqz (local.get $others))
+              (then
+                (local.set $from (i32.add (local.get $from) (i32.const 16)))
+                (local.set $out (i32.add (local.get $out) (i32.const 12)))
+                (br $vectors)))
 
-  (func (export "pack") (param $from i32) (param $to i32) (param $out i32)
-    (local $v v128)
-    (loop $vectors
-      (local.set $v (v128.load (local.get $from)))
-      (v128.store (local.get $out)
-        (i8x16.swizzle
-          (i32x4.dot_i16x8_s
-            (v128.or
-              (i16x8.shr_u (i16x8.shl (local.get $v) (i32.const 8)) (i32.const 2))
-              (i16x8.shr_u (local.get $v) (i32.const 8)))
-            (global.get $halfWeights))
-          (global.get $gather)))
-      (local.set $out (i32.add (local.get $out) (i32.const 12)))
-      (local.set $from (i32.add (local.get $from) (i32.const 16)))
-      (br_if $vectors (i32.lt_u (local.get $from) (local.get $to))))))
+            ;; Keep the whole groups. Branches are predicted; counting zeros would stall the next load.
+            (if (i32.eqz (i32.and (local.get $others) (i32.const 0xff)))
+              (then
+                (local.set $others (i32.shr_u (local.get $others) (i32.const 8)))
+                (local.set $from (i32.add (local.get $from) (i32.const 8)))
+                (local.set $out (i32.add (local.get $out) (i32.const 6)))))
+            (if (i32.eqz (i32.and (local.get $others) (i32.const 0x0f)))
+              (then
+                (local.set $from (i32.add (local.get $from) (i32.const 4)))
+                (local.set $out (i32.add (local.get $out) (i32.const 3)))))
+            (if (i32.eq (i32.load16_u (local.get $from)) (i32.const 0x0a0d))
+              (then
+                (local.set $from (i32.add (local.get $from) (i32.const 2)))
+                (br $vectors)))
+            (if (i32.eq (i32.load8_u (local.get $from)) (i32.const 0x0a))
+              (then
+                (local.set $from (i32.add (local.get $from) (i32.const 1)))
+                (br $vectors))))))
+
+      ;; A byte at a time, through white space and to the end of a group that it splits.
+      (loop $bytes
+        (local.set $value (i32.load8_u offset=64 (i32.load8_u (local.get $from))))
+        (if (i32.gt_u (local.get $value) (i32.const 0x40))
+          (then
+            (i32.store (i32.const 0) (local.get $from))
+            (i32.store (i32.const 4) (local.get $group))
+            (return (local.get $out))))
+        (local.set $from (i32.add (local.get $from) (i32.const 1)))
+        (br_if $bytes (i32.eq (local.get $value) (i32.const 0x40)))
+        (local.set $group (i32.or (i32.shl (local.get $group) (i32.const 6)) (local.get $value)))
+        (br_if $bytes (i32.lt_u (local.get $group) (i32.const 0x1000000))))
+      (i32.store8 (local.get $out) (i32.shr_u (local.get $group) (i32.const 16)))
+      (i32.store8 offset=1 (local.get $out) (i32.shr_u (local.get $group) (i32.const 8)))
+      (i32.store8 offset=2 (local.get $out) (local.get $group))
+      (local.set $out (i32.add (local.get $out) (i32.const 3)))
+      (local.set $group (i32.const 1))
+      (br $groups))
+    (unreachable)))

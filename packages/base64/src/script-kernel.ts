@@ -1,14 +1,15 @@
 import { DIGITS, SPACE, VALUES } from "./alphabet.ts";
-import { type Kernel, MEMORY_BYTES } from "./kernel.ts";
+import { EMPTY_GROUP, GROUP, type Kernel, MEMORY_BYTES, STOP } from "./kernel.ts";
 
 /** The kernel in plain JavaScript. */
 export function scriptKernel(): Kernel {
   const memory = Buffer.alloc(MEMORY_BYTES);
   const view = new DataView(memory.buffer);
-  const stop = new Int32Array(1);
+  const registers = new Int32Array(2);
   return {
     memory,
-    stop,
+    buffer: memory.buffer,
+    registers,
     encode(from, to, out, lineBytes, eol, eolLength) {
       while (from < to) {
         view.setUint16(out, eol, true);
@@ -23,26 +24,22 @@ export function scriptKernel(): Kernel {
       }
       return out;
     },
-    sift(from, out) {
+    decode(from, out) {
+      let group = registers[GROUP] as number;
       for (; ; from++) {
         const value = VALUES[memory[from] as number] as number;
-        if (value < SPACE) memory[out++] = value;
-        else if (value > SPACE) break;
+        if (value > SPACE) break;
+        if (value === SPACE) continue;
+        group = (group << 6) | value;
+        if (group >= 1 << 24) {
+          view.setInt32(out, group << 8);
+          out += 3;
+          group = EMPTY_GROUP;
+        }
       }
-      stop[0] = from;
+      registers[STOP] = from;
+      registers[GROUP] = group;
       return out;
-    },
-    pack(from, to, out) {
-      for (; from < to; from += 4, out += 3) {
-        const four = view.getInt32(from);
-        view.setInt32(
-          out,
-          ((four & 0x3f000000) << 2) |
-            ((four & 0x3f0000) << 4) |
-            ((four & 0x3f00) << 6) |
-            ((four & 0x3f) << 8),
-        );
-      }
     },
   };
 }

@@ -1,16 +1,20 @@
+import { VALUES } from "./alphabet.ts";
 import { instantiate } from "./kernel.generated.ts";
 import type { Kernel } from "./kernel.ts";
 
+const VALUES_ADDRESS = 64;
+
 /** The kernel of kernel.wat, where the runtime can run it. */
 export function simdKernel(): Kernel | undefined {
-  const wasm = instantiate<Pick<Kernel, "encode" | "sift" | "pack">>();
+  const wasm = instantiate<Pick<Kernel, "encode" | "decode">>();
   if (!wasm) return undefined;
-  const { encode, sift, pack, memory } = wasm;
+  const memory = Buffer.from(wasm.memory.buffer);
+  memory.set(VALUES, VALUES_ADDRESS);
   return {
-    memory: Buffer.from(memory.buffer),
-    stop: new Int32Array(memory.buffer, 0, 1),
-    encode,
-    sift,
-    pack,
+    memory,
+    buffer: memory.buffer,
+    registers: new Int32Array(memory.buffer, 0, 2),
+    encode: wasm.encode,
+    decode: wasm.decode,
   };
 }

@@ -51,7 +51,7 @@ export class Decoder implements Codec {
 
   convert(input: Buffer, last: boolean): Buffer {
     const kernel = this.#chooseKernel(input.length);
-    const { memory, stop } = kernel;
+    const { memory, buffer, stop } = kernel;
     const seam = this.#seam;
     const output = new Output();
     output.expected = input.length;
@@ -63,7 +63,7 @@ export class Decoder implements Codec {
       const stopped = stop[0] as number;
       if (stopped < 0) throw badEscape(this.#offset + at + ~stopped - INPUT);
       output.expected = input.length - plainEnd;
-      output.append(memory, OUTPUT, end);
+      output.append(new Uint8Array(buffer, OUTPUT, end - OUTPUT));
       if (plainEnd < windowEnd) seam.open(input, plainEnd, windowEnd, this.#offset + plainEnd);
       at = windowEnd;
     }

@@ -42,7 +42,7 @@ export class Encoder implements Codec {
 
   convert(input: Buffer, last: boolean): Buffer {
     const kernel = this.#chooseKernel(input.length);
-    const { memory, stop } = kernel;
+    const { memory, buffer, stop } = kernel;
     const output = new Output();
     let lineEnd = ESCAPED + this.#line.length;
     if (lineEnd > ESCAPED) memory.set(this.#line, ESCAPED);
@@ -56,7 +56,7 @@ export class Encoder implements Codec {
       const end = kernel.wrap(ESCAPED, escaped, OUTPUT, this.#mode, this.#crlf, last && left === 0 ? 1 : 0);
       // The rest is taken to grow a little more than this window did.
       output.expected = Math.ceil(left * ((end - OUTPUT) / WINDOW + 0.125));
-      output.append(memory, OUTPUT, end);
+      output.append(new Uint8Array(buffer, OUTPUT, end - OUTPUT));
       lineEnd = ESCAPED + escaped - (stop[0] as number);
       if (lineEnd > ESCAPED) memory.copyWithin(ESCAPED, stop[0] as number, escaped);
     } while (at < input.length);

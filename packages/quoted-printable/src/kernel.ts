@@ -13,6 +13,8 @@ export const MEMORY_BYTES: number = 2 * 65536;
  */
 export interface Kernel {
   readonly memory: Buffer;
+  /** `memory.buffer`, whose getter is slow enough to show on small inputs, as `memory.copy` does. */
+  readonly buffer: ArrayBufferLike;
   /** Its one element is where the last `wrap` or `decode` stopped reading. */
   readonly stop: Int32Array;
   /** The first half of encoding: escapes each byte that is no literal in this mode. */

@@ -8,7 +8,6 @@
 (module
   (memory (export "memory") 2 2)
 
-  ;; Vectors are globals because V8 rebuilds a v128.const at each use, even inside a loop.
   (global $tab v128 (v128.const i64x2 0x0909090909090909 0x0909090909090909))
   (global $lf v128 (v128.const i64x2 0x0a0a0a0a0a0a0a0a 0x0a0a0a0a0a0a0a0a))
   (global $cr v128 (v128.const i64x2 0x0d0d0d0d0d0d0d0d 0x0d0d0d0d0d0d0d0d))
@@ -190,6 +189,8 @@
     (local $crlfBreaks i32) (local $lfBreaks i32) (local $row i32)
     ;; A bit for each byte to drop. What an escape takes from the next vector is carried over in it.
     (local $dropped i32)
+    (v128.store (local.get $to) (v128.const i64x2 0 0))
+    (i32.store offset=16 (local.get $to) (i32.const 0))
     (block $irregular
       (loop $vectors
         (local.set $v (v128.load (local.get $from)))

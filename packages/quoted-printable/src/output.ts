@@ -7,14 +7,15 @@ export class Output {
   /** How many more bytes are likely to follow the next `append`. A good guess saves growing. */
   expected = 0;
 
-  append(source: Buffer, from: number, to: number): void {
-    const needed = this.#length + to - from;
+  append(piece: Uint8Array): void {
+    const needed = this.#length + piece.length;
     if (needed > this.#bytes.length) {
-      const grown = Buffer.allocUnsafe(needed + Math.max(this.expected, this.#length >> 2, 0));
+      const grown = Buffer.allocUnsafe(needed + Math.max(this.expected, this.#length >>> 2));
       if (this.#length > 0) this.#bytes.copy(grown, 0, 0, this.#length);
       this.#bytes = grown;
     }
-    this.#length += source.copy(this.#bytes, this.#length, from, to);
+    this.#bytes.set(piece, this.#length);
+    this.#length = needed;
   }
 
   take(): Buffer {

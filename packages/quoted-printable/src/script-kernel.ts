@@ -29,6 +29,7 @@ export function scriptKernel(): Kernel {
   const tables: Int32Array[] = [];
   return {
     memory,
+    buffer: memory.buffer,
     stop,
     escape(from, to, out, mode) {
       tables[mode] ??= spellings(mode);

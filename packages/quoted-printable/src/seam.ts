@@ -46,23 +46,23 @@ export class Seam {
   /** Reads on until the seam closes or the input ends, and gives the place of the first byte not taken. */
   read(input: Buffer, at: number, output: Output): number {
     while (this.isOpen && at < input.length) {
-      const byte = input[at];
-      const previous = this.#held[this.#length - 1];
-      const afterEquals = this.#held[0] === EQUALS;
       if (this.#overflowing) {
         const end = skipBlanks(input, at);
-        output.append(input, at, end);
+        output.append(input.subarray(at, end));
         this.#overflowing = end === input.length;
         return end;
       }
+      const byte = input[at];
+      const previous = this.#held[this.#length - 1];
+      const afterEquals = this.#held[0] === EQUALS;
       if (isHex(previous)) {
         if (isHex(byte)) {
-          output.append(Buffer.of(hexPair(previous, byte)), 0, 1);
+          output.append(Buffer.of(hexPair(previous, byte)));
           this.#length = 0;
           at++;
         } else this.#keepAsTyped(output);
       } else if (byte === LF) {
-        if (!afterEquals) output.append(CRLF, previous === CR ? 0 : 1, 2);
+        if (!afterEquals) output.append(previous === CR ? CRLF : CRLF.subarray(1));
         this.#length = 0;
         at++;
       } else if (previous !== CR && isBlank(byte)) {
@@ -94,7 +94,7 @@ export class Seam {
 
   #keepAsTyped(output: Output): void {
     if (this.#held[0] === EQUALS && !this.#lenient) throw badEscape(this.#offset);
-    output.append(this.#held, 0, this.#length);
+    output.append(this.#held.subarray(0, this.#length));
     this.#length = 0;
   }
 

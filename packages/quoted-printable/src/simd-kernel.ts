@@ -4,7 +4,7 @@ import type { Kernel } from "./kernel.ts";
 import { isLiteral, MODES } from "./literals.ts";
 
 interface Exports extends Pick<Kernel, "escape" | "wrap"> {
-  /** Stops near a broken escape or a blank that ends a line. Needs 18 zeros after `to`. */
+  /** Stops near a broken escape or a blank that ends a line. Writes zeros from `to` on. */
   decodeRegular(from: number, to: number, out: number): number;
 }
 
@@ -22,11 +22,11 @@ export function simdKernel(): Kernel | undefined {
   writeTables(memory);
   return {
     memory,
+    buffer: memory.buffer,
     stop,
     escape: wasm.escape,
     wrap: wasm.wrap,
     decode(from, to, out, lenient) {
-      for (let at = to; at < to + 18; at++) memory[at] = 0;
       do {
         out = wasm.decodeRegular(from, to, out);
         from = stop[0] as number;

@@ -1,0 +1,80 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { encode } from "@postwire/armor";
+import { describe, expect, test } from "vitest";
+import { postwire } from "../support/processes.js";
+import { makeFolder, removeFolder } from "../support/scratch.js";
+import { randomBytes } from "./arbitraries.js";
+
+const DATA = randomBytes(300_000);
+const CHAIN = `${encode("one", { label: "KEY" })}text\n${encode("two", { label: "PGP MESSAGE" })}`;
+const WRONG_SUM = "-----BEGIN PGP MESSAGE-----\n\nZm9v\n=AAAA\n-----END PGP MESSAGE-----\n";
+
+test.each([
+  ["qp encode", "é\n", "=C3=A9\r\n"],
+  ["qp encode --lf -", "F!\r\n", "=46=21\n"],
+  ["qp encode --minimal --binary", "F!\n", "F!=0A"],
+  ["qp decode", "=C3=\r\n=A9", "é"],
+  ["qp decode --lenient", "x=c;y", "x=c;y"],
+  [
+    "armor encode --label X --header A:b --crlf",
+    "foo",
+    "-----BEGIN X-----\r\nA: b\r\n\r\nZm9v\r\n-----END X-----\r\n",
+  ],
+  ["armor encode --label X --kind openpgp --no-checksum", "", "-----BEGIN X-----\n\n-----END X-----\n"],
+  ["armor decode", CHAIN, "onetwo"],
+  ["armor decode --label KEY", CHAIN, "one"],
+  ["armor decode --label KEY --kind plain", CHAIN, "b25l\n"],
+  ["armor decode --no-checksum", WRONG_SUM, "foo"],
+  ["armor list", CHAIN, "KEY\tbase64\t3 bytes\nPGP MESSAGE\topenpgp\t3 bytes\tchecksum ok\n"],
+  ["armor list", WRONG_SUM, "PGP MESSAGE\topenpgp\t3 bytes\tchecksum wrong\n"],
+  ["armor list", "-----BEGIN \x1b[2J-----\n-----END \x1b[2J-----", "\\x1b[2J\tbase64\t0 bytes\n"],
+])("postwire %s writes what it should (%#)", async (line, input, stdout) => {
+  expect(await postwire(line.split(" "), { input })).toMatchObject({ status: 0, stdout, stderr: "" });
+});
+
+test.each([
+  ["qp decode", "x=c;y", 65, /offset 1.*\nAdd --lenient/],
+  ["qp decode", " ".repeat(2 ** 21), 65, /blanks in a row/],
+  ["qp decode --binary", "", 64, /--binary does not go with qp decode/],
+  ["qp", "", 64, /encode or decode/],
+  ["qp encode no-such-file", "", 66, /no-such-file/],
+  ["armor decode", CHAIN.replace("b25l", "b2*l"), 65, /line 2: "\*"/],
+  ["armor decode", WRONG_SUM, 65, /line 4: the checksum.*\n.*--no-checksum/],
+  ["armor decode --label CERTIFICATE", CHAIN, 65, /no block labelled CERTIFICATE/],
+  ["armor list", "-----BEGIN X-----\n", 65, /line 1: BEGIN X has no END/],
+  ["armor list", "text", 0, /no BEGIN line/],
+  ["armor encode", "", 64, /needs --label/],
+  ["armor encode --label A\nB", "", 64, /A label is/],
+  ["armor encode --label X --header A", "", 64, /with a colon/],
+  ["armor list --label X --kind pem", "", 64, /plain, base64 or openpgp/],
+])("postwire %j says what is wrong (%#)", async (line, input, status, message) => {
+  const result = await postwire(line.split(" "), { input });
+  expect(result.status).toBe(status);
+  expect(result.stderr).toMatch(message);
+  expect(result.stderr.trimEnd().split("\n").length).toBeLessThanOrEqual(2);
+});
+
+describe.each([
+  ["qp", ["--binary"]],
+  ["armor", ["--label", "PGP MESSAGE"]],
+])("postwire %s", (name, flags) => {
+  test("gives a file back, and the same output in a runtime without WebAssembly", async () => {
+    const folder = makeFolder();
+    try {
+      const path = join(folder, "data");
+      writeFileSync(path, DATA);
+      const env = { NODE_OPTIONS: "--jitless" };
+      const fast = await postwire([name, "encode", ...flags, path]);
+      const slow = await postwire([name, "encode", ...flags, path], { env });
+      expect(slow.bytes.equals(fast.bytes)).toBe(true);
+      for (const options of [{}, { env }]) {
+        const decoded = await postwire([name, "decode"], { input: fast.bytes, ...options });
+        expect(decoded.status).toBe(0);
+        expect(decoded.bytes.equals(DATA)).toBe(true);
+      }
+    } finally {
+      removeFolder(folder);
+    }
+  });
+});
