@@ -1,0 +1,75 @@
+import { PostwireError } from "@postwire/channel";
+import type { ConnectionOptions } from "@postwire/mailfetch";
+import { usageError, type Values } from "../arguments.ts";
+import type { Hints } from "../failure.ts";
+import { readTypedFile } from "../files.ts";
+import { parseDuration } from "../quantities.ts";
+import { printable, say } from "../terminal.ts";
+
+/** How `fetch` and `pop3` reach an account. */
+export const CONNECTION_FLAGS = {
+  "password-command": { value: "COMMAND", help: "Its first line of output is the password" },
+  "token-command": { value: "COMMAND", help: "Its first line of output is an OAuth 2 access token" },
+  auth: { value: "MECHANISM", help: "A SASL mechanism, APOP or USER (default: the strongest)" },
+  ca: { value: "FILE", help: "Trust these authorities in place of Node's" },
+  pin: { value: "SHA256", help: "Trust the certificate with this fingerprint" },
+  cert: { value: "FILE", help: "A client certificate" },
+  key: { value: "FILE", help: "Its private key, if not in the same file" },
+  tls: { value: "none", help: "With pop3://, no TLS; allows a password in the clear" },
+  proxy: { value: "URL", help: "A socks5://, socks5h:// or http:// proxy" },
+  timeout: { value: "TIME", help: "For connecting and for silence (default 30s and 60s)" },
+  "no-pipelining": { help: "Send one command at a time" },
+  trace: { help: "Show the dialogue, with secrets masked" },
+} as const;
+
+export type ConnectionValues = Values<typeof CONNECTION_FLAGS>;
+
+export const CONNECTION_HINTS: Hints = {
+  CONNECTION_REFUSED: "Check the port: pop3s:// is usually on 995, pop3:// on 110.",
+  HOST_NOT_FOUND: "Check the host name in the URL, and the network.",
+  TIMEOUT: "Try again later, or allow more with --timeout.",
+  TLS_UNTRUSTED:
+    "If the server has its own authority, give it with --ca FILE, or trust the certificate with --pin SHA256.",
+  TLS_WRONG_NAME: "Use a host name that the certificate has, or trust the certificate with --pin SHA256.",
+  TLS_WRONG_PIN: "If the server's certificate was renewed, give --pin the new fingerprint.",
+  TLS_NOT_SPOKEN: "For a port that starts in plain text, use pop3:// in place of pop3s://.",
+  TLS_BAD_OPTION: "Check what --ca, --cert, --key and --pin are given.",
+  POP3_NO_STLS: "Try pop3s:// in place of pop3://, or --tls none if you trust the network.",
+  POP3_NO_MECHANISM: "See what it offers with postwire pop3 capa URL, and pick with --auth.",
+};
+
+/** The options for all but the secrets. `label` goes before each line of a trace. */
+export async function connectionOptions(
+  url: string,
+  values: ConnectionValues,
+  label = "",
+): Promise<ConnectionOptions> {
+  const { auth, pin, proxy, tls, timeout } = values;
+  if (tls !== undefined && tls.toLowerCase() !== "none") {
+    throw usageError(`--tls takes only "none". The URL picks the kind of TLS: pop3s:// or pop3://.`);
+  }
+  return {
+    url,
+    auth,
+    pin,
+    proxy,
+    tls: tls === undefined ? undefined : "none",
+    ca: await readPem(values.ca),
+    cert: await readPem(values.cert),
+    key: await readPem(values.key ?? values.cert),
+    timeout: timeout === undefined ? undefined : parseDuration(timeout, "--timeout", "s"),
+    pipelining: !values["no-pipelining"],
+    trace: values.trace ? (line) => say(printable(label + line)) : undefined,
+  };
+}
+
+async function readPem(path: string | undefined): Promise<string | undefined> {
+  if (path === undefined) return undefined;
+  const text = await readTypedFile(path).catch((error: PostwireError) => {
+    if (error.code !== "BAD_TEXT") throw error;
+    return "";
+  });
+  if (text.includes("-----BEGIN ")) return text;
+  const message = `${path} is not in PEM form.\nIf it is DER, convert it with openssl x509 -inform der.`;
+  throw new PostwireError("NOT_PEM", message, { kind: "configuration" });
+}

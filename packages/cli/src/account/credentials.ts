@@ -1,0 +1,81 @@
+import { existsSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
+import { PostwireError } from "@postwire/channel";
+import { type ConnectionOptions, type OAuthOptions, parseAccountUrl } from "@postwire/mailfetch";
+import { usageError } from "../arguments.ts";
+import { readTypedFile } from "../files.ts";
+import { printable } from "../terminal.ts";
+import type { ConnectionValues } from "./connection-flags.ts";
+import type { NetrcEntry } from "./netrc.ts";
+
+export interface SecretValues extends ConnectionValues {
+  "password-env"?: string;
+  "token-env"?: string;
+  oauth?: OAuthOptions;
+}
+
+type Credentials = Pick<
+  ConnectionOptions,
+  "user" | "password" | "passwordCommand" | "token" | "tokenCommand" | "oauth"
+>;
+
+const NEED_NO_SECRET = ["GSSAPI", "EXTERNAL"];
+const NEED_A_TOKEN = ["XOAUTH2", "OAUTHBEARER"];
+
+/**
+ * Finds an account's user and secret. Unless it is `alone` in the run, it gets nothing from
+ * POSTWIRE_PASSWORD and POSTWIRE_TOKEN, which would send one account's secret to another's server.
+ */
+export async function findCredentials(
+  url: string,
+  values: SecretValues,
+  alone: boolean,
+): Promise<Credentials> {
+  const { host, user: named } = parseAccountUrl(url);
+  const { oauth, "password-command": passwordCommand, "token-command": tokenCommand } = values;
+  const password = passwordCommand
+    ? undefined
+    : fromEnvironment(values["password-env"], alone && "POSTWIRE_PASSWORD");
+  const token =
+    tokenCommand || oauth ? undefined : fromEnvironment(values["token-env"], alone && "POSTWIRE_TOKEN");
+  const auth = values.auth?.toUpperCase() ?? "";
+  const hasToken = Boolean(token || tokenCommand || oauth);
+  if (NEED_A_TOKEN.includes(auth) && !hasToken) {
+    throw noSecret(`${auth} needs a token.\nGive --token-command, or set POSTWIRE_TOKEN.`);
+  }
+  const satisfied = hasToken || Boolean(password || passwordCommand) || NEED_NO_SECRET.includes(auth);
+  const stored = satisfied && named ? undefined : await fromNetrc(host, named);
+  const user = named ?? stored?.login;
+  if (!user) throw usageError(`The URL names no user. Write it as pop3s://USER@${host}.`);
+  if (satisfied) return { user, password, passwordCommand, token, tokenCommand, oauth };
+
+  const found = stored?.password ?? (await fromPrompt(`Password for ${printable(user)} at ${host}: `));
+  if (found) return { user, password: found };
+  const variable = alone ? "set POSTWIRE_PASSWORD" : "name a variable with password-env";
+  throw noSecret(
+    `There is no password for ${user} at ${host}.\nGive --password-command, ${variable}, or add it to ~/.netrc.`,
+  );
+}
+
+function fromEnvironment(named: string | undefined, fallback: string | false): string | undefined {
+  const value = process.env[named ?? (fallback || "")] || undefined;
+  if (named !== undefined && value === undefined)
+    throw noSecret(`The environment variable ${named} is not set.`);
+  return value;
+}
+
+async function fromNetrc(host: string, user: string | undefined): Promise<NetrcEntry | undefined> {
+  const path = join(homedir(), ".netrc");
+  if (!existsSync(path)) return undefined;
+  const { findInNetrc } = await import("./netrc.ts");
+  return findInNetrc(await readTypedFile(path), host, user);
+}
+
+async function fromPrompt(question: string): Promise<string | undefined> {
+  return process.stdin.isTTY ? (await import("./prompt.ts")).askHidden(question) : undefined;
+}
+
+function noSecret(message: string): PostwireError {
+  return new PostwireError("NO_SECRET", message, { kind: "configuration" });
+}

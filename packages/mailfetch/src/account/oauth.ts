@@ -1,0 +1,143 @@
+import { readFile, realpath } from "node:fs/promises";
+import { PostwireError } from "@postwire/channel";
+import type { Timeout, TlsOptions } from "@postwire/pop3";
+import { replaceFile } from "../disk/durable.ts";
+import { invalidArgument, onDisk, reasonOf } from "../errors.ts";
+import { decodeSaved } from "../saved-text.ts";
+
+/** A client of an OAuth 2 token endpoint (RFC 6749). */
+export interface OAuthOptions {
+  /** Must be HTTPS, unless it is on loopback. */
+  tokenUrl: string;
+  clientId: string;
+  clientSecret?: string | undefined;
+  scope?: string | undefined;
+  /** Holds the refresh token, and is rewritten when that rotates. Without it, the client-credentials grant is used. */
+  refreshTokenFile?: string | undefined;
+  /** The authorities to trust for `tokenUrl`. */
+  ca?: TlsOptions["ca"];
+  /** Default: by the environment. */
+  proxy?: string | undefined;
+  timeout?: Timeout | undefined;
+}
+
+interface TokenReply {
+  status: number;
+  fields: Record<string, unknown>;
+}
+
+/** A token this close to its end is not used for a new login. */
+const MARGIN_MS = 120_000;
+const MAX_REPLY_BYTES = 1024 * 1024;
+
+/** Gives a function that has a live access token, asking the endpoint only when the last one runs out. */
+export function accessTokens(options: OAuthOptions, signal: AbortSignal | undefined): () => Promise<string> {
+  checkEndpoint(options);
+  let current = { token: "", usableUntil: 0 };
+  return async () => {
+    if (Date.now() >= current.usableUntil) current = await obtain(options, signal);
+    return current.token;
+  };
+}
+
+function checkEndpoint({ tokenUrl, clientId }: OAuthOptions): void {
+  if (!URL.canParse(tokenUrl) || !clientId) throw invalidArgument("oauth needs a tokenUrl and a clientId.");
+  const { protocol, hostname } = new URL(tokenUrl);
+  if (protocol === "https:" || (protocol === "http:" && isLoopback(hostname))) return;
+  throw new PostwireError(
+    "OAUTH_INSECURE",
+    "The OAuth token URL must start with https://; it is sent secrets.",
+    {
+      kind: "configuration",
+    },
+  );
+}
+
+function isLoopback(hostname: string): boolean {
+  return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
+}
+
+async function obtain(
+  options: OAuthOptions,
+  signal: AbortSignal | undefined,
+): Promise<{ token: string; usableUntil: number }> {
+  const { refreshTokenFile: file, scope } = options;
+  const refreshToken = file === undefined ? undefined : await readRefreshToken(file);
+  const grant = {
+    grant_type: refreshToken ? "refresh_token" : "client_credentials",
+    ...(refreshToken && { refresh_token: refreshToken }),
+    ...(scope && { scope }),
+  };
+  const askedAt = Date.now();
+  const reply = await ask(options, grant, signal);
+  const { access_token: token, refresh_token: rotated, expires_in: seconds } = reply.fields;
+  // The old refresh token may be dead from now on, so the new one is saved before all else.
+  if (file && typeof rotated === "string" && rotated && rotated !== refreshToken) {
+    await onDisk(file, async () => replaceFile(await realpath(file), [`${rotated}\n`]));
+  }
+  if (reply.status !== 200 || typeof token !== "string" || !token)
+    throw failure(reply, [refreshToken, options.clientSecret]);
+  return { token, usableUntil: askedAt + (Number(seconds) || 0) * 1000 - MARGIN_MS };
+}
+
+async function readRefreshToken(file: string): Promise<string> {
+  const problem = (what: string): PostwireError =>
+    new PostwireError("OAUTH_NO_REFRESH_TOKEN", `The refresh token file ${file} ${what}.`, {
+      kind: "configuration",
+    });
+  const bytes = await readFile(file).catch((error) => {
+    throw problem(`cannot be read: ${reasonOf(error)}`);
+  });
+  const token = decodeSaved(bytes).trim();
+  if (/^[^\r\n]+$/.test(token)) return token;
+  throw problem("must hold the token and nothing else");
+}
+
+async function ask(
+  options: OAuthOptions,
+  grant: Record<string, string>,
+  signal: AbortSignal | undefined,
+): Promise<TokenReply> {
+  const { tokenUrl, clientId, clientSecret, ca, timeout } = options;
+  const { Pipeline } = await import("@postwire/http");
+  const pipeline = new Pipeline({
+    ca,
+    timeout,
+    proxy: isLoopback(new URL(tokenUrl).hostname) ? false : options.proxy,
+  });
+  const send = async (
+    client: Record<string, string>,
+    headers: Record<string, string>,
+  ): Promise<TokenReply> => {
+    const response = await pipeline.post(tokenUrl, {
+      form: { ...grant, ...client },
+      headers: { accept: "application/json", ...headers },
+      redirect: "never",
+      maxResponseBytes: MAX_REPLY_BYTES,
+      signal,
+    });
+    return { status: response.status, fields: Object(await response.json().catch(() => ({}))) };
+  };
+  try {
+    // Google and Microsoft document the secret in the form. RFC 6749 §2.3.1 obliges a server only to take Basic.
+    const reply = await send(
+      { client_id: clientId, ...(clientSecret && { client_secret: clientSecret }) },
+      {},
+    );
+    if (!clientSecret || reply.fields.error !== "invalid_client") return reply;
+    const pair = `${encodeURIComponent(clientId)}:${encodeURIComponent(clientSecret)}`;
+    return await send({}, { authorization: `Basic ${btoa(pair)}` });
+  } finally {
+    await pipeline.close();
+  }
+}
+
+function failure({ status, fields }: TokenReply, secrets: (string | undefined)[]): PostwireError {
+  let said = [fields.error, fields.error_description].filter((part) => typeof part === "string").join(": ");
+  for (const secret of secrets) if (secret) said = said.replaceAll(secret, "***");
+  const message = `The token endpoint gave no access token (HTTP ${status}${said && `, ${said.replace(/\s+/g, " ").slice(0, 400)}`}).`;
+  if (status === 429 || status >= 500)
+    return new PostwireError("OAUTH_FAILED", message, { kind: "temporary" });
+  if (said) return new PostwireError("OAUTH_REFUSED", message, { kind: "login" });
+  return new PostwireError("OAUTH_FAILED", message, { kind: "protocol" });
+}

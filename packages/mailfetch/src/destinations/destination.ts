@@ -1,0 +1,59 @@
+import { type InChannel, PostwireError } from "@postwire/channel";
+
+/** A message on its way from the server. */
+export interface Mail {
+  /** The same in every run, and safe in a file name or a header. */
+  id: string;
+  /** The server's, which may hold any character. Absent without UIDL. */
+  uid?: string;
+  /** As the server listed it, or 0. Only a hint. */
+  size: number;
+  /** With CRLF line ends. Reading it rejects if the download is cut off. */
+  body: InChannel;
+}
+
+/** Where mail goes. */
+export type Destination = DirectDestination | StagedDestination;
+
+/** Gets each message at least once: after a crash, only the one in flight comes again. */
+export interface DirectDestination {
+  /** Resolves once the message is safe. Throw {@link DeliveryRefused} to leave it on the server. */
+  deliver(mail: Mail): Promise<void>;
+}
+
+/** Gets each message exactly once, by holding it aside until the ledger has recorded it. */
+export interface StagedDestination {
+  /** Prepares for one run. */
+  open(account: string, context: StagingContext): Promise<Staging>;
+  /** Where the ledger lives unless the run says otherwise. It also tells this destination from others. */
+  readonly stateFolder?: string;
+}
+
+/** What a run tells a destination as it opens. */
+export interface StagingContext {
+  /** The run's `state` option. */
+  state: string | undefined;
+  /** Tells the user something. */
+  notice(text: string): void;
+}
+
+/** One account's use of a {@link StagedDestination}. `stage` may be called while `flush` or `commit` is running. */
+export interface Staging {
+  /** Puts a message aside, where no reader sees it, and gives a receipt for it. */
+  stage(mail: Mail): Promise<string>;
+  /** Makes durable all whose `stage` had resolved before this call. */
+  flush(): Promise<void>;
+  /** Delivers staged messages, durably. One that is delivered already is passed over. */
+  commit(receipts: string[]): Promise<void>;
+  /** Called first: commits these, and drops whatever else an earlier run staged. */
+  recover(recorded: string[]): Promise<void>;
+  /** Ends the run. It leaves staged messages alone, since the ledger may have them. */
+  close(): Promise<void>;
+}
+
+/** A destination's refusal of one message, which stays on the server while the others go on. */
+export class DeliveryRefused extends PostwireError {
+  constructor(message = "The destination refused the message.", options: { cause?: unknown } = {}) {
+    super("DELIVERY_REFUSED", message, { kind: "temporary", cause: options.cause });
+  }
+}

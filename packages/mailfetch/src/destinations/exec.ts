@@ -1,0 +1,24 @@
+import { invalidArgument } from "../errors.ts";
+import { DeliveryRefused, type DirectDestination } from "./destination.ts";
+import { runOnMail } from "./mail-command.ts";
+
+/** Options of {@link exec}. */
+export interface ExecOptions {
+  /** How long one run may take, in milliseconds. Default ten minutes. */
+  timeout?: number | undefined;
+}
+
+/**
+ * Runs a shell command for each message, at least once, with the message on standard input. Exit 0 means delivered.
+ * The command finds `POSTWIRE_ID`, `POSTWIRE_UID` and `POSTWIRE_SENDER` in its environment.
+ */
+export function exec(command: string, { timeout }: ExecOptions = {}): DirectDestination {
+  // An empty command exits 0, which would count all mail as delivered.
+  if (typeof command !== "string" || command.trim() === "") throw invalidArgument("exec needs a command.");
+  return {
+    async deliver(mail) {
+      const { status, ending } = await runOnMail(command, mail, { timeout });
+      if (status !== 0) throw new DeliveryRefused(`The command ${ending}.`);
+    },
+  };
+}

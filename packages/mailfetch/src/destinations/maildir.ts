@@ -1,0 +1,55 @@
+import { existsSync, renameSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { makeFolders, syncFolder } from "../disk/durable.ts";
+import { fileNameFor } from "../disk/names.ts";
+import { errnoOf, invalidArgument, onDisk } from "../errors.ts";
+import { toLf } from "../line-ends.ts";
+import type { StagedDestination, Staging } from "./destination.ts";
+import { StagingFolder } from "./staging-folder.ts";
+
+/** Delivers into a Maildir, which is created if absent, exactly once. Line ends become LF; nothing else changes. */
+export function maildir(path: string): StagedDestination {
+  if (!path) throw invalidArgument("maildir needs the path of a folder.");
+  const root = resolve(path);
+  // Not in tmp/, which other programs sweep, and with no leading dot, which would make it a mail folder.
+  const stateFolder = join(root, "postwire-state");
+  return {
+    stateFolder,
+    open: (account) =>
+      onDisk(root, async () => {
+        await makeFolders(...["cur", "new", "tmp"].map((name) => join(root, name)));
+        const staged = await StagingFolder.open(
+          join(stateFolder, `${fileNameFor(account)}.staging`),
+          account,
+        );
+        return stagingOf(root, staged);
+      }),
+  };
+}
+
+function stagingOf(root: string, staged: StagingFolder): Staging {
+  const inbox = join(root, "new");
+  const commit = async (names: string[]): Promise<void> => {
+    for (const name of names) {
+      try {
+        renameSync(staged.pathOf(name), `${inbox}/${name}`);
+      } catch (error) {
+        // A recorded file leaves the staging folder only by this rename, so one that is gone was delivered.
+        if (errnoOf(error) !== "ENOENT" || existsSync(staged.pathOf(name))) throw error;
+      }
+    }
+    await Promise.all([syncFolder(inbox), syncFolder(staged.path)]);
+  };
+  return {
+    stage: (mail) => onDisk(root, () => staged.write(mail.body.through(toLf()))),
+    flush: () => onDisk(root, () => staged.flush()),
+    commit: (names) => onDisk(root, () => commit(names)),
+    recover: (recorded) =>
+      onDisk(root, async () => {
+        const left = staged.keepOnly(recorded);
+        // With none left, the killed run's renames may still not be durable.
+        if (recorded.length > 0) await commit(left);
+      }),
+    close: () => staged.close(),
+  };
+}

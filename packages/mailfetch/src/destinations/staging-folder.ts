@@ -1,0 +1,77 @@
+import { randomBytes } from "node:crypto";
+import { closeSync, openSync, readdirSync, rmSync } from "node:fs";
+import { hostname } from "node:os";
+import type { InChannel } from "@postwire/channel";
+import { FILE_MODE, makeFolders, syncFile, syncFolder, writeAll } from "../disk/durable.ts";
+import { lockAccount, type Unlock } from "../disk/lock.ts";
+
+/** Files stay open until their fsync is done. macOS allows a process 256 by default. */
+const MAX_SYNCING = 64;
+
+/** One account's messages that are written and not yet delivered, a file each. */
+export class StagingFolder {
+  readonly path: string;
+  readonly #unlock: Unlock;
+  readonly #run = `P${process.pid}R${randomBytes(8).toString("hex")}`;
+  readonly #host = hostname().replace(/[^\w-]/g, "_");
+  readonly #syncing = new Set<Promise<void>>();
+  #count = 0;
+  #failure: unknown;
+
+  private constructor(path: string, unlock: Unlock) {
+    this.path = path;
+    this.#unlock = unlock;
+  }
+
+  static async open(path: string, account: string): Promise<StagingFolder> {
+    await makeFolders(path);
+    return new StagingFolder(path, await lockAccount(`${path}.lock`, account));
+  }
+
+  pathOf(name: string): string {
+    return `${this.path}/${name}`;
+  }
+
+  /** Writes a file and starts its fsync. Gives its name, which is fit for a Maildir and sorts in the order of writing. */
+  async write(content: InChannel): Promise<string> {
+    if (this.#syncing.size >= MAX_SYNCING) await this.#syncing.values().next().value;
+    if (this.#failure) throw this.#failure;
+    const sequence = String(++this.#count).padStart(9, "0");
+    const name = `${Math.floor(Date.now() / 1000)}.${this.#run}Q${sequence}.${this.#host}`;
+    const descriptor = openSync(this.pathOf(name), "wx", FILE_MODE);
+    try {
+      for (let chunk = await content.read(); chunk; chunk = await content.read()) writeAll(descriptor, chunk);
+    } catch (error) {
+      closeSync(descriptor);
+      rmSync(this.pathOf(name), { force: true });
+      throw error;
+    }
+    const sync: Promise<void> = syncFile(descriptor)
+      .finally(() => closeSync(descriptor))
+      .catch((error) => {
+        this.#failure ??= error;
+      })
+      .then(() => void this.#syncing.delete(sync));
+    this.#syncing.add(sync);
+    return name;
+  }
+
+  async flush(): Promise<void> {
+    await Promise.all(this.#syncing);
+    if (this.#failure) throw this.#failure;
+    await syncFolder(this.path);
+  }
+
+  /** Removes the files that are not recorded, and gives those that are, oldest first. */
+  keepOnly(recorded: readonly string[]): string[] {
+    const wanted = new Set(recorded);
+    const names = readdirSync(this.path).sort();
+    for (const name of names) if (!wanted.has(name)) rmSync(this.pathOf(name), { force: true });
+    return names.filter((name) => wanted.has(name));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#syncing);
+    this.#unlock();
+  }
+}

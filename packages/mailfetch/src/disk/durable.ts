@@ -1,0 +1,67 @@
+import { randomBytes } from "node:crypto";
+import { closeSync, fsync, mkdirSync, openSync, renameSync, rmSync, writeSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { promisify } from "node:util";
+
+/** Mail and its records are private. */
+export const FILE_MODE = 0o600;
+const FOLDER_MODE = 0o700;
+
+export const syncFile: (descriptor: number) => Promise<void> = promisify(fsync);
+
+/** Makes the names in a folder durable. */
+export async function syncFolder(path: string): Promise<void> {
+  // Windows cannot open a folder, and NTFS journals names by itself.
+  if (process.platform === "win32") return;
+  const descriptor = openSync(path, "r");
+  try {
+    await syncFile(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** Creates folders and their parents, durably. */
+export async function makeFolders(...paths: string[]): Promise<void> {
+  const changed = new Set<string>();
+  for (const path of paths.map((each) => resolve(each))) {
+    const first = mkdirSync(path, { recursive: true, mode: FOLDER_MODE });
+    for (let made = path; first && made.length >= first.length; made = dirname(made))
+      changed.add(dirname(made));
+  }
+  await Promise.all([...changed].map(syncFolder));
+}
+
+/** A write may take fewer bytes than it is given, as when the disk fills. */
+export function writeAll(descriptor: number, bytes: Uint8Array, position?: number): void {
+  for (let done = 0; done < bytes.length; ) {
+    done += writeSync(
+      descriptor,
+      bytes,
+      done,
+      bytes.length - done,
+      position === undefined ? null : position + done,
+    );
+  }
+}
+
+/** Gives a file new content, durably and all at once. Under a lock, a fixed `draft` leaves no litter after a crash. */
+export async function replaceFile(
+  path: string,
+  pieces: Iterable<string>,
+  draft = `${path}.${randomBytes(6).toString("hex")}`,
+): Promise<void> {
+  rmSync(draft, { force: true });
+  const descriptor = openSync(draft, "wx", FILE_MODE);
+  try {
+    for (const piece of pieces) writeAll(descriptor, Buffer.from(piece));
+    await syncFile(descriptor);
+  } catch (error) {
+    rmSync(draft, { force: true });
+    throw error;
+  } finally {
+    closeSync(descriptor);
+  }
+  renameSync(draft, path);
+  await syncFolder(dirname(path));
+}

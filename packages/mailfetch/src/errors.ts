@@ -1,0 +1,27 @@
+import { getSystemErrorMap } from "node:util";
+import { PostwireError } from "@postwire/channel";
+
+export function invalidArgument(message: string): PostwireError {
+  return new PostwireError("INVALID_ARGUMENT", message, { kind: "usage" });
+}
+
+export function errnoOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+/** The system's words for an error, such as "no space left on device". */
+export function reasonOf(error: unknown): string {
+  const { errno = 0, message } = error as NodeJS.ErrnoException;
+  return getSystemErrorMap().get(errno)?.[1] ?? message;
+}
+
+/** Runs file operations, and turns a failed system call into an error that names the place. */
+export async function onDisk<T>(path: string, action: () => T | Promise<T>): Promise<T> {
+  try {
+    return await action();
+  } catch (cause) {
+    if (cause instanceof PostwireError || !(cause instanceof Error && "syscall" in cause)) throw cause;
+    const message = `Cannot write to ${path}: ${reasonOf(cause)}.\nMend that and run again; undelivered mail is still on the server.`;
+    throw new PostwireError("DISK", message, { kind: "disk", cause });
+  }
+}

@@ -1,0 +1,138 @@
+import { closeSync, existsSync, fstatSync, ftruncateSync, openSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { makeFolders, replaceFile, syncFile, syncFolder, writeAll } from "../disk/durable.ts";
+import { readAt } from "../disk/file-range.ts";
+import { lockAccount, type Unlock } from "../disk/lock.ts";
+import { fileNameFor } from "../disk/names.ts";
+import { invalidArgument, onDisk } from "../errors.ts";
+import type { Entry, Ledger, LedgerSession } from "./ledger.ts";
+import { apply, type Change, type Contents, headerLine, readLedger, recordLine } from "./ledger-format.ts";
+
+const ENTRIES_PER_RECORD = 1000;
+/** In mid-run, the file is rewritten only to be rid of at least this many dead entries. */
+const LEAST_WASTE = 10_000;
+
+/** The default ledger: an append-only file for each account in a folder, rewritten when half of it is dead. */
+export function fileLedger(folder: string): Ledger {
+  const absolute = resolve(folder);
+  return {
+    open: (account, options) =>
+      onDisk(absolute, async () => {
+        const file = new LedgerFile(join(absolute, `${fileNameFor(account)}.ledger`), account);
+        await (options?.readOnly ? file.read() : file.take());
+        return file;
+      }),
+  };
+}
+
+class LedgerFile implements LedgerSession {
+  readonly #path: string;
+  readonly #account: string;
+  #contents: Contents = { entries: new Map(), written: 0, end: 0 };
+  #descriptor: number | undefined;
+  #unlock: Unlock | undefined;
+  /** After a failed write or fsync, nobody knows what the disk holds. */
+  #failure: unknown;
+
+  constructor(path: string, account: string) {
+    this.#path = path;
+    this.#account = account;
+  }
+
+  read(): void {
+    if (!existsSync(this.#path)) return;
+    const descriptor = openSync(this.#path, "r");
+    try {
+      this.#contents = readLedger(descriptor, this.#path);
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
+  async take(): Promise<void> {
+    await makeFolders(dirname(this.#path));
+    this.#unlock = await lockAccount(`${this.#path}.lock`, this.#account);
+    try {
+      if (!existsSync(this.#path)) return await this.#rewrite();
+      this.read();
+      const { end } = this.#contents;
+      const descriptor = openSync(this.#path, "a+");
+      this.#descriptor = descriptor;
+      if (fstatSync(descriptor).size > end) ftruncateSync(descriptor, end);
+      if (readAt(descriptor, end - 1, 1).toString() !== "\n") writeAll(descriptor, Buffer.from("\n"));
+      // A killed run may have written a record, or renamed the file, and not synced it. We are about to act on it.
+      await Promise.all([syncFile(descriptor), syncFolder(dirname(this.#path))]);
+    } catch (error) {
+      this.#release();
+      throw error;
+    }
+  }
+
+  async *entries(): AsyncIterable<Entry> {
+    yield* this.#contents.entries.values();
+  }
+
+  put(entries: Entry[]): Promise<void> {
+    return this.#append({ put: entries });
+  }
+
+  forget(keys: string[]): Promise<void> {
+    return this.#append({ forget: keys });
+  }
+
+  async close(): Promise<void> {
+    try {
+      if (this.#descriptor !== undefined && !this.#failure) await onDisk(this.#path, () => this.#compact(0));
+    } finally {
+      this.#release();
+    }
+  }
+
+  async #append(change: Change): Promise<void> {
+    const descriptor = this.#descriptor;
+    if (this.#failure) throw this.#failure;
+    if (descriptor === undefined) throw invalidArgument("The ledger is not open for writing.");
+    await onDisk(this.#path, async () => {
+      writeAll(descriptor, Buffer.from(recordLine(change)));
+      await syncFile(descriptor);
+      apply(this.#contents, change);
+      await this.#compact(LEAST_WASTE);
+    }).catch((error) => {
+      this.#failure = error;
+      throw error;
+    });
+  }
+
+  async #compact(leastWaste: number): Promise<void> {
+    const { entries, written } = this.#contents;
+    if (written - entries.size > Math.max(entries.size, leastWaste)) await this.#rewrite();
+  }
+
+  async #rewrite(): Promise<void> {
+    this.#closeFile();
+    await replaceFile(this.#path, this.#snapshot(), `${this.#path}.new`);
+    this.#contents.written = this.#contents.entries.size;
+    this.#descriptor = openSync(this.#path, "a");
+  }
+
+  *#snapshot(): Generator<string> {
+    yield headerLine(this.#account);
+    const entries = [...this.#contents.entries.values()];
+    for (let start = 0; start < entries.length; start += ENTRIES_PER_RECORD) {
+      yield recordLine({ put: entries.slice(start, start + ENTRIES_PER_RECORD) });
+    }
+    // Only a last record can pass for torn. With an empty one there, no loss in those above goes unseen.
+    if (entries.length > 0) yield recordLine({ put: [] });
+  }
+
+  #closeFile(): void {
+    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
+    this.#descriptor = undefined;
+  }
+
+  #release(): void {
+    this.#closeFile();
+    this.#unlock?.();
+    this.#unlock = undefined;
+  }
+}

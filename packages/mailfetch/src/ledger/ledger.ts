@@ -1,0 +1,42 @@
+/** The record of one message. It is plain JSON; a ledger stores it whole, fields that it does not know included. */
+export interface Entry {
+  /** Unique within the account: the message's UID, unless `uid` is set. */
+  key: string;
+  /** Set where the UID alone does not name the message: it is shared, or empty because the server has none. */
+  uid?: string | undefined;
+  /** `seen` mail was marked or imported; `dropped` mail was handled by the filter. */
+  state: "delivered" | "seen" | "dropped";
+  /** When it was recorded, in milliseconds since 1970. */
+  at: number;
+  /** As the server listed it. */
+  size?: number | undefined;
+  /** SHA-256 of the message as the server sent it, in Base64url. Seen mail has none. */
+  hash?: string | undefined;
+  /** From the destination's `stage`, until the message is known to be committed. */
+  receipt?: string | undefined;
+  /** The destination that gave `receipt`, where the ledger could be used with another. */
+  place?: string | undefined;
+  /** When the server first did not list it. */
+  absentSince?: number | undefined;
+}
+
+/** Keeps the records of accounts. Implement it to keep them in a database. */
+export interface Ledger {
+  /**
+   * Opens an account's records for one run, exclusively: a second opening rejects until `close`.
+   * With `readOnly`, nothing will be written, so nothing need be created or locked.
+   */
+  open(account: string, options?: { readOnly?: boolean | undefined }): Promise<LedgerSession>;
+}
+
+/** One account's records. Its methods are called one at a time. */
+export interface LedgerSession {
+  /** Every entry, each of them durable. */
+  entries(): AsyncIterable<Entry>;
+  /** Adds entries, or replaces those with the same keys. Resolves once that is durable. */
+  put(entries: Entry[]): Promise<void>;
+  /** Removes entries. */
+  forget(keys: string[]): Promise<void>;
+  /** Lets others open the account. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,59 @@
+import type { Mail } from "./destinations/destination.ts";
+import type { History } from "./ledger/history.ts";
+import type { RunOptions } from "./options.ts";
+import { type Courier, record } from "./run/courier.ts";
+import { runFetch } from "./run/run.ts";
+
+/** A message that comes again in the next run unless it is marked done. */
+export interface PendingMail extends Mail {
+  /** Records the message as delivered. Resolves once that is durable; rejects if its download was cut off. */
+  done(): Promise<void>;
+}
+
+interface Offer {
+  mail: PendingMail;
+  moveOn(): void;
+}
+
+/**
+ * Yields an account's new mail, at least once. A body can be read until the next message is asked for.
+ * Leaving the loop early still commits the deletions of what is done.
+ */
+export async function* messages(options: RunOptions): AsyncGenerator<PendingMail, void, undefined> {
+  const enough = new AbortController();
+  let hand: (offer: Offer | undefined) => void = () => {};
+  const nextOffer = (): Promise<Offer | undefined> =>
+    new Promise((resolve) => {
+      hand = resolve;
+    });
+
+  const openCourier = (_account: string, history: History): Courier => ({
+    async send(parcel) {
+      let recorded: Promise<void> | undefined;
+      const done = (): Promise<void> => {
+        recorded ??= record(parcel, history);
+        return recorded;
+      };
+      await new Promise<void>((moveOn) => hand({ mail: { ...parcel.mail, done }, moveOn }));
+      // Reading the rest shows a cut, and lets `done` be called later.
+      await (recorded ?? (enough.signal.aborted || parcel.seal()));
+      return recorded !== undefined;
+    },
+  });
+
+  let coming = nextOffer();
+  const running = runFetch(options, { openCourier, enough: enough.signal }).finally(() => hand(undefined));
+  let offer: Offer | undefined;
+  running.catch(() => {});
+  try {
+    for (offer = await coming; offer; offer = await coming) {
+      yield offer.mail;
+      coming = nextOffer();
+      offer.moveOn();
+    }
+  } finally {
+    enough.abort();
+    offer?.moveOn();
+    await running;
+  }
+}

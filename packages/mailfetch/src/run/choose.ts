@@ -1,0 +1,91 @@
+import type { InChannel } from "@postwire/channel";
+import { type Pop3Client, Pop3Error } from "@postwire/pop3";
+import { invalidArgument } from "../errors.ts";
+import type { RunOptions } from "../options.ts";
+import type { Listed } from "./listing.ts";
+import { ReadAhead } from "./read-ahead.ts";
+
+interface Rule {
+  text: string;
+  header: string;
+  pattern: RegExp;
+}
+
+const MAX_HEADER_BYTES = 1024 * 1024;
+
+/** Applies `maxSize`, `match` and `skip`. */
+export class Chooser {
+  readonly #maxSize: number;
+  readonly #match: Rule[];
+  readonly #skip: Rule[];
+
+  constructor({ maxSize = Infinity, match = [], skip = [] }: RunOptions) {
+    this.#maxSize = maxSize;
+    this.#match = [match].flat().map(parseRule);
+    this.#skip = [skip].flat().map(parseRule);
+  }
+
+  /** Why each of these messages is to be left alone, for those that are. */
+  async objections(client: Pop3Client, messages: readonly Listed[]): Promise<Map<Listed, string>> {
+    const reasons = new Map<Listed, string>();
+    for (const message of messages) {
+      if ((message.size ?? 0) > this.#maxSize)
+        reasons.set(message, `It is larger than ${this.#maxSize} bytes.`);
+    }
+    if (this.#match.length + this.#skip.length === 0) return reasons;
+    let unjudged = messages.filter((message) => !reasons.has(message));
+    const options = { waitForReader: true };
+    // Without TOP, the header comes with the whole message.
+    for (const ask of [(n: number) => client.top(n, 0, options), (n: number) => client.retr(n, options)]) {
+      const refused: Listed[] = [];
+      for (const [message, body] of new ReadAhead(unjudged, ({ number }) => ask(number))) {
+        try {
+          const reason = await this.#judge(await headerOf(body));
+          if (reason) reasons.set(message, reason);
+        } catch (error) {
+          if (!(error instanceof Pop3Error && error.connectionUsable)) throw error;
+          refused.push(message);
+        }
+      }
+      unjudged = refused;
+    }
+    for (const message of unjudged) reasons.set(message, "The server does not give its header.");
+    return reasons;
+  }
+
+  async #judge(header: Buffer): Promise<string | undefined> {
+    const { parse } = await import("@postwire/mime");
+    const { headers } = await parse(header, { maxHeaderBytes: 2 * MAX_HEADER_BYTES });
+    const meets = ({ header: name, pattern }: Rule): boolean =>
+      headers.getAll(name).some((value) => pattern.test(value));
+    const skip = this.#skip.find(meets);
+    if (skip) return `It meets the skip rule "${skip.text}".`;
+    return this.#match.length === 0 || this.#match.some(meets) ? undefined : "It meets no match rule.";
+  }
+}
+
+/** The header, or as much of it as the limit allows: one outsize message must not stop the others. */
+async function headerOf(body: InChannel): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  let tail = "\n";
+  for await (const chunk of body) {
+    const text = tail + chunk.toString("latin1");
+    const end = text.search(/\n\r?\n/);
+    chunks.push(chunk);
+    length += end < 0 ? chunk.length : end + 1 - tail.length;
+    if (end >= 0 || length >= MAX_HEADER_BYTES) break;
+    tail = text.slice(-2);
+  }
+  return Buffer.concat(chunks, Math.min(length, MAX_HEADER_BYTES));
+}
+
+function parseRule(text: string): Rule {
+  const [, header, source] = /^\s*([!-9;-~]+)\s*:\s*(.*)$/s.exec(text) ?? [];
+  if (!header) throw invalidArgument(`A header rule looks like "Subject: REGEX", unlike "${text}".`);
+  try {
+    return { text, header, pattern: new RegExp(source as string, "i") };
+  } catch (error) {
+    throw invalidArgument(`The rule "${text}" cannot be used. ${(error as Error).message}.`);
+  }
+}

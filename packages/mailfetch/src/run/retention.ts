@@ -1,0 +1,28 @@
+import type { History } from "../ledger/history.ts";
+import type { Entry } from "../ledger/ledger.ts";
+import type { RunOptions } from "../options.ts";
+import type { Identities } from "./identity.ts";
+
+/** One listing proves little: Gmail shows a part of the mailbox, and a sick server none of it. */
+const FORGET_AFTER_MS = 90 * 86_400_000;
+
+/** Whether the options have this entry's message deleted now. */
+export function isDue(entry: Entry, options: RunOptions): boolean {
+  if (entry.state === "seen" && !options.deleteSeen) return false;
+  return (
+    options.delete === true ||
+    (options.deleteAfter !== undefined && Date.now() - entry.at >= options.deleteAfter)
+  );
+}
+
+/** Notes since when entries have been absent from the server, and forgets those long gone. */
+export function noteAbsences({ absent, returned }: Identities, history: History): Promise<void> {
+  const now = Date.now();
+  history.defer(returned.map(({ absentSince: _, ...entry }) => entry));
+  history.defer(
+    absent.flatMap((entry) => (entry.absentSince === undefined ? { ...entry, absentSince: now } : [])),
+  );
+  return history.forget(
+    absent.flatMap(({ key, absentSince = now }) => (now - absentSince >= FORGET_AFTER_MS ? key : [])),
+  );
+}

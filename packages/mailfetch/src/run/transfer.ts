@@ -1,0 +1,89 @@
+import type { InChannel } from "@postwire/channel";
+import { Pop3Error } from "@postwire/pop3";
+import { DeliveryRefused, type Mail } from "../destinations/destination.ts";
+import { runOnMail } from "../destinations/mail-command.ts";
+import { Spool } from "../disk/spool.ts";
+import type { Entry } from "../ledger/ledger.ts";
+import { toCrlf } from "../line-ends.ts";
+import { Download } from "./download.ts";
+import { type Identities, newEntry } from "./identity.ts";
+import type { Listed } from "./listing.ts";
+import type { Run } from "./run.ts";
+
+/** `taken` is new mail, delivered or on its way; `known` turned out to be old; `left` stays on the server. */
+export type Fate = "taken" | "known" | "left";
+
+/** Takes one message from the server, through the checks and the filter, to the courier. */
+export async function transfer(
+  run: Run,
+  identities: Identities,
+  message: Listed,
+  source: InChannel,
+): Promise<Fate> {
+  const download = new Download(source, (count, ended) => run.tally.received(count, ended));
+  try {
+    if (!identities.inDoubt(message)) return await filterAndSend(run, message, download, download.body);
+    return await Spool.borrow(async (spool) => {
+      await spool.fill(download.body);
+      message.hash = await download.finish();
+      const known = identities.claim(message, message.hash);
+      if (!known) return filterAndSend(run, message, download, spool.open());
+      message.entry = relabel(run, message, known);
+      return "known";
+    });
+  } catch (thrown) {
+    // A destination may report a cut-off download in words of its own.
+    const error = download.failure ?? thrown;
+    if (!(error instanceof DeliveryRefused || (error instanceof Pop3Error && error.connectionUsable)))
+      throw error;
+    run.tally.count("refused", message, error.message);
+    return "left";
+  }
+}
+
+/** Brings an entry up to date with the UID and size that its message now has. */
+function relabel({ history }: Run, message: Listed, known: Entry): Entry {
+  const entry = newEntry(message, known.state, known.hash, known.at);
+  if (entry.uid !== undefined && entry.uid === known.uid) entry.key = known.key;
+  const stored = history.entries.get(known.key);
+  if (entry.key === known.key && stored && stored.size === entry.size) return stored;
+  history.defer([entry]);
+  // The old key may by now name another message.
+  if (entry.key !== known.key && stored?.hash === known.hash) history.deferForget(known.key);
+  return entry;
+}
+
+async function filterAndSend(run: Run, message: Listed, download: Download, body: InChannel): Promise<Fate> {
+  const { filter, filterDrop } = run.options;
+  const mail = { ...message.describe(), body };
+  if (!filter) return send(run, message, download, mail);
+  return Spool.borrow(async (output) => {
+    const { status, ending } = await runOnMail(filter, mail, {
+      readOutput: (printed) => output.fill(printed.through(toCrlf())),
+    });
+    if (status === 0 && output.size > 0)
+      return send(run, message, download, { ...mail, body: output.open() });
+    if (status === undefined || status !== filterDrop) {
+      throw new DeliveryRefused(`The filter ${status === 0 ? "printed nothing" : ending}.`);
+    }
+    const entry = newEntry(message, "dropped", await download.finish());
+    await run.history.put([entry]);
+    message.entry = entry;
+    run.tally.count("dropped", message);
+    return "taken";
+  });
+}
+
+async function send({ courier, tally }: Run, message: Listed, download: Download, mail: Mail): Promise<Fate> {
+  const taken = await courier.send({
+    mail,
+    seal: async () => newEntry(message, "delivered", await download.finish()),
+    delivered(entry) {
+      message.entry = entry;
+      tally.delivered(message, download.bytes);
+    },
+  });
+  // The spool behind the body is about to go.
+  void mail.body.close();
+  return taken ? "taken" : "left";
+}

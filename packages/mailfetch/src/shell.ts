@@ -1,0 +1,68 @@
+import type { Readable } from "node:stream";
+import { InChannel } from "@postwire/channel";
+
+export interface ShellOptions {
+  /** A file to read as standard input. Default: the terminal, where a password manager may ask. */
+  input?: number;
+  /** Default: the command's output goes to standard error, since standard output is for our data. */
+  readOutput?(output: InChannel): Promise<void>;
+  /** Text from a message reaches a command only this way, never in its command line. */
+  env?: Record<string, string>;
+  timeout?: number | undefined;
+}
+
+export interface ShellResult {
+  /** Absent if the command was killed. */
+  status: number | undefined;
+  /** Such as "exited with status 1". */
+  ending: string;
+}
+
+const DEFAULT_TIMEOUT_MS = 10 * 60_000;
+
+/** Runs a command of the user's through the shell. */
+export async function runShell(command: string, options: ShellOptions): Promise<ShellResult> {
+  const { input, readOutput, timeout = DEFAULT_TIMEOUT_MS } = options;
+  const { spawn } = await import("node:child_process");
+  const { POSTWIRE_PASSWORD: _password, POSTWIRE_TOKEN: _token, ...inherited } = process.env;
+  // In a group of its own, a delivery outlasts Ctrl-C, and a timeout ends all of a pipeline.
+  const detached = input !== undefined && process.platform !== "win32";
+  const child = spawn(command, {
+    shell: true,
+    detached,
+    stdio: [input ?? "inherit", readOutput ? "pipe" : 2, "inherit"],
+    env: { ...inherited, ...options.env },
+  });
+  let timedOut = false;
+  const kill = (): void => {
+    try {
+      if (child.pid) process.kill(detached ? -child.pid : child.pid, "SIGKILL");
+    } catch {
+      // It has ended by itself.
+    }
+    child.stdout?.destroy();
+  };
+  const expire = (): void => {
+    timedOut = true;
+    kill();
+  };
+  const timer = timeout > 0 && timeout < 2 ** 31 ? setTimeout(expire, timeout) : undefined;
+  const ended = new Promise<ShellResult>((resolve, reject) => {
+    child.on("error", reject).on("exit", (status, signal) => {
+      resolve({
+        status: status ?? undefined,
+        ending: signal ? `was ended by ${signal}` : `exited with status ${status}`,
+      });
+    });
+  });
+  try {
+    const [result] = await Promise.all([ended, readOutput?.(InChannel.from(child.stdout as Readable))]);
+    if (!timedOut) return result;
+  } catch (error) {
+    kill();
+    if (!timedOut) throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+  return { status: undefined, ending: `did not finish within ${timeout / 1000} s` };
+}
