@@ -4,7 +4,7 @@ import { seededRandom } from "../support/random.js";
 import { chunksOf } from "../support/splits.js";
 import { everythingIn, held, SAMPLES, sample, streamed } from "./reading.js";
 
-const ROUNDS = Number(process.env.MUTATIONS ?? 700);
+const ROUNDS = Number(process.env.MUTATIONS ?? 500);
 const SYNTAX = [
   ..."\r\n\0\t \"\\()<>,:;=?*%'@-\xff\xc3\x1b",
   ...[

@@ -11,26 +11,33 @@ export interface Address {
 }
 
 const COMMA: Token = { kind: "word", text: ",", spaced: false };
-const ONE_MAILBOX = /^(?:(?:"([^"\\]*)"|([\w.' -]*)) ?<([\w.+=-]+@[\w.-]+)>|([\w.+=-]+@[\w.-]+))$/;
+const PLAIN_MAILBOX =
+  /(?:(?:"([^"\\]*)"|([\w.'=?-]+(?: [\w.'=?-]+){0,8}))? ?<([\w.+=-]+@[\w.-]+)>|([\w.+=-]+@[\w.-]+))(?:,[ \t]*|$)/y;
 
 /**
  * Reads address lists whose words are still encoded, so that a name can never pose as an address.
  * A group gives its members.
  */
 export function parseAddresses(fields: string[], warn?: Warn): Address[] {
+  if (fields.length === 0) return [];
   return fields.length === 1
     ? parseList(fields[0] as string, warn)
     : fields.flatMap((field) => parseList(field, warn));
 }
 
 function parseList(field: string, warn?: Warn): Address[] {
-  const simple = ONE_MAILBOX.exec(field);
-  if (simple) {
-    const name = simple[1] ?? simple[2]?.replace(/ {2,}/g, " ") ?? "";
-    return [{ name: decodeWords(name, warn).trim(), address: simple[3] ?? (simple[4] as string) }];
-  }
   const list: Address[] = [];
-  for (const entry of joinSplitNames(entriesOf(tokensOf(field)))) {
+  // Most lists are plain from end to end, and need no tokens.
+  let at = 0;
+  for (; at < field.length; at = PLAIN_MAILBOX.lastIndex) {
+    PLAIN_MAILBOX.lastIndex = at;
+    const plain = PLAIN_MAILBOX.exec(field);
+    if (!plain) break;
+    const name = decodeWords(plain[1] ?? plain[2] ?? "", warn).trim();
+    list.push({ name, address: plain[3] ?? (plain[4] as string) });
+  }
+  if (at === field.length) return list;
+  for (const entry of joinSplitNames(entriesOf(tokensOf(field.slice(at))))) {
     for (const mailbox of mailboxesOf(entry, warn)) if (mailbox.name || mailbox.address) list.push(mailbox);
   }
   return list;

@@ -4,8 +4,8 @@ import type { Node } from "./part-info.ts";
 
 const META_CHARSET = /<meta\s[^>]*?charset\s*=\s*["']?([\w:.-]+)/i;
 const META_REACH = 1024;
-/** libmime makes an array of all the lines that it is given. */
-const FLOWED_BLOCK = 1024 * 1024;
+/** Lines are worked on a block at a time: an array of all that a message may hold would not fit the heap. */
+const BLOCK_LENGTH = 1024 * 1024;
 
 /** The text of a leaf, with LF line ends. */
 export function textOf({ info, warn }: Node, content: Buffer): string {
@@ -13,7 +13,7 @@ export function textOf({ info, warn }: Node, content: Buffer): string {
   const html = info.contentType === "text/html";
   const label = charsetOfBom(content) ?? (charset || (html ? charsetOfMeta(content) : ""));
   const decoded = decodeText(content, label, warn);
-  const text = (decoded.charCodeAt(0) === 0xfeff ? decoded.slice(1) : decoded).replace(/\r\n/g, "\n");
+  const text = withLf(decoded.charCodeAt(0) === 0xfeff ? decoded.slice(1) : decoded);
   return !html && format?.toLowerCase() === "flowed" ? unflow(text, delsp?.toLowerCase() === "yes") : text;
 }
 
@@ -30,12 +30,21 @@ function charsetOfMeta(content: Buffer): string {
   return /^(?:utf-?16|unicode$)/i.test(label) ? "" : label;
 }
 
+function withLf(text: string): string {
+  let converted = "";
+  for (let start = 0, end = 0; start < text.length; start = end) {
+    end = text.indexOf("\n", start + BLOCK_LENGTH) + 1 || text.length;
+    converted += text.slice(start, end).split("\r\n").join("\n");
+  }
+  return converted;
+}
+
 /** RFC 3676. */
 function unflow(text: string, deleteSpace: boolean): string {
   if (!/ \n|^ /m.test(text)) return text;
   const blocks: string[] = [];
   for (let start = 0, end = 0; start < text.length; start = end) {
-    end = endOfBlock(text, start + FLOWED_BLOCK);
+    end = endOfBlock(text, start + BLOCK_LENGTH);
     const block = text.slice(start, end);
     const lines = block.endsWith("\n") ? block.slice(0, -1) : block;
     // libmime drops a last line that is empty.
@@ -47,8 +56,8 @@ function unflow(text: string, deleteSpace: boolean): string {
 
 /** The end of the paragraph at `from`, or of a line if the paragraph is itself longer than a block. */
 function endOfBlock(text: string, from: number): number {
-  const paragraphEnd = text.slice(from, from + FLOWED_BLOCK).search(/[^ ]\n/);
+  const paragraphEnd = text.slice(from, from + BLOCK_LENGTH).search(/[^ ]\n/);
   return paragraphEnd >= 0
     ? from + paragraphEnd + 2
-    : text.indexOf("\n", from + FLOWED_BLOCK) + 1 || text.length;
+    : text.indexOf("\n", from + BLOCK_LENGTH) + 1 || text.length;
 }

@@ -44,3 +44,8 @@ test.each([
     ]);
   }
 });
+
+test("UTF-7 of many blocks has no seams", async () => {
+  const { text } = await parse(`Content-Type: text/plain; charset=utf-7\n\n${"+AOkA6Q-+-a".repeat(70_000)}`);
+  expect(text === "éé+a".repeat(70_000)).toBe(true);
+});

@@ -1,4 +1,4 @@
-import { isAscii, isUtf8 } from "node:buffer";
+import { isAscii, isUtf8, transcode } from "node:buffer";
 import { iconv, libmime } from "./dependencies.ts";
 import type { Warn } from "./warnings.ts";
 
@@ -32,6 +32,8 @@ const ASCII_AS_IT_IS = new Set([UNDECLARED, "utf-8", "windows-1252"]);
 // biome-ignore lint/suspicious/noControlCharactersInRegex: ISO 2022 is made of escapes
 const IDLE_ESCAPE = /\x1b[$(][@BIJ](?=\x1b)/g;
 
+const ENDS_UTF7_SHIFT = /[^A-Za-z0-9+/]/g;
+const UTF7_BLOCK_BYTES = 64 * 1024;
 const MAX_REMEMBERED = 256;
 const MAX_LABEL_LENGTH = 64;
 const remembered = new Map<string, string | undefined>();
@@ -75,15 +77,36 @@ export function decodeText(bytes: Buffer, label = "", warn?: Warn): string {
   if (charset === undefined) warn?.("UNKNOWN_CHARSET", label);
   charset ??= UNDECLARED;
   if (ASCII_AS_IT_IS.has(charset) && isAscii(bytes)) return bytes.toString("latin1");
-  if (charset === UNDECLARED) charset = isUtf8(bytes) ? "utf-8" : "windows-1252";
-  const text = decodeAs(bytes, charset);
-  if (charset === "utf-8" ? !isUtf8(bytes) : text.includes("\ufffd")) warn?.("BAD_TEXT");
+  if ((charset === "utf-8" || charset === UNDECLARED) && isUtf8(bytes)) return decodeUtf8(bytes);
+  const text = decodeAs(bytes, charset === UNDECLARED ? "windows-1252" : charset);
+  if (text.includes("\ufffd")) warn?.("BAD_TEXT");
   return text;
+}
+
+/** On all but short texts, `transcode` is about three times as fast as V8's own decoder. */
+function decodeUtf8(bytes: Buffer): string {
+  return bytes.length < 1024 ? bytes.toString() : transcode(bytes, "utf8", "utf16le").toString("utf16le");
 }
 
 function decodeAs(bytes: Buffer, charset: string): string {
   if (charset === "utf-8") return bytes.toString();
+  if (charset === "utf-7") return decodeUtf7(bytes);
   if (charset !== "iso-2022-jp") return iconv().decode(bytes, charset);
   const text = bytes.toString("latin1").replace(IDLE_ESCAPE, "");
   return new TextDecoder(charset).decode(Buffer.from(text, "latin1"));
+}
+
+/**
+ * iconv-lite appends a string for each shift, and tens of millions fill the heap unless they are
+ * flattened. Its streaming decoder misreads a shift that is split, so blocks end where none is open.
+ */
+function decodeUtf7(bytes: Buffer): string {
+  const text = bytes.toString("latin1");
+  const blocks: Buffer[] = [];
+  for (let start = 0, end = 0; start < text.length; start = end) {
+    ENDS_UTF7_SHIFT.lastIndex = start + UTF7_BLOCK_BYTES;
+    end = ENDS_UTF7_SHIFT.test(text) ? ENDS_UTF7_SHIFT.lastIndex : text.length;
+    blocks.push(Buffer.from(iconv().decode(bytes.subarray(start, end), "utf-7"), "utf16le"));
+  }
+  return Buffer.concat(blocks).toString("utf16le");
 }

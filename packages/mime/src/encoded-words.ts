@@ -7,6 +7,10 @@ import type { Warn } from "./warnings.ts";
 /** A word runs from here to the next `?=`: mailers leave spaces and question marks in it. */
 const WORD_START = /=\?([^?\s*]*)(?:\*[^?\s]*)?\?([BbQq])\?/g;
 
+const SPACE = 0x20;
+const EQUALS = 0x3d;
+const UNDERSCORE = 0x5f;
+
 interface Run {
   label: string;
   /** The text of neighbouring words, grouped while their encoding is the same. */
@@ -51,7 +55,11 @@ function findWord(value: string, from: number) {
 }
 
 function decodeRun({ label, groups }: Run, warn?: Warn): string {
-  const pieces = groups.flatMap(({ base64, texts }) => (base64 ? bytesOfB(texts) : bytesOfQ(texts.join(""))));
+  const pieces: Buffer[] = [];
+  for (const { base64, texts } of groups) {
+    if (base64) for (const piece of bytesOfB(texts)) pieces.push(piece);
+    else pieces.push(bytesOfQ(texts.join("")));
+  }
   const bytes = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
   return oneLine(decodeText(bytes, label, warn));
 }
@@ -61,15 +69,27 @@ export function oneLine(text: string): string {
   return text.replace(/[\r\n\0]+|\ufeff/g, (found) => (found === "\ufeff" ? "" : " "));
 }
 
-function bytesOfQ(text: string): Buffer {
-  return unescapeBytes(text.replaceAll("_", " "), /=([0-9a-f]{2})/gi);
+/** The bytes of Q-encoded text. An "=" that begins no escape gives the byte `stray`. */
+export function bytesOfQ(text: string, stray: number = EQUALS): Buffer {
+  const bytes = Buffer.from(text);
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    let byte = bytes[at] as number;
+    if (byte === UNDERSCORE) byte = SPACE;
+    else if (byte === EQUALS) {
+      const escaped = (hexValue(bytes[at + 1]) << 4) | hexValue(bytes[at + 2]);
+      byte = escaped < 0 ? stray : escaped;
+      if (escaped >= 0) at += 2;
+    }
+    bytes[length++] = byte;
+  }
+  return bytes.subarray(0, length);
 }
 
-/** The UTF-8 of a text, with each match of `escapes` replaced by the byte that it gives in hex. */
-export function unescapeBytes(text: string, escapes: RegExp): Buffer {
-  const binary = Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString("latin1");
-  const unescaped = binary.replace(escapes, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
-  return Buffer.from(unescaped, "latin1");
+function hexValue(byte = 0): number {
+  if (byte >= 0x30 && byte <= 0x39) return byte - 0x30;
+  const lower = byte | 0x20;
+  return lower >= 0x61 && lower <= 0x66 ? lower - 0x61 + 10 : -1;
 }
 
 /** Some mailers drop each word's padding; others encode the whole text and cut the Base64 anywhere. */

@@ -7,7 +7,6 @@ const LF = 0x0a;
 const SPACE = 0x20;
 const NOTHING = Buffer.alloc(0);
 
-const FIELD = /^[!-9;-~]+[ \t]*:/;
 const BEFORE_STRAY_LINE = /\n(?![ \t]|[!-9;-~]+[ \t]*:|$)/g;
 /** Prose can look like a field, so only one of these shows that a header goes on after a stray line. */
 const FAMILIAR_FIELD =
@@ -76,17 +75,19 @@ export class HeaderReader {
     text = text.slice(start);
     const afterBlankLine = leadIn.endsWith("\n") && !leadIn.includes("From");
     const headerless = afterBlankLine && `\n${text}`.search(FAMILIAR_FIELD) < 0;
-    const length = headerless ? 0 : lengthOfFields(text, warn);
-    const headers = new HeaderBlock(taken.subarray(start, start + length), text.slice(0, length));
-    if (length === text.length) return { headers, body: NOTHING };
+    const raw = taken.subarray(start, end);
+    const whole = new HeaderBlock(raw, text);
+    const length = headerless ? 0 : startOfBody(text, whole.firstStrayLine ?? text.length, warn);
+    if (length === text.length) return { headers: whole, body: NOTHING };
     if (!headerless) warn("NO_BLANK_LINE");
+    const headers = new HeaderBlock(raw.subarray(0, length), text.slice(0, length));
     return { headers, body: taken.subarray(start + length) };
   }
 }
 
 /** Stray lines stay in the header if it goes on after them. Otherwise the body begins with the first. */
-function lengthOfFields(text: string, warn: Warn): number {
-  let stray = FIELD.test(text) ? nextStrayLine(text, 0) : 0;
+function startOfBody(text: string, firstStrayLine: number, warn: Warn): number {
+  let stray = firstStrayLine;
   while (stray < text.length) {
     FAMILIAR_FIELD.lastIndex = stray;
     if (!FAMILIAR_FIELD.test(text)) break;

@@ -28,24 +28,32 @@ export interface Headers extends Iterable<[name: string, value: string]> {
   fields(): HeaderField[];
 }
 
-const FIELD_NAME = /^([!-9;-~]+)[ \t]*:/gm;
 const NOT_PLAIN = /[^\t -~]/;
 const SPACE = 0x20;
 const TAB = 0x09;
 const COLON = 0x3a;
+const CASE_BIT = 0x20;
+/** Past this many fields, the slower making of a typed array pays in memory. */
+const MANY_FIELDS = 1000;
 
-/** Searches its text on each call: few fields are ever asked for, and a million cost no more than their bytes. */
+/** Knows only where its fields start, and decodes one when it is asked for, as few ever are. */
 export class HeaderBlock implements Headers {
   readonly raw: Buffer;
+  /** Where the first line that belongs to no field starts, if there is one. */
+  readonly firstStrayLine: number | undefined;
   /** One character for each byte. */
   readonly #text: string;
-  /** The same, lower-cased, after a line end that makes the first field like the others. */
-  readonly #index: string;
+  readonly #starts: number[] | Uint32Array;
 
-  constructor(raw: Buffer, text: string = raw.toString("latin1")) {
+  constructor(raw: Buffer, text: string) {
+    const starts: number[] = [];
+    for (let at = 0; at < text.length; at = endOfField(text, at) + 1) {
+      if (valueStart(raw, at, endOfName(raw, at)) >= 0) starts.push(at);
+      else this.firstStrayLine ??= at;
+    }
     this.raw = raw;
     this.#text = text;
-    this.#index = `\n${text}`.toLowerCase();
+    this.#starts = starts.length > MANY_FIELDS ? Uint32Array.from(starts) : starts;
   }
 
   get(name: string): string | undefined {
@@ -58,18 +66,18 @@ export class HeaderBlock implements Headers {
   }
 
   has(name: string): boolean {
-    return this.#find(name.toLowerCase(), 0) >= 0;
+    return this.encoded(name.toLowerCase()) !== undefined;
   }
 
   fields(): HeaderField[] {
-    const fields: HeaderField[] = [];
-    for (const { 0: head, 1: name = "", index } of this.#text.matchAll(FIELD_NAME)) {
-      // To a regular expression, a lone CR starts a line too.
-      if (this.#index[index] !== "\n") continue;
-      const value = decodeWords(this.#valueAt(index + head.length));
-      fields.push({ name, value, raw: this.raw.subarray(index, this.#endOfField(index) + 1) });
-    }
-    return fields;
+    return Array.from(this.#starts, (start) => {
+      const nameEnd = endOfName(this.raw, start);
+      return {
+        name: this.#text.slice(start, nameEnd),
+        value: decodeWords(this.#valueAt(valueStart(this.raw, start, nameEnd))),
+        raw: this.raw.subarray(start, endOfField(this.#text, start) + 1),
+      };
+    });
   }
 
   *[Symbol.iterator](): Iterator<[name: string, value: string]> {
@@ -88,37 +96,24 @@ export class HeaderBlock implements Headers {
 
   /** The first value for a lower-case name with its words still encoded, as a structured field must be parsed. */
   encoded(name: string): string | undefined {
-    const start = this.#find(name, 0);
-    return start < 0 ? undefined : this.#valueAt(start);
+    for (const start of this.#starts) {
+      const at = valueIfNamed(this.raw, start, name);
+      if (at >= 0) return this.#valueAt(at);
+    }
+    return undefined;
   }
 
   allEncoded(name: string): string[] {
     const values: string[] = [];
-    for (let at = this.#find(name, 0); at >= 0; at = this.#find(name, at)) values.push(this.#valueAt(at));
+    for (const start of this.#starts) {
+      const at = valueIfNamed(this.raw, start, name);
+      if (at >= 0) values.push(this.#valueAt(at));
+    }
     return values;
   }
 
-  /** Where the next value for a name starts, or -1. */
-  #find(name: string, from: number): number {
-    const index = this.#index;
-    const needle = `\n${name}`;
-    for (let at = index.indexOf(needle, from); at >= 0; at = index.indexOf(needle, at)) {
-      at += needle.length;
-      while (isBlank(index.charCodeAt(at))) at++;
-      if (index.charCodeAt(at) === COLON) return at;
-    }
-    return -1;
-  }
-
-  #endOfField(from: number): number {
-    const text = this.#text;
-    let end = text.indexOf("\n", from);
-    while (end >= 0 && isBlank(text.charCodeAt(end + 1))) end = text.indexOf("\n", end + 1);
-    return end < 0 ? text.length : end;
-  }
-
   #valueAt(start: number): string {
-    let end = this.#endOfField(start);
+    let end = endOfField(this.#text, start);
     if (this.#text[end - 1] === "\r") end--;
     let value = this.#text.slice(start, end);
     if (NOT_PLAIN.test(value)) {
@@ -130,6 +125,35 @@ export class HeaderBlock implements Headers {
   }
 }
 
-function isBlank(code: number): boolean {
+/** The offset of the line end that no folded line follows. */
+function endOfField(text: string, from: number): number {
+  let end = text.indexOf("\n", from);
+  while (end >= 0 && end + 1 < text.length && isBlank(text.charCodeAt(end + 1)))
+    end = text.indexOf("\n", end + 1);
+  return end < 0 ? text.length : end;
+}
+
+function endOfName(raw: Buffer, start: number): number {
+  let at = start;
+  for (let byte = raw[at] ?? 0; byte > SPACE && byte < 0x7f && byte !== COLON; byte = raw[at] ?? 0) at++;
+  return at;
+}
+
+/** The offset after the colon that ends a name, or -1. The obsolete syntax allows blanks before it. */
+function valueStart(raw: Buffer, start: number, nameEnd: number): number {
+  let at = nameEnd;
+  while (isBlank(raw[at])) at++;
+  return nameEnd > start && raw[at] === COLON ? at + 1 : -1;
+}
+
+function valueIfNamed(raw: Buffer, start: number, name: string): number {
+  for (let at = 0; at < name.length; at++) {
+    const byte = raw[start + at] ?? 0;
+    if ((byte >= 0x41 && byte <= 0x5a ? byte | CASE_BIT : byte) !== name.charCodeAt(at)) return -1;
+  }
+  return valueStart(raw, start, start + name.length);
+}
+
+function isBlank(code: number | undefined): boolean {
   return code === SPACE || code === TAB;
 }

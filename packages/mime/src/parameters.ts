@@ -1,7 +1,7 @@
 import type { Libmime } from "libmime";
 import { decodeText } from "./charsets.ts";
 import { libmime } from "./dependencies.ts";
-import { decodeWords, oneLine, unescapeBytes } from "./encoded-words.ts";
+import { bytesOfQ, decodeWords, oneLine } from "./encoded-words.ts";
 import type { Warn } from "./warnings.ts";
 
 /** A field such as Content-Type. The value and the names are in lower case. */
@@ -23,6 +23,8 @@ const MISSING_CHARSET = /;\s*[\w-]+\*(?:0\*)?=(?:"(?=[^'"]*")|(?=[^'";]*(?:;|$))
 const FIRST_STARRED_PIECE = /;\s*([\w-]+)\*0\*=/g;
 /** In these a percent sign is only a percent sign, whatever the other pieces are. */
 const UNSTARRED_PIECE = /;\s*([\w-]+)\*\d+=(?:"[^"]*"|[^;]*)/g;
+
+const PERCENT = 0x25;
 
 /** Only these are text for people. A boundary may look like an encoded word. */
 const NAMES = ["name", "filename"];
@@ -51,11 +53,9 @@ function parsePlain(field: string, warn?: Warn): Parameterized | undefined {
 
 function parseAny(field: string, warn?: Warn): Parameterized {
   const reader: Libmime = new (libmime().Libmime)();
-  // libmime joins the pieces of RFC 2231 and hands them to these two, with "=" in place of each "%".
-  reader.decodeWord = (charset, _encoding, text) => {
-    const escaped = text.replaceAll("_", " ").replaceAll("=", "%");
-    return oneLine(decodeText(unescapeBytes(escaped, /%([0-9a-f]{2})/gi), charset, warn));
-  };
+  // libmime joins the pieces of RFC 2231 and hands them to these two, Q-encoded by writing "=" for "%".
+  reader.decodeWord = (charset, _encoding, text) =>
+    oneLine(decodeText(bytesOfQ(text, PERCENT), charset, warn));
   reader.decodeWords = (text) => decodeWords(String(text), warn);
   const { value, params, decodedParams } = reader.parseHeaderValue(mended(field), { stripComments: true });
   return { value: value.toLowerCase(), parameters: withNames(params, decodedParams, warn) };

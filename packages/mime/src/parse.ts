@@ -16,8 +16,8 @@ export interface ParseOptions extends Limits {
   signal?: AbortSignal | undefined;
 }
 
-/** Large enough that most attachments are decoded in one piece, and so never copied. */
-const STEP_BYTES = 64 * 1024 * 1024;
+/** The most that is decoded between two checks of `maxBytes`. */
+const STEP_BYTES = 1024 * 1024;
 
 /**
  * Reads a whole message, or a header alone. Damage gives `warnings`; it rejects only if the source

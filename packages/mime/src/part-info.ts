@@ -33,7 +33,7 @@ export interface Node {
   disposition: string;
   warn: Warn;
   /** For an alternative: the number of the child that gives each type of text. */
-  chosen?: Record<string, number>;
+  chosen: Map<string, number> | undefined;
 }
 
 const MEDIA_TYPE = /^([\w!#$&^.+-]+) ?\/ ?([\w!#$&^.+-]+)/;
@@ -60,7 +60,7 @@ export function describe(
   };
   if (filename) info.filename = filename;
   if (contentId) info.contentId = contentId;
-  return { info, headers, parent, number, disposition: disposition.value, warn };
+  return { info, headers, parent, number, disposition: disposition.value, warn, chosen: undefined };
 }
 
 function mediaTypeOf(value: string, parent: Node | undefined, warn: Warn): string {
@@ -79,11 +79,12 @@ export function isAttachment(leaf: Node): boolean {
   if (leaf.disposition === "attachment") return true;
   for (let child = leaf; child.parent; child = child.parent) {
     const { parent, number } = child;
-    if (isResource(child, parent) || (parent.chosen?.[contentType] ?? number) !== number) return true;
+    if (isResource(child, parent) || (parent.chosen?.get(contentType) ?? number) !== number) return true;
   }
   for (let child = leaf; child.parent; child = child.parent) {
     if (child.parent.info.contentType !== "multipart/alternative") continue;
-    child.parent.chosen = { ...child.parent.chosen, [contentType]: child.number };
+    child.parent.chosen ??= new Map();
+    child.parent.chosen.set(contentType, child.number);
   }
   return false;
 }
@@ -93,5 +94,7 @@ function isResource({ info, headers, number }: Node, parent: Node): boolean {
   if (parent.info.contentType !== "multipart/related") return false;
   if (info.contentId === undefined) return number > 1 && headers.has("content-location");
   const start = parent.info.parameters.start;
-  return start ? !info.contentId.includes(start) && !start.includes(info.contentId) : number > 1;
+  if (!start) return number > 1;
+  // Either may lack its angle brackets.
+  return start !== info.contentId && `<${start}>` !== info.contentId && start !== `<${info.contentId}>`;
 }

@@ -1,3 +1,4 @@
+import { MAX_LINE_BYTES } from "./boundaries.ts";
 import type { HeaderReader } from "./header-reader.ts";
 import { HeaderBlock } from "./headers.ts";
 import { type Limits, limitOf, pastLimit } from "./limits.ts";
@@ -137,17 +138,17 @@ export class PartTree {
     const place = this.#nextPlace();
     place.parent?.warn(reason);
     const warn = warnerFor(place.path, this.#listener);
-    const node = describe(new HeaderBlock(Buffer.alloc(0)), place, warn);
+    const node = describe(new HeaderBlock(Buffer.alloc(0), ""), place, warn);
     node.info.contentType = "text/plain";
     this.#beginLeaf(node);
     for (const piece of pieces) this.#listener.content(piece);
   }
 }
 
-/** A multipart that names no boundary is turned into text. */
+/** A multipart that names no usable boundary is turned into text. */
 function boundaryOf({ info, headers, warn }: Node): Buffer | undefined {
   const boundary = info.parameters.boundary?.trimEnd();
-  if (boundary) {
+  if (boundary && boundary.length < MAX_LINE_BYTES) {
     const bytes = Buffer.from(boundary);
     // An 8-bit boundary that was not UTF-8 has been read as windows-1252.
     return bytes.length === boundary.length || headers.raw.includes(bytes)

@@ -84,9 +84,9 @@ export class Splitter {
 
   /** Acts on the dashed line from `line` to `next` if it is a boundary, handing on the content before it. */
   #readBoundary(data: Buffer, handed: number, line: number, next: number): boolean {
-    // The header may lack its blank line, and name this very boundary.
-    const repeated = this.#header?.empty === true;
-    if (!repeated) this.#endHeader();
+    // A header that lacks its blank line ends here, and may name this very boundary. One that has
+    // not begun waits, since a doubled boundary makes no part.
+    if (!this.#header?.empty) this.#endHeader();
     const end = trimLine(data, line, next);
     const { boundaries } = this.#tree;
     // An outer boundary ends the multiparts within it, closed or not.

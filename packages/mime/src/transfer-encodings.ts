@@ -7,6 +7,13 @@ import { uudecoder } from "./uudecode.ts";
 import type { Warn } from "./warnings.ts";
 
 const LENIENT = { lenient: true };
+const USUAL = new Map([
+  ["", ""],
+  ["7bit", ""],
+  ["8bit", ""],
+  ["base64", "base64"],
+  ["quoted-printable", "quotedprintable"],
+]);
 const PAD = 0x3d;
 const SPACE = 0x20;
 const NOTHING = Buffer.alloc(0);
@@ -15,9 +22,11 @@ const COPY: Codec = { push: (chunk) => Buffer.from(chunk), end: () => NOTHING };
 /** Undoes a leaf's Content-Transfer-Encoding, however the mailer spelled it. */
 export function transferDecoder({ headers, warn }: Node): Codec {
   const field = headers.encoded("content-transfer-encoding") ?? "";
-  const name = withoutComments(field)
-    .toLowerCase()
-    .replace(/[;,].*|[^a-z0-9]/g, "");
+  const name =
+    USUAL.get(field) ??
+    withoutComments(field)
+      .toLowerCase()
+      .replace(/[;,].*|[^a-z0-9]/g, "");
   if (name === "base64") return checkedBase64(warn);
   if (name === "quotedprintable") return quotedPrintableDecoder(LENIENT);
   if (/^x?uue(?:ncode)?$/.test(name)) return uudecoder();

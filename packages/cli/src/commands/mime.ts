@@ -1,4 +1,4 @@
-import { type InChannel, PostwireError } from "@postwire/channel";
+import { InChannel, PostwireError } from "@postwire/channel";
 import { parse, parts, saveAttachment, type Warning } from "@postwire/mime";
 import { pickAction, refuseExtra, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
@@ -52,7 +52,7 @@ export const command: Command = defineCommand({
     if (action === "show") {
       const message = await parse(input, limits);
       if (!flags.json) message.warnings.forEach(sayWarning);
-      await writeOutput(flags.json ? jsonLine(asJson(message)) : asText(message));
+      await writeOutput(flags.json ? jsonLine(asJson(message)) : InChannel.from(asText(message)));
       return;
     }
     const saved: string[] = [];

@@ -3,7 +3,16 @@ import { formatSize } from "../quantities.ts";
 import { printable } from "../terminal.ts";
 
 /** The main fields, the text or else the HTML, and a list of attachments, all safe for a terminal. */
-export function asText({ headers, from, to, cc, subject, text, html, attachments }: Message): string {
+export function* asText({
+  headers,
+  from,
+  to,
+  cc,
+  subject,
+  text,
+  html,
+  attachments,
+}: Message): Generator<Buffer> {
   const fields = {
     From: from.map(mailbox).join(", "),
     To: to.map(mailbox).join(", "),
@@ -14,10 +23,16 @@ export function asText({ headers, from, to, cc, subject, text, html, attachments
   const head = Object.entries(fields).flatMap(([name, value]) =>
     value ? printable(`${name}: ${value}`) : [],
   );
-  const body = (text?.trim() ? text : (html ?? "")).trimEnd().replace(/[^\n\t]+/g, printable);
+  const body = (text?.trim() ? text : (html ?? "")).trimEnd();
   const list = attachments.length > 0 ? ["Attachments:", ...attachments.map(attachmentLine)] : [];
   const sections = [head.join("\n"), body, list.join("\n")].filter((section) => section !== "");
-  return sections.map((section) => `${section}\n`).join("\n");
+  // In blocks, because escaping the longest text at once would not fit the heap.
+  for (const [block] of sections
+    .map((section) => `${section}\n`)
+    .join("\n")
+    .matchAll(/.{1,16384}/gsu)) {
+    yield Buffer.from(block.replace(/[^\n\t]+/g, printable));
+  }
 }
 
 /** The library's `Message` without its bytes: an attachment has its `size` instead. */
