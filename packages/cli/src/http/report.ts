@@ -1,0 +1,47 @@
+import { inspect } from "node:util";
+import { type ErrorKind, PostwireError } from "@postwire/channel";
+import type { HttpCall, HttpHeaders, ResponseHead } from "@postwire/http";
+import { printable, say } from "../terminal.ts";
+import { shown } from "./urls.ts";
+
+const KINDS: Readonly<Record<number, ErrorKind>> = {
+  401: "login",
+  403: "login",
+  404: "missing-input",
+  407: "login",
+  408: "temporary",
+  410: "missing-input",
+  429: "temporary",
+};
+
+/** Why a call counts as failed, if it does. A redirect that was not followed leaves no file, so it fails a download. */
+export function failureOf(call: HttpCall, toFile: boolean): Error | undefined {
+  if (call.error) return call.error;
+  const { status, statusName } = call.response;
+  if (status < (toFile ? 300 : 400) || status === 304) return undefined;
+  const advice = status < 400 ? "\nThe redirect was not followed; see -L. None goes from HTTPS to HTTP." : "";
+  const kind = KINDS[status] ?? (status >= 500 ? "temporary" : "protocol");
+  return new PostwireError("HTTP_STATUS", `The server answered ${status} (${statusName}).${advice}`, {
+    kind,
+  });
+}
+
+/** The head as `-i` prints it. */
+export function headText({ protocol, status, statusText, headers }: ResponseHead): Buffer {
+  const lines = [...headers].map(([name, value]) => Buffer.from(`${name}: ${value}`, "latin1").toString());
+  return Buffer.from([`${protocol} ${status} ${statusText}`, ...lines, "", ""].map(printable).join("\r\n"));
+}
+
+export function traceRequest(call: HttpCall): void {
+  trace(">", `${call.method} ${shown(call.effectiveUrl)}`, call.effectiveHeaders);
+}
+
+export function traceResponse({ protocol, status, statusText, headers }: ResponseHead): void {
+  trace("<", `${protocol} ${status} ${statusText}`, headers);
+}
+
+function trace(arrow: string, first: string, headers: HttpHeaders): void {
+  // What headers show to `inspect` has the secrets masked.
+  const lines = (headers as unknown as { [inspect.custom](): string[] })[inspect.custom]();
+  for (const line of [first, ...lines]) say(printable(`${arrow} ${line}`));
+}
