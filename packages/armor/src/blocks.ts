@@ -44,7 +44,9 @@ export async function* blocks(
         });
         return reading;
       };
-      const block: StreamedBlock = { ...head, body: new InChannel({ read }) };
+      // Not a spread, for which V8 makes a hidden class for each block that only a full collection frees.
+      const { label, kind, headers } = head;
+      const block: StreamedBlock = { label, kind, headers, body: new InChannel({ read }) };
       try {
         yield block;
       } finally {

@@ -30,6 +30,8 @@ const BOUNDARY =
 export function boundaryAt(cursor: Cursor): Boundary | undefined | More {
   const lineEnd = cursor.lineEnd();
   if (lineEnd === MORE || lineEnd === undefined) return lineEnd;
+  // The shortest boundary has 15 bytes, and text made of short lines should not cost a string for each.
+  if (lineEnd - cursor.at < 15) return undefined;
   const line = cursor.text(lineEnd);
   const [whole, indent, fifth, word, label] = BOUNDARY.exec(line) ?? [];
   if (whole === undefined) return undefined;

@@ -1,11 +1,8 @@
 import { type Codec, PostwireError } from "@postwire/channel";
 import { boundaryAt, DASHES } from "./boundary.ts";
-import { CR, DASH, LF } from "./characters.ts";
+import { CR, DASH, LF, SPACE } from "./characters.ts";
 import { Cursor, MORE } from "./cursor.ts";
 import type { Frame } from "./frame.ts";
-
-const LINE_START_DASH = Buffer.from("\n-");
-const DASH_ESCAPE = Buffer.from("- ");
 
 /** Passes text on, ends its last line, and refuses a line that would end the block early. */
 export function plainWriter({ label, eol }: Frame): Codec {
@@ -47,15 +44,19 @@ export function cleartextWriter({ eol }: Frame): Codec {
   let last: number | undefined = LF;
   return {
     push(chunk) {
-      const text = chunk as Buffer;
-      const pieces: Buffer[] = last === LF && text[0] === DASH ? [DASH_ESCAPE] : [];
-      let from = 0;
-      for (let at = text.indexOf(LINE_START_DASH); at >= 0; at = text.indexOf(LINE_START_DASH, from)) {
-        pieces.push(text.subarray(from, at + 1), DASH_ESCAPE);
-        from = at + 1;
+      const startsLine = (at: number): boolean => (at > 0 ? chunk[at - 1] : last) === LF;
+      let escapes = 0;
+      for (let at = 0; at < chunk.length; at++) if (chunk[at] === DASH && startsLine(at)) escapes++;
+      const text = Buffer.allocUnsafe(chunk.length + 2 * escapes);
+      for (let at = 0, out = 0; at < chunk.length; at++) {
+        if (chunk[at] === DASH && startsLine(at)) {
+          text[out++] = DASH;
+          text[out++] = SPACE;
+        }
+        text[out++] = chunk[at] as number;
       }
-      last = text.at(-1) ?? last;
-      return Buffer.concat([...pieces, text.subarray(from)]);
+      last = chunk.at(-1) ?? last;
+      return text;
     },
     // After a CR, a bare LF would be read as CRLF, and take the CR with it.
     end: () => Buffer.from(last === CR ? "\r\n" : eol),

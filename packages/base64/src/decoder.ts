@@ -44,6 +44,7 @@ export class Decoder implements Codec {
       if (typeof input === "string") length = memory.write(input, INPUT);
       else memory.set(input, INPUT);
       const end = this.#decodeWindow(kernel, length, last);
+      if (end === OUTPUT) return NOTHING;
       const output = Buffer.allocUnsafe(end - OUTPUT);
       output.set(new Uint8Array(buffer, OUTPUT, end - OUTPUT));
       return output;
