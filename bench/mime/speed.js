@@ -25,6 +25,7 @@ const PARSING_ONLY = {
 
 const PARSERS = {
   postwire: (bytes) => parse(bytes),
+  // The peers are still given the whole buffer, so this also pays for the stream.
   streamed: (bytes) => parse(Readable.from(chunksOf(bytes, 64 * 1024))),
   postalMime: (bytes) => PostalMime.parse(bytes),
   mailparser: (bytes) => simpleParser(bytes, PARSING_ONLY),

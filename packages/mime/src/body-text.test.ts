@@ -6,6 +6,8 @@ const read = (type, body) => parse(Buffer.from(`Content-Type: text/${type}\r\n\r
 test.each([
   ["plain", "a \r\nb\r\n", "a \nb\n"],
   ["plain; charset=iso-8859-1", "\xef\xbb\xbf\xc3\xa9", "é"],
+  ["plain", "a\rb\r\r\n\r", "a\rb\r\n\r"],
+  ["plain; charset=utf-16be", "\r\n\0\r\0\n", "\u0d0a\n"],
   ["plain", "\xff\xfe\xe9\0", "é"],
   [
     "plain; format=Flowed",

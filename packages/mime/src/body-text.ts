@@ -1,10 +1,12 @@
-import { decodeText } from "./charsets.ts";
+import { decodeText, hasPlainLineEnds } from "./charsets.ts";
 import { libmime } from "./dependencies.ts";
 import type { Node } from "./part-info.ts";
 
+const CR = 0x0d;
+const LF = 0x0a;
 const META_CHARSET = /<meta\s[^>]*?charset\s*=\s*["']?([\w:.-]+)/i;
 const META_REACH = 1024;
-/** Lines are worked on a block at a time: an array of all that a message may hold would not fit the heap. */
+/** libmime makes an array of the lines that it is given, and all of a long text would not fit the heap. */
 const BLOCK_LENGTH = 1024 * 1024;
 
 /** The text of a leaf, with LF line ends. */
@@ -12,8 +14,10 @@ export function textOf({ info, warn }: Node, content: Buffer): string {
   const { charset, format, delsp } = info.parameters;
   const html = info.contentType === "text/html";
   const label = charsetOfBom(content) ?? (charset || (html ? charsetOfMeta(content) : ""));
-  const decoded = decodeText(content, label, warn);
-  const text = withLf(decoded.charCodeAt(0) === 0xfeff ? decoded.slice(1) : decoded);
+  const decoded = hasPlainLineEnds(label)
+    ? decodeText(withLf(content), label, warn)
+    : withLf(Buffer.from(decodeText(content, label, warn))).toString();
+  const text = decoded.charCodeAt(0) === 0xfeff ? decoded.slice(1) : decoded;
   return !html && format?.toLowerCase() === "flowed" ? unflow(text, delsp?.toLowerCase() === "yes") : text;
 }
 
@@ -30,13 +34,21 @@ function charsetOfMeta(content: Buffer): string {
   return /^(?:utf-?16|unicode$)/i.test(label) ? "" : label;
 }
 
-function withLf(text: string): string {
-  let converted = "";
-  for (let start = 0, end = 0; start < text.length; start = end) {
-    end = text.indexOf("\n", start + BLOCK_LENGTH) + 1 || text.length;
-    converted += text.slice(start, end).split("\r\n").join("\n");
+/** On bytes, because making a large string a second time costs more than all the rest of the parsing. */
+function withLf(bytes: Buffer): Buffer {
+  let cr = bytes.indexOf(CR);
+  if (cr < 0) return bytes;
+  const copy = Buffer.from(bytes);
+  let length = 0;
+  let from = 0;
+  for (; cr >= 0; cr = bytes.indexOf(CR, cr + 1)) {
+    if (bytes[cr + 1] !== LF) continue;
+    copy.copyWithin(length, from, cr);
+    length += cr - from;
+    from = cr + 1;
   }
-  return converted;
+  copy.copyWithin(length, from);
+  return copy.subarray(0, length + bytes.length - from);
 }
 
 /** RFC 3676. */

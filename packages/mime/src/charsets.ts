@@ -71,6 +71,11 @@ function browserName(label: string): string | undefined {
   }
 }
 
+/** Whether the bytes CR and LF are always those characters, and the only way to write them. */
+export function hasPlainLineEnds(label: string): boolean {
+  return !/utf.?(?:7|16|32)|ucs/.test(charsetOf(label) ?? "");
+}
+
 /** Decodes the whole of a text. With no label or an unknown one, it is UTF-8 if valid and else windows-1252. */
 export function decodeText(bytes: Buffer, label = "", warn?: Warn): string {
   let charset = charsetOf(label);

@@ -1,4 +1,4 @@
-import { HeaderBlock } from "./headers.ts";
+import { HeaderBlock, nextStrayLine } from "./headers.ts";
 import { pastLimit } from "./limits.ts";
 import type { Warn } from "./warnings.ts";
 
@@ -7,7 +7,6 @@ const LF = 0x0a;
 const SPACE = 0x20;
 const NOTHING = Buffer.alloc(0);
 
-const BEFORE_STRAY_LINE = /\n(?![ \t]|[!-9;-~]+[ \t]*:|$)/g;
 /** Prose can look like a field, so only one of these shows that a header goes on after a stray line. */
 const FAMILIAR_FIELD =
   /\n(?:from|to|cc|subject|date|received|message-id|mime-version|content-[a-z-]{2,24})[ \t]*:/gi;
@@ -77,7 +76,7 @@ export class HeaderReader {
     const headerless = afterBlankLine && `\n${text}`.search(FAMILIAR_FIELD) < 0;
     const raw = taken.subarray(start, end);
     const whole = new HeaderBlock(raw, text);
-    const length = headerless ? 0 : startOfBody(text, whole.firstStrayLine ?? text.length, warn);
+    const length = headerless ? 0 : startOfBody(whole, text, warn);
     if (length === text.length) return { headers: whole, body: NOTHING };
     if (!headerless) warn("NO_BLANK_LINE");
     const headers = new HeaderBlock(raw.subarray(0, length), text.slice(0, length));
@@ -86,18 +85,13 @@ export class HeaderReader {
 }
 
 /** Stray lines stay in the header if it goes on after them. Otherwise the body begins with the first. */
-function startOfBody(text: string, firstStrayLine: number, warn: Warn): number {
-  let stray = firstStrayLine;
+function startOfBody({ raw, firstStrayLine }: HeaderBlock, text: string, warn: Warn): number {
+  let stray = firstStrayLine ?? text.length;
   while (stray < text.length) {
     FAMILIAR_FIELD.lastIndex = stray;
     if (!FAMILIAR_FIELD.test(text)) break;
     warn("BAD_HEADER_LINE", text.slice(stray, text.indexOf("\n", stray)).trim());
-    stray = nextStrayLine(text, FAMILIAR_FIELD.lastIndex);
+    stray = nextStrayLine(raw, text, FAMILIAR_FIELD.lastIndex);
   }
   return stray;
-}
-
-function nextStrayLine(text: string, from: number): number {
-  BEFORE_STRAY_LINE.lastIndex = from;
-  return BEFORE_STRAY_LINE.test(text) ? BEFORE_STRAY_LINE.lastIndex : text.length;
 }

@@ -29,6 +29,8 @@ export interface Headers extends Iterable<[name: string, value: string]> {
 }
 
 const NOT_PLAIN = /[^\t -~]/;
+/** Scripts that write mail by hand forget the blank that folds a line after a semicolon. */
+const UNINDENTED_PARAMETER = /[\w*-]+=/y;
 const SPACE = 0x20;
 const TAB = 0x09;
 const COLON = 0x3a;
@@ -125,12 +127,25 @@ export class HeaderBlock implements Headers {
   }
 }
 
+/** Where the next line that belongs to no field starts, or the end. */
+export function nextStrayLine(raw: Buffer, text: string, from: number): number {
+  let at = endOfField(text, from) + 1;
+  while (at < text.length && valueStart(raw, at, endOfName(raw, at)) >= 0) at = endOfField(text, at) + 1;
+  return Math.min(at, text.length);
+}
+
 /** The offset of the line end that no folded line follows. */
 function endOfField(text: string, from: number): number {
   let end = text.indexOf("\n", from);
-  while (end >= 0 && end + 1 < text.length && isBlank(text.charCodeAt(end + 1)))
-    end = text.indexOf("\n", end + 1);
+  while (end >= 0 && end + 1 < text.length && isFold(text, end)) end = text.indexOf("\n", end + 1);
   return end < 0 ? text.length : end;
+}
+
+function isFold(text: string, lineEnd: number): boolean {
+  if (isBlank(text.charCodeAt(lineEnd + 1))) return true;
+  if (text[lineEnd - 1] !== ";" && text[lineEnd - 2] !== ";") return false;
+  UNINDENTED_PARAMETER.lastIndex = lineEnd + 1;
+  return UNINDENTED_PARAMETER.test(text);
 }
 
 function endOfName(raw: Buffer, start: number): number {

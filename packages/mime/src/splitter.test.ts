@@ -102,6 +102,7 @@ describe("the end of a header", () => {
     ["Subject: s\n-----BEGIN X-----\n", "s", "-----BEGIN X-----\n", []],
     ["\nNote: x\n\ny", undefined, "Note: x\n\ny", []],
     ["\n\n  indented", undefined, "  indented", []],
+    ["Subject: s\nContent-Type: text/plain;\nformat=flowed\n\nx \ny", "s", "x y", []],
     ["just text", undefined, "just text", ["NO_BLANK_LINE"]],
   ])("of %j", async (source, subject, text, codes) => {
     for (const chunks of everySplit(source)) {
