@@ -39,13 +39,20 @@ export function reasonOf(error: unknown): string {
 }
 
 function descriptorChannel(descriptor: number, name: string): InChannel {
+  let open = true;
+  const close = (): void => {
+    if (open && descriptor !== 0) closeSync(descriptor);
+    open = false;
+  };
   return new InChannel({
     read() {
       const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
       const length = reading(name, () => readSync(descriptor, chunk));
-      return length === 0 ? null : chunk.subarray(0, length);
+      if (length > 0) return chunk.subarray(0, length);
+      close();
+      return null;
     },
-    close: () => closeSync(descriptor),
+    close,
   });
 }
 

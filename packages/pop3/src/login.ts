@@ -95,7 +95,7 @@ function checkForced(name: string, { password }: LoginOptions): void {
 }
 
 /** The methods that the credentials allow, strongest first. */
-function preferences(offer: Offer, { password, token }: LoginOptions, encrypted: boolean): string[] {
+function preferences(offer: Offer, { user, password, token }: LoginOptions, encrypted: boolean): string[] {
   if (password === undefined && token === undefined) {
     return offer.hasClientCertificate ? ["EXTERNAL", "GSSAPI"] : ["GSSAPI", "EXTERNAL"];
   }
@@ -103,7 +103,9 @@ function preferences(offer: Offer, { password, token }: LoginOptions, encrypted:
   if (password === undefined) return withToken;
   // Many servers greet with a timestamp and cannot do APOP, and under TLS it adds little.
   const exposed = ["PLAIN", "LOGIN", ...(offer.capabilities.has("USER") ? ["USER"] : [])];
-  return [...withToken, ...CHALLENGED, ...(encrypted ? [...exposed, "APOP"] : ["APOP", ...exposed]), "USER"];
+  // Servers disagree on how DIGEST-MD5 hashes accented letters, and would refuse the right password.
+  const challenged = CHALLENGED.filter((name) => name !== "DIGEST-MD5" || /^[ -~]*$/.test(user + password));
+  return [...withToken, ...challenged, ...(encrypted ? [...exposed, "APOP"] : ["APOP", ...exposed]), "USER"];
 }
 
 function saslNames({ capabilities }: Offer): string[] {

@@ -15,7 +15,7 @@ export class StagingFolder {
   readonly #run = `P${process.pid}R${randomBytes(8).toString("hex")}`;
   readonly #host = hostname().replace(/[^\w-]/g, "_");
   readonly #syncing = new Set<Promise<void>>();
-  #count = 0;
+  #microseconds = 0;
   #failure: unknown;
 
   private constructor(path: string, unlock: Unlock) {
@@ -36,8 +36,7 @@ export class StagingFolder {
   async write(content: InChannel): Promise<string> {
     if (this.#syncing.size >= MAX_SYNCING) await this.#syncing.values().next().value;
     if (this.#failure) throw this.#failure;
-    const sequence = String(++this.#count).padStart(9, "0");
-    const name = `${Math.floor(Date.now() / 1000)}.${this.#run}Q${sequence}.${this.#host}`;
+    const name = this.#newName();
     const descriptor = openSync(this.pathOf(name), "wx", FILE_MODE);
     try {
       for (let chunk = await content.read(); chunk; chunk = await content.read()) writeAll(descriptor, chunk);
@@ -73,5 +72,11 @@ export class StagingFolder {
   async close(): Promise<void> {
     await Promise.all(this.#syncing);
     this.#unlock();
+  }
+
+  #newName(): string {
+    this.#microseconds = Math.max(Date.now() * 1000, this.#microseconds + 1);
+    const time = String(this.#microseconds);
+    return `${time.slice(0, -6)}.M${time.slice(-6)}${this.#run}.${this.#host}`;
   }
 }

@@ -10,8 +10,9 @@ import { checkOptions, type RunOptions } from "../options.ts";
 import { unsettledIn } from "./batch-courier.ts";
 import { Chooser } from "./choose.ts";
 import type { Courier } from "./courier.ts";
-import { makePass, mayPass } from "./pass.ts";
+import { makePass } from "./pass.ts";
 import { pause } from "./pause.ts";
+import { mayPass } from "./resumption.ts";
 import { type Report, Tally } from "./tally.ts";
 
 /** One account's fetch, from taking its ledger to giving it back. */

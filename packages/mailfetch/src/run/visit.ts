@@ -1,29 +1,16 @@
 import { PostwireError } from "@postwire/channel";
-import { type Pop3Client, Pop3Error } from "@postwire/pop3";
-import type { Entry } from "../ledger/ledger.ts";
+import type { Pop3Client } from "@postwire/pop3";
+import { userOf } from "../account/connect.ts";
+import { deleteAndQuit, unlessRefused } from "./deletion.ts";
+import { unclogWindow } from "./gmail-window.ts";
 import { Identities } from "./identity.ts";
 import type { Listed, Listing } from "./listing.ts";
+import type { PassMemory } from "./pass-memory.ts";
 import { ReadAhead } from "./read-ahead.ts";
 import { isDue, noteAbsences } from "./retention.ts";
 import type { Run } from "./run.ts";
 import { importSeen, markSeen } from "./seen.ts";
 import { transfer } from "./transfer.ts";
-
-/** What the connections of one pass remember. Messages are named by their labels. */
-export interface PassMemory {
-  readonly startedAt: number;
-  /** How many new messages `limit` still allows. */
-  allowance: number;
-  /** Grows whenever mail is taken or deleted. */
-  progress: number;
-  /** Messages that were judged and stay on the server. */
-  readonly left: Set<string>;
-  /** The entries of deleted messages, by key. */
-  readonly deleted: Map<string, Entry>;
-  /** The message being downloaded. */
-  current: Listed | undefined;
-  visits: number;
-}
 
 /** Deletions count only at QUIT, so a run that deletes starts a new connection after this much. */
 const CHECKPOINT = { messages: 1000, bytes: 256 * 1024 * 1024, milliseconds: 60_000 };
@@ -49,6 +36,7 @@ export class Visit {
   async make(): Promise<void> {
     const { options, tally } = this.#run;
     const identities = await this.#identify();
+    const old = this.#listing.messages.filter(({ entry }) => entry);
     const chosen = await this.#choose();
     const unknown = chosen.filter(({ entry }) => !entry);
     // Which of the doubtful are new shows only as they come, so `#download` keeps to the limit too.
@@ -67,9 +55,18 @@ export class Visit {
       await this.#download(wanted, identities);
     }
     const due = chosen.filter(({ entry }) => entry && isDue(entry, options));
-    if (!options.dryRun) return this.#deleteAndQuit(due);
+    if (!options.dryRun) return this.#finish(due, old);
     const fetched = options.markSeen || !(options.delete || options.deleteAfter === 0) ? [] : wanted;
     for (const message of [...due, ...fetched]) tally.count("would-delete", message);
+  }
+
+  async #finish(due: Listed[], old: Listed[]): Promise<void> {
+    const { stop, options } = this.#run;
+    if (stop.aborted && due.length === 0) return;
+    // At QUIT, Gmail hides every message that was retrieved, whether or not it reached its destination.
+    if (this.#retrievedInVain || stop.aborted) await this.#client.rset().catch(unlessRefused);
+    else if (due.length === 0) await unclogWindow(this.#client, old, this.#memory, userOf(options));
+    await deleteAndQuit(this.#run, this.#memory, this.#client, due);
   }
 
   async #identify(): Promise<Identities> {
@@ -158,42 +155,6 @@ export class Visit {
       return within;
     };
   }
-
-  async #deleteAndQuit(due: Listed[]): Promise<void> {
-    const { history, tally, stop } = this.#run;
-    const client = this.#client;
-    if (stop.aborted && due.length === 0) return;
-    // At QUIT, Gmail hides every message that was retrieved, whether or not it reached its destination.
-    if (this.#retrievedInVain || stop.aborted) await client.rset().catch(unlessRefused);
-    const refusals = await Promise.all(due.map(({ number }) => client.dele(number).catch(unlessRefused)));
-    try {
-      await client.quit();
-    } catch (error) {
-      // With nothing to commit, a rude goodbye changes nothing.
-      if (due.length > 0) throw notDeleted(error as Pop3Error);
-    }
-    const gone = due.filter((_, index) => !refusals[index]);
-    const entries = gone.map(({ entry }) => entry as Entry);
-    await history.forget(entries.map(({ key }) => key));
-    for (const entry of entries) {
-      if (!this.#memory.deleted.has(entry.key)) this.#memory.progress++;
-      this.#memory.deleted.set(entry.key, entry);
-    }
-    for (const message of gone) tally.count("deleted", message);
-    const refusal = refusals.find(Boolean);
-    if (refusal) tally.notice(`${due.length - gone.length} messages stay on the server. ${refusal.message}`);
-    for (const [index, message] of due.entries()) if (refusals[index]) this.#memory.left.add(message.label);
-  }
-}
-
-function unlessRefused(error: unknown): Pop3Error {
-  if (error instanceof Pop3Error && error.connectionUsable) return error;
-  throw error;
-}
-
-function notDeleted(cause: Pop3Error): Pop3Error {
-  const message = `${cause.message}\nThe mail is delivered, and the next run will delete it.`;
-  return new Pop3Error(cause.code, message, { ...cause, kind: "temporary", cause });
 }
 
 function noUids(): PostwireError {

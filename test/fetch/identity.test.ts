@@ -1,0 +1,307 @@
+import { join } from "node:path";
+import { DeliveryRefused, fetchMail, maildir } from "@postwire/mailfetch";
+import { afterEach, describe, expect, test, vi } from "vitest";
+import { listing, startFakePop3 } from "../support/fake-pop3.js";
+import { basket, crlf, letter, letters, listed, memoryLedger, readMaildir } from "../support/mail.js";
+import { testFolder } from "../support/test-folder.js";
+
+const DAY = 86_400_000;
+const [A, B, C] = ["a", "b", "c"].map((name) => letter(name));
+const as = (uid, text) => ({ uid, body: crlf(text) });
+const later = (days) => vi.setSystemTime(Date.now() + days * DAY);
+afterEach(() => vi.useRealTimers());
+
+async function setUp(script) {
+  const server = await startFakePop3(script);
+  const folder = join(testFolder(), "Mail");
+  const fetch = (options) => fetchMail({ ...server.account, to: maildir(folder), ...options });
+  return { server, fetch, mail: () => readMaildir(folder) };
+}
+
+describe("UIDs", () => {
+  test("odd ones work", async () => {
+    const uids = [
+      "x".repeat(300),
+      "../../up",
+      "a/b",
+      "with space",
+      "case",
+      "CASE",
+      "\xe9",
+      "\xe8",
+      "__proto__",
+      '"\\',
+    ];
+    const { fetch, mail } = await setUp({ messages: uids.map((uid, index) => as(uid, letter(index + 1))) });
+    await fetch();
+    await fetch();
+    expect(mail()).toEqual(letters(uids.length));
+  });
+
+  test("two messages with one UID and one size are each delivered once, with ids of their own", async () => {
+    const { server, fetch } = await setUp({ messages: [as("same", A), as("same", B)] });
+    const options = { to: basket(), ledger: memoryLedger() };
+    await fetch(options);
+    server.messages.push(as("same", C));
+    await fetch(options);
+    expect(await fetch({ ...options, delete: true })).toMatchObject({ delivered: 0, deleted: 3 });
+    expect([options.to.texts, new Set(options.to.ids).size, options.ledger.rows.size]).toEqual([
+      [A, B, C],
+      3,
+      0,
+    ]);
+  });
+
+  test("a twin that was never delivered is not deleted, even once its sibling is gone", async () => {
+    const { server, fetch, mail } = await setUp({ messages: [as("same", A), as("same", B)] });
+    await fetch({ limit: 1 });
+    server.messages.shift();
+    await fetch({ delete: true, filter: "exit 1" });
+    expect(server.messages).toHaveLength(1);
+    await fetch({ delete: true });
+    expect([mail(), server.messages]).toEqual([[A, B], []]);
+  });
+
+  test("a reused UID with another size is downloaded, and its hash decides", async () => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A, B]) });
+    await fetch();
+    server.messages = [as("u1", letter("longer")), { ...as("u2", B), size: 999 }];
+    expect(await fetch({ delete: true })).toMatchObject({ delivered: 1, deleted: 2 });
+    expect(mail()).toEqual([A, B, letter("longer")]);
+  });
+
+  test("a UID that comes back at once for new mail of the same size is not taken for the deleted message", async () => {
+    const QUIT = ({ server, usual }) => {
+      usual();
+      if (server.connections === 1) server.messages.push(as("u1", B));
+    };
+    const { fetch, mail } = await setUp({ messages: listed([A]), on: { QUIT } });
+    await fetch({ delete: true });
+    expect(mail()).toEqual([A, B]);
+  });
+
+  test("without sizes, old mail is passed over by its UID, but deleted only by its content", async () => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A]), on: { LIST: listing(["1 many"]) } });
+    await fetch();
+    await fetch();
+    expect(server.sent("RETR")).toHaveLength(1);
+    server.messages = listed([B]);
+    await fetch({ delete: true });
+    expect(mail()).toEqual([A, B]);
+  });
+
+  test("a server without UIDL works with delete, and otherwise says why not", async () => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A, B, A]), on: { UIDL: "-ERR\r\n" } });
+    await expect(fetch()).rejects.toMatchObject({ code: "NO_UIDL" });
+    expect(await fetch({ delete: true })).toMatchObject({ delivered: 3, deleted: 3 });
+    expect([mail(), server.messages]).toEqual([[A, B, A], []]);
+  });
+
+  test("a second copy of mail that is still listed is new mail", async () => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A, B]) });
+    await fetch();
+    server.messages = [as("u1", A), as("u3", A)];
+    await fetch();
+    expect(mail()).toEqual([A, B, A]);
+  });
+
+  test("an account is its host and user, or its accountId", async () => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A]) });
+    await fetch();
+    await fetch({ url: server.url.replace("me@", "%6De@") });
+    await fetch({ url: server.url.replace("me@", "renamed@"), accountId: "me@127.0.0.1" });
+    expect(mail()).toEqual([A]);
+    await fetch({ url: server.url.replace("me@", "other@") });
+    expect(mail()).toEqual([A, A]);
+  });
+});
+
+describe("after a migration", () => {
+  async function migrated() {
+    const setting = await setUp({ messages: listed([A, B]) });
+    await setting.fetch();
+    later(1);
+    setting.server.messages = listed([A, B, C], "new");
+    return setting;
+  }
+
+  test("the run stops, and delivers and deletes nothing", async () => {
+    const { server, fetch, mail } = await migrated();
+    await expect(fetch({ delete: true })).rejects.toMatchObject({ code: "UIDS_CHANGED" });
+    expect([mail(), server.sent("DELE")]).toEqual([[A, B], []]);
+  });
+
+  test("migrated delivers only what is new, and later runs go on", async () => {
+    const { server, fetch, mail } = await migrated();
+    await fetch({ migrated: true });
+    server.lines.length = 0;
+    expect(await fetch({ delete: true })).toMatchObject({ delivered: 0, deleted: 3 });
+    expect([mail(), server.sent("RETR")]).toEqual([[A, B, C], []]);
+  });
+});
+
+describe("a server that shows part of the mailbox", () => {
+  test.each([false, true])("is asked again while new mail appears (delete: %s)", async (remove) => {
+    const { fetch, mail } = await setUp({ messages: listed(letters(25)), window: 10 });
+    expect(await fetch({ delete: remove })).toMatchObject({ delivered: 25 });
+    expect(mail()).toEqual(letters(25));
+  });
+
+  test("keeps showing a message that the destination refused", async () => {
+    const { fetch, mail } = await setUp({ messages: listed([A, B]), window: 10 });
+    expect(await fetch({ filter: "[ $POSTWIRE_UID = u2 ] && cat" })).toMatchObject({ refused: 1 });
+    await fetch();
+    expect(mail().at(-1)).toBe(A);
+  });
+
+  test("moves on although its window is full of mail from a session that never QUIT", async () => {
+    const script = {
+      messages: listed(letters(260)),
+      window: 250,
+      capabilities: ["PIPELINING", "X-GOOGLE-RICO"],
+    };
+    const { server, fetch, mail } = await setUp({
+      ...script,
+      on: { QUIT: ({ socket }) => void socket.end() },
+    });
+    await fetch();
+    server.on = {};
+    await fetch();
+    expect(mail()).toEqual(letters(260));
+  });
+
+  test("has its absent UIDs forgotten only after 90 days in a row", async () => {
+    const { server, fetch } = await setUp({ messages: listed([A, B]) });
+    const options = { to: basket(), ledger: memoryLedger() };
+    const visit = async (days, messages) => {
+      later(days);
+      server.messages = messages;
+      await fetch(options);
+      return [...options.ledger.rows.keys()];
+    };
+    await visit(0, listed([A, B]));
+    await visit(0, []);
+    expect(await visit(89, listed([A]))).toEqual(["u1", "u2"]);
+    expect(await visit(2, [])).toEqual(["u1"]);
+    expect(options.to.texts).toEqual([A, B]);
+  });
+});
+
+describe("deletion", () => {
+  test.each([
+    ["answered with -ERR", "-ERR some not removed\r\n"],
+    ["never answered", ({ socket }) => void socket.destroy()],
+  ])("where QUIT is %s, the next run deletes and does not deliver again", async (_name, QUIT) => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A, B]), on: { QUIT } });
+    await expect(fetch({ delete: true })).rejects.toMatchObject({ kind: "temporary" });
+    server.on = {};
+    expect(await fetch({ delete: true })).toMatchObject({ delivered: 0, deleted: 2 });
+    expect([mail(), server.messages]).toEqual([[A, B], []]);
+  });
+
+  test("deleteAfter counts from the delivery", async () => {
+    const { server, fetch } = await setUp({ messages: listed([A]) });
+    await fetch({ deleteAfter: 30 * DAY });
+    later(20);
+    server.messages.push(as("u2", B));
+    await fetch({ deleteAfter: 30 * DAY });
+    later(11);
+    await fetch({ deleteAfter: 30 * DAY });
+    expect(server.messages).toEqual([as("u2", B)]);
+  });
+
+  test("seen mail is deleted only with deleteSeen", async () => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A]) });
+    expect(await fetch({ markSeen: true, delete: true })).toMatchObject({ seen: 1, deleted: 0 });
+    server.messages.push(as("u2", B));
+    expect(await fetch({ delete: true })).toMatchObject({ delivered: 1, deleted: 1 });
+    expect(await fetch({ delete: true, deleteSeen: true })).toMatchObject({ delivered: 0, deleted: 1 });
+    expect(mail()).toEqual([B]);
+  });
+
+  test("a long run commits its deletions as it goes", async () => {
+    const { server, fetch } = await setUp({ messages: listed(letters(1200)) });
+    const remaining = [];
+    const to = { deliver: async () => remaining.push(server.messages.length) };
+    await fetch({ to, ledger: memoryLedger(), delete: true });
+    expect([remaining.length, remaining.at(-1), server.messages]).toEqual([1200, 200, []]);
+  });
+
+  test("a server that ignores deletions causes no endless loop", async () => {
+    const { fetch, mail } = await setUp({ messages: listed([A]), on: { DELE: "+OK\r\n" } });
+    await fetch({ delete: true });
+    expect(mail()).toEqual([A]);
+  });
+
+  test.each([
+    { delete: "false" },
+    { deleteAfter: "30d" },
+    { deleteAfter: Number.NaN },
+    { delete: true, deleteAfter: 1 },
+  ])("%o is refused", async (options) => {
+    const { fetch } = await setUp();
+    await expect(fetch(options)).rejects.toMatchObject({ code: "INVALID_ARGUMENT" });
+  });
+});
+
+describe("trouble on the way", () => {
+  const cut = ({ socket }) => void socket.end("+OK\r\nSubject: half");
+
+  test("a dropped connection resumes within the run", async () => {
+    const RETR = (session) => (session.retrieved.size === 2 ? cut(session) : session.usual());
+    const { server, fetch, mail } = await setUp({ messages: listed(letters(15)), on: { RETR } });
+    await fetch({ delete: true });
+    expect([mail(), server.messages]).toEqual([letters(15), []]);
+  });
+
+  test("a message that always breaks the connection does not block those behind it", async () => {
+    const RETR = (session) => (session.message.uid === "u2" ? cut(session) : session.usual());
+    const { server, fetch, mail } = await setUp({ messages: listed([A, B, C]), on: { RETR } });
+    await expect(fetch({ delete: true })).rejects.toMatchObject({ code: "CUT_OFF" });
+    expect([mail(), server.messages]).toEqual([[A, C], [as("u2", B)]]);
+  });
+
+  test.each([
+    ["swallows the error", ({ body }) => body.bytes().catch(() => {})],
+    ["calls it a refusal", ({ body }) => body.bytes().catch(() => Promise.reject(new DeliveryRefused()))],
+    ["never reads", async () => {}],
+  ])("a cut-off message is not recorded, even if the destination %s", async (_name, deliver) => {
+    const { server, fetch } = await setUp({ messages: listed([A]), on: { RETR: cut } });
+    const ledger = memoryLedger();
+    await expect(fetch({ to: { deliver }, ledger, delete: true })).rejects.toMatchObject({ code: "CUT_OFF" });
+    expect([ledger.rows.size, server.sent("DELE")]).toEqual([0, []]);
+  });
+
+  test("a message that the server will not give is reported, and the rest go on", async () => {
+    const RETR = ({ message, usual }) => (message.uid === "u1" ? "-ERR corrupt\r\n" : usual());
+    const { fetch, mail } = await setUp({ messages: listed([A, B]), on: { RETR } });
+    expect(await fetch({ delete: true })).toMatchObject({ refused: 1, delivered: 1, deleted: 1 });
+    expect(mail()).toEqual([B]);
+  });
+
+  test("under watch, a busy mailbox is retried with backoff and a refused password is not", async () => {
+    const replies = ["-ERR [IN-USE] busy", "-ERR [LOGIN-DELAY] soon", "+OK", "+OK", "-ERR [AUTH] no"];
+    const { server, fetch, mail } = await setUp({
+      messages: listed([A]),
+      on: { PASS: () => `${replies.shift()}\r\n` },
+    });
+    const onNotice = vi.fn();
+    await expect(fetch({ watch: 10, onNotice })).rejects.toMatchObject({
+      code: "POP3_LOGIN_REFUSED",
+      responseCode: "AUTH",
+    });
+    expect([mail(), onNotice.mock.calls.length, server.connections]).toEqual([[A], 2, 5]);
+  });
+
+  test("a login delay after all is fetched is no failure", async () => {
+    const PASS = ({ server }) => (server.connections > 1 ? "-ERR [LOGIN-DELAY]\r\n" : "+OK\r\n");
+    const { fetch } = await setUp({ messages: listed([A]), on: { PASS } });
+    expect(await fetch()).toMatchObject({ delivered: 1 });
+  });
+
+  test("header rules work on a server without TOP", async () => {
+    const { fetch, mail } = await setUp({ messages: listed([A, B]), on: { TOP: "-ERR\r\n" } });
+    await fetch({ match: "Subject: b" });
+    expect(mail()).toEqual([B]);
+  });
+});
