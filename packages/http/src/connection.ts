@@ -127,6 +127,7 @@ export class Connection implements Carrier {
       head: (head: ResponseHead) => this.#head(head),
       data: (chunk: Buffer) => this.#data(chunk),
       end: () => this.#end(),
+      failed: (error: Error) => this.#ended(error),
     };
     this.#wire = this.usesNodeWire
       ? new NodeWire(socket, events)

@@ -79,7 +79,9 @@ export function tlsClient(
       socket.once("secureConnect", () => {
         const error = objection(socket);
         if (error) return fail(error);
-        resolve(socket.off("error", fail).off("close", closed).on("error", ignore));
+        // Node only emits an alert or a forged record, and then ends the stream as if all were well.
+        socket.off("error", fail).on("error", (cause) => socket.destroy(cause));
+        resolve(socket.off("close", closed));
       });
     });
 }

@@ -66,7 +66,8 @@ async function run(flags: HttpFlags, operands: string[]): Promise<number> {
     }
     const { transfer, served } = underWay.shift() as (typeof underWay)[number];
     const failure = await transfer.takeTurn(served);
-    if (!failure) continue;
+    // Only a signal closes the pipeline this early.
+    if (!failure || transfer.call.error?.code === "HTTP_PIPELINE_CLOSED") continue;
     const own = reportFailure(failure, HINTS, `postwire: ${shown(transfer.call.url)}`);
     if (status === 0 || status === EXIT_STATUS.temporary) status = own;
   }

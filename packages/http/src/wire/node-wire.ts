@@ -26,7 +26,8 @@ export class NodeWire implements Wire {
   #busy = false;
 
   constructor(socket: Socket, events: WireEvents) {
-    this.#socket = socket;
+    // Node writes a head that has no body with it in the socket's default encoding.
+    this.#socket = socket.setDefaultEncoding("latin1");
     this.#events = events;
     this.#agent = new this.#http.Agent({ keepAlive: true, maxSockets: 1, timeout: KEEP_ALIVE_MS });
     let given = false;
@@ -61,7 +62,7 @@ export class NodeWire implements Wire {
     for (let at = 0; at < fields.length; at += 2)
       outgoing.appendHeader(fields[at] as string, fields[at + 1] as string);
     if (request.framing === "none") outgoing.useChunkedEncodingByDefault = false;
-    const fail = (error: Error): void => void this.#socket.destroy(error);
+    const fail = (error: Error): void => this.#events.failed(error);
     outgoing.on("error", fail).on("response", (response) => this.#receive(outgoing, response));
     outgoing.once("socket", () => {
       this.#events.writing();
@@ -83,8 +84,7 @@ export class NodeWire implements Wire {
 
   /** RFC 9110 §10.1.1: a final response in place of the 100 means that the body is not wanted. */
   #invited(outgoing: ClientRequest): Promise<boolean> {
-    // Unlike flushHeaders(), this writes the head as Latin-1.
-    outgoing.write(Buffer.alloc(0));
+    outgoing.flushHeaders();
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, CONTINUE_WAIT_MS, true);
       const settle = (invited: boolean) => (): void => {

@@ -73,7 +73,7 @@ export class UndiciWire implements Wire {
         watch.responseEnded();
         events.end();
       },
-      onError: (error) => void socket.destroy(error),
+      onError: (error) => events.failed(error),
     };
   }
 

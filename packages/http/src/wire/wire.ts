@@ -18,7 +18,7 @@ export interface WireRequest {
 
 export type WireBody = Buffer | AsyncIterable<Buffer> | undefined;
 
-/** What a wire reports, always about its oldest request that is not that far yet. It fails by destroying its socket. */
+/** What a wire reports, always about its oldest request that is not that far yet. */
 export interface WireEvents {
   /** The request is about to be written. Before this, the server has seen none of it. */
   writing(): void;
@@ -27,6 +27,8 @@ export interface WireEvents {
   /** False asks for a pause until `resume`. */
   data(chunk: Buffer): boolean;
   end(): void;
+  /** The socket is of no more use. */
+  failed(error: Error): void;
 }
 
 /** HTTP/1.1 over one socket, for that socket's life. It never reconnects, and so never sends anything twice. */

@@ -1,0 +1,178 @@
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { describe, expect, test, vi } from "vitest";
+import { LOGIN, noApache, startApache } from "../support/apache.js";
+import { makeAuthority } from "../support/certificates.js";
+import { freePorts, LAUNCHER, postwire, run } from "../support/processes.js";
+import { missing } from "../support/requirements.js";
+import { testFolder } from "../support/test-folder.js";
+import { reply, scripted } from "./scripted.js";
+
+const http = (args, options) => postwire(["http", ...args], options);
+const echo = ({ target }) => reply(/^\/\d{3}$/.test(target) ? target.slice(1) : 200, target);
+const contents = (folder) =>
+  Object.fromEntries(readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "utf8")]));
+
+test("bodies come out in the order of the URLs, however they arrive", async () => {
+  const bodyOf = (target) => target.repeat(target === "/2" ? 400_000 : 1);
+  const server = await scripted(({ target }) => sleep(target === "/0" ? 200 : 0, reply(200, bodyOf(target))));
+  const paths = Array.from({ length: 80 }, (_, index) => `/${index}`);
+  const { status, stdout, stderr } = await http(paths.map((path) => server.url + path));
+  expect([status, stderr, stdout === paths.map(bodyOf).join("")]).toEqual([0, "", true]);
+  expect(server.sockets.length).toBeLessThanOrEqual(4);
+});
+
+test("a list saved on Windows is downloaded to safe names, numbered where they collide", async () => {
+  const server = await scripted(echo);
+  const [folder, list] = [testFolder(), join(testFolder(), "list")];
+  const paths = [
+    "/x/a.txt",
+    "/y/a.txt?b",
+    "/A.TXT",
+    "/",
+    "/..%2F..%2Fup%0A",
+    "/.profile",
+    "/404",
+    "/caf%C3%A9",
+  ];
+  writeFileSync(
+    list,
+    `\ufeff# files\r\n\r\n${paths.map((path) => ` ${server.url}${path}\r\n`).join("")}`,
+    "utf16le",
+  );
+  writeFileSync(join(folder, "a.txt"), "mine");
+  const { status, stdout, stderr } = await http(["--urls", list, "--output-dir", folder]);
+  expect([status, stdout, stderr]).toEqual([
+    66,
+    "",
+    `postwire: ${server.url}/404: The server answered 404 (not-found).\n`,
+  ]);
+  expect(contents(folder)).toEqual({
+    "a.txt": "mine",
+    "a-1.txt": paths[0],
+    "a-2.txt": paths[1],
+    "A-3.TXT": paths[2],
+    "index.html": paths[3],
+    "_._.._up_": paths[4],
+    _profile: paths[5],
+    café: paths[7],
+  });
+});
+
+describe.skipIf(missing("curl"))("the request is the one that curl sends", () => {
+  test.each([
+    [["-d", "a=1", "-d", "@body", "-H", "X-Name: café", "-H", "X-Empty;", "-u", "reader:p:w"]],
+    [["-X", "PATCH", "--data-binary", "@body", "-H", "Content-Type:", "-A", "agent"]],
+    [["--json", "{}", "--oauth2-bearer", "token"]],
+    [["-T", "body"]],
+    [["-T", "-"]],
+  ])("with %j", async (args) => {
+    const onHead = ({ headers, socket }) => headers.expect && socket.write("HTTP/1.1 100 Continue\r\n\r\n");
+    const server = await scripted(() => reply(200), { onHead });
+    const options = { cwd: testFolder(), input: "typed" };
+    writeFileSync(join(options.cwd, "body"), "two\r\nlines\n");
+    await Promise.all([
+      http([...args, `${server.url}/dir/`], options),
+      run("curl", [...args, `${server.url}/dir/`], options),
+    ]);
+    const own = ([name, value]) =>
+      /^(connection|accept-encoding|expect)$/.test(name) || /^(curl\/|postwire|\*\/\*)/.test(value);
+    const [one, other] = server.requests.map(({ method, target, body, fields }) => [
+      method,
+      target,
+      body,
+      fields.filter((field) => !own(field)).sort(),
+    ]);
+    expect(one).toEqual(other);
+    expect(server.requests).toHaveLength(2);
+  });
+});
+
+test("each failure has its exit status, and the first that is not 75 wins", async () => {
+  const [server, [port]] = await Promise.all([scripted(echo), freePorts(1)]);
+  const runs = [["/503"], ["/503", "/401", "/400", "/200"]].map((paths) =>
+    http(paths.map((path) => server.url + path)),
+  );
+  runs.push(http(["-f", `${server.url}/400`]), http([`http://reader:hidden@127.0.0.1:${port}/?hidden`]));
+  const results = await Promise.all(runs);
+  expect(results.map(({ status, stdout }) => `${status} ${stdout}`)).toEqual([
+    "75 /503",
+    "77 /503/401/400/200",
+    "76 ",
+    "69 ",
+  ]);
+  expect(results[3].stderr).not.toContain("hidden");
+});
+
+test.each([
+  [[], 64, /Give a URL/],
+  [["URL", "URL", "-o", "one"], 64, /one -o for each/],
+  [["URL", "-d", "a", "-T", "b"], 64, /do not go together/],
+  [["URL", "-H", "A: b\r\nC: d"], 64, /-H takes one line/],
+  [["URL", "--urls", "-"], 65, /Line 2 of standard input/],
+  [["URL", "-T", "absent"], 66, /Cannot read absent: no such file/],
+])("%j is refused with %i before anything is sent", async (args, code, message) => {
+  const server = await scripted(echo);
+  const { status, stderr } = await http(
+    args.map((arg) => arg.replace("URL", server.url)),
+    { input: "\nnot a URL\n", cwd: testFolder() },
+  );
+  expect([status, stderr, server.requests]).toEqual([code, expect.stringMatching(message), []]);
+});
+
+test("-i prints the last head, and -v every head without its secrets", async () => {
+  const server = await scripted(({ target }) =>
+    target === "/" ? reply(302, "", { Location: "/to", "Set-Cookie": "hidden" }) : reply(200, "body"),
+  );
+  const { stdout, stderr } = await http(["-iv", "-u", "reader", server.url], {
+    env: { POSTWIRE_PASSWORD: "hidden" },
+  });
+  expect(stdout).toBe("HTTP/1.1 200 Status\r\ncontent-length: 4\r\n\r\nbody");
+  expect(stderr).toMatch(
+    /> authorization: \*\*\*.*< HTTP\/1.1 302.*< set-cookie: \*\*\*.*> GET http:\S+\/to\n/s,
+  );
+});
+
+test("a certificate is checked, against --cacert if that is given", async () => {
+  const authority = await makeAuthority();
+  const server = await scripted(echo, { tls: await authority.issue() });
+  const [refused, trusted] = await Promise.all([
+    http([server.url]),
+    http([server.url, "--cacert", "-"], { input: authority.ca }),
+  ]);
+  expect([refused.status, refused.stderr, trusted.stdout]).toEqual([
+    76,
+    expect.stringContaining("--cacert"),
+    "/",
+  ]);
+});
+
+test("an interrupted download leaves no file", async () => {
+  const server = await scripted(() => reply(200, "half", { "Content-Length": 9 }));
+  const folder = testFolder();
+  const running = http([server.url, "-o", join(folder, "file")]);
+  await vi.waitFor(() => expect(readdirSync(folder)).toHaveLength(1), 20_000);
+  running.child.kill("SIGINT");
+  const { signal, stderr } = await running;
+  expect([signal, stderr, readdirSync(folder)]).toEqual(["SIGINT", "", []]);
+});
+
+test.skipIf(missing("script", "bsdutils"))("a terminal shows a progress bar", async () => {
+  const server = await scripted(echo);
+  const env = { TERM: "xterm", NODE: process.execPath, LAUNCHER, URL: server.url };
+  const { stdout } = await run(
+    "script",
+    ["-qec", '"$NODE" "$LAUNCHER" http -O "$URL/a" "$URL/b"', "/dev/null"],
+    { env, cwd: testFolder() },
+  );
+  expect(stdout).toMatch(/\[#+-+\] \d of 2/);
+});
+
+test.skipIf(noApache())("-T uploads to Apache with Digest", async ({ onTestFinished }) => {
+  const apache = await startApache();
+  onTestFinished(apache.stop);
+  const args = ["-T", "-", "--digest", "-u", LOGIN.user, `${apache.url}/digest/new`];
+  const { status } = await http(args, { input: "content", env: { POSTWIRE_PASSWORD: LOGIN.password } });
+  expect([status, readFileSync(join(apache.root, "digest", "new"), "utf8")]).toEqual([0, "content"]);
+});
