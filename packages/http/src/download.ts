@@ -6,6 +6,7 @@ import type { Store } from "./stores.ts";
 /** How far the connection runs ahead of the store before it is paused. */
 const READ_AHEAD_BYTES = 512 * 1024;
 const READ_AHEAD_PIECES = 4096;
+const SMALL_PIECE_BYTES = 16 * 1024;
 
 /** A body on its way from the connection, through any decoders and the size limit, into a store. */
 export class Download {
@@ -62,7 +63,7 @@ export class Download {
     }
   }
 
-  /** Everything that has arrived, in one piece, so that a slow store gets few large writes. */
+  /** The next chunk. Small pieces are joined, so that a slow store gets few writes. */
   async #take(): Promise<Buffer | null> {
     while (this.#pieces.length === 0 && !this.#ended && !this.#failure) {
       await new Promise<void>((resolve) => {
@@ -70,10 +71,12 @@ export class Download {
       });
     }
     if (this.#failure) throw this.#failure;
-    const pieces = this.#pieces;
-    this.#pieces = [];
-    this.#bytes = 0;
-    this.#resume();
-    return pieces.length > 1 ? Buffer.concat(pieces) : (pieces[0] ?? null);
+    // Large pieces go as they are: copies would only be more garbage for the collector to fall behind on.
+    const count = this.#bytes < this.#pieces.length * SMALL_PIECE_BYTES ? this.#pieces.length : 1;
+    const pieces = this.#pieces.splice(0, count);
+    const chunk = pieces.length > 1 ? Buffer.concat(pieces) : (pieces[0] ?? null);
+    this.#bytes -= chunk?.length ?? 0;
+    if (this.#bytes <= READ_AHEAD_BYTES / 2) this.#resume();
+    return chunk;
   }
 }

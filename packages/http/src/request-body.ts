@@ -5,8 +5,6 @@ import { asBuffer, PostwireError, type Source } from "@postwire/channel";
 import { coded, invalid } from "./errors.ts";
 import type { Body, CallOptions, Form } from "./options.ts";
 
-const FILE_CHUNK_BYTES = 256 * 1024;
-
 /** A request's content, in one shape whatever it was given as. */
 export interface RequestBody {
   readonly type?: string;
@@ -91,7 +89,7 @@ function fromFile(file: string | URL): RequestBody {
     spent: () => read && !body.repeatable,
     open() {
       read = true;
-      return createReadStream(file, { highWaterMark: FILE_CHUNK_BYTES });
+      return createReadStream(file);
     },
     async measure() {
       try {
