@@ -50,14 +50,23 @@ test("a list saved on Windows is downloaded to safe names, numbered where they c
   ]);
   expect(contents(folder)).toEqual({
     "a.txt": "mine",
-    "a-1.txt": paths[0],
-    "a-2.txt": paths[1],
-    "A-3.TXT": paths[2],
+    "a-2.txt": paths[0],
+    "a-3.txt": paths[1],
+    "A-4.TXT": paths[2],
     "index.html": paths[3],
-    "_._.._up_": paths[4],
+    up_: paths[4],
     _profile: paths[5],
     café: paths[7],
   });
+});
+
+test("a slow download does not hold up those after it", async () => {
+  const quick = await scripted(echo);
+  const allCame = () => vi.waitFor(() => expect(quick.requests).toHaveLength(50), 20_000);
+  const slow = await scripted((request) => allCame().then(() => echo(request)));
+  const folder = testFolder();
+  const { status } = await http([slow.url, ...Array(50).fill(quick.url), "--output-dir", folder]);
+  expect([status, readdirSync(folder).length]).toEqual([0, 51]);
 });
 
 describe.skipIf(missing("curl"))("the request is the one that curl sends", () => {

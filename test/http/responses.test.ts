@@ -153,6 +153,7 @@ describe("decompression", () => {
     ["br", zlib.brotliCompressSync(TEXT), TEXT],
     ["gzip, br", zlib.brotliCompressSync(zlib.gzipSync(TEXT)), TEXT],
     ["gzip", Buffer.concat([zlib.gzipSync("one "), zlib.gzipSync("two"), Buffer.alloc(200_000)]), "one two"],
+    ["gzip", zlib.gzipSync(TEXT.repeat(1000)), TEXT.repeat(1000)],
     ["gzip", "", ""],
     ["identity", TEXT, TEXT],
     ["UTF-8", TEXT, TEXT],

@@ -55,10 +55,10 @@ export class Connection implements Carrier {
     this.usesNodeWire = first.needsNodeWire;
     this.#slots.push({ exchange: first, written: false, pipelined: false });
     first.assign(this);
-    first.dial(this.#dialling.signal).then(
-      (socket) => this.#attach(socket, first),
-      (error) => this.#close(callbackFailed(error), "unreachable"),
-    );
+    first
+      .dial(this.#dialling.signal)
+      .then((socket) => this.#attach(socket, first))
+      .catch((error) => this.#close(callbackFailed(error), "unreachable"));
   }
 
   get load(): number {

@@ -5,6 +5,8 @@ import { InChannel, PostwireError } from "@postwire/channel";
 const OPTIONS = { chunkSize: 64 * 1024 };
 /** Each decoder holds a window of some megabytes. */
 const MAX_CODINGS = 5;
+/** Small enough not to hold up the event loop. */
+const AT_ONCE_BYTES = 128 * 1024;
 
 /** Each is given the first two bytes. */
 const DECODERS = new Map<string, (start: Buffer) => Transform>([
@@ -32,6 +34,19 @@ export function codingsOf(contentEncoding: string): string[] {
   if (codings.length > MAX_CODINGS)
     throw badEncoding(`The response is compressed more than ${MAX_CODINGS} times.`);
   return codings.reverse();
+}
+
+/**
+ * Setting up a stream costs more than inflating a small body. Gives nothing for a body that is
+ * large, damaged or not plain gzip, which is then left to `decompress`.
+ */
+export function decompressAtOnce(pieces: readonly Buffer[], codings: readonly string[]): Buffer | undefined {
+  if (codings.length !== 1 || codings[0] !== "gzip") return undefined;
+  try {
+    return zlib.gunzipSync(Buffer.concat(pieces), { maxOutputLength: AT_ONCE_BYTES });
+  } catch {
+    return undefined;
+  }
 }
 
 /** Undoes one coding, at the pace of the reader. An empty input is an empty body. */

@@ -1,5 +1,5 @@
 import { InChannel, type PostwireError } from "@postwire/channel";
-import { decompress } from "./decompress.ts";
+import { decompress, decompressAtOnce } from "./decompress.ts";
 import { tooLarge } from "./errors.ts";
 import type { Store } from "./stores.ts";
 
@@ -46,7 +46,10 @@ export class Download {
   }
 
   async #run(codings: readonly string[], maxBytes: number): Promise<Buffer | undefined> {
-    const body = codings.reduce(decompress, new InChannel({ read: () => this.#take() }));
+    // A small body comes in the same packet as its head, so after this it is all here.
+    await undefined;
+    const whole = this.#ended ? decompressAtOnce(this.#pieces, codings) : undefined;
+    const body = whole ? [whole] : codings.reduce(decompress, new InChannel({ read: () => this.#take() }));
     let size = 0;
     try {
       for await (const chunk of body) {

@@ -6,6 +6,7 @@ import { type Command, defineCommand } from "../command.ts";
 import { EXIT_STATUS, reportFailure } from "../failure.ts";
 import { destinationsOf } from "../http/destinations.ts";
 import { FLAGS, type HttpFlags } from "../http/flags.ts";
+import { inOrder } from "../http/in-order.ts";
 import { Meter } from "../http/meter.ts";
 import { pipelineOptionsOf } from "../http/pipeline-options.ts";
 import { traceRequest, traceResponse } from "../http/report.ts";
@@ -53,19 +54,19 @@ async function run(flags: HttpFlags, operands: string[]): Promise<number> {
   const transfers = observeHeads(flags.verbose);
   const forgetSignals = cleanUpOnSignal(pipeline, meter);
 
-  // Few enough that output which waits for its turn stays bounded, and that --max-time is not spent in the queue.
-  const window = (settings.connections ?? 4) * (settings.depth ?? 8);
-  const underWay: { transfer: Transfer; served: Promise<unknown> }[] = [];
+  // No more run than can be sent, so that --max-time is not spent in the queue. Files need not wait
+  // for a slow URL before them, but standard output must, and what waits takes room.
+  const running = (settings.connections ?? 4) * (settings.depth ?? 8);
+  const window = { running, held: running + (files.some(Boolean) ? 4096 : 0) };
+  const start = (index: number): { transfer: Transfer; ended: Promise<void> } => {
+    const url = targetOf(urls[index] as string, flags["upload-file"]);
+    const transfer = new Transfer({ method, url, options, file: files[index] }, flags, output);
+    transfers.set(transfer.call, transfer);
+    return { transfer, ended: pipeline.add(transfer.call).then((call) => meter.ended(call)) };
+  };
   let status = 0;
-  for (let next = 0; next < urls.length || underWay.length > 0; ) {
-    for (; next < urls.length && underWay.length < window; next++) {
-      const url = targetOf(urls[next] as string, flags["upload-file"]);
-      const transfer = new Transfer({ method, url, options, file: files[next] }, flags, output);
-      transfers.set(transfer.call, transfer);
-      underWay.push({ transfer, served: pipeline.add(transfer.call).then((call) => meter.ended(call)) });
-    }
-    const { transfer, served } = underWay.shift() as (typeof underWay)[number];
-    const failure = await transfer.takeTurn(served);
+  for (const { transfer, ended } of inOrder(urls.length, window, start)) {
+    const failure = await transfer.takeTurn(ended);
     // Only a signal closes the pipeline this early.
     if (!failure || transfer.call.error?.code === "HTTP_PIPELINE_CLOSED") continue;
     const own = reportFailure(failure, HINTS, `postwire: ${shown(transfer.call.url)}`);

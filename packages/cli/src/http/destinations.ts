@@ -2,12 +2,10 @@ import { lstatSync, mkdirSync } from "node:fs";
 import { extname, join, resolve } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
 import { PostwireError } from "@postwire/channel";
+import { safeFilename } from "@postwire/mime";
 import { usageError } from "../arguments.ts";
 import { reasonOf } from "../files.ts";
 import type { HttpFlags } from "./flags.ts";
-
-/** Leaves room for a number and an extension within the 255 bytes that file systems allow. */
-const MAX_STEM_BYTES = 200;
 
 /** The file for each URL, or `undefined` for standard output. */
 export function destinationsOf(urls: readonly string[], flags: HttpFlags): (string | undefined)[] {
@@ -30,18 +28,11 @@ export function destinationsOf(urls: readonly string[], flags: HttpFlags): (stri
   return urls.map((url) => join(folder, unused(fileNameOf(url))));
 }
 
-/** The last part of the path, as a plain name: it leads nowhere else, is not hidden, and holds no control. */
 function fileNameOf(url: string): string {
-  const last = percentDecode(new URL(url).pathname.split("/").at(-1) ?? "");
-  const name = last.replace(/[\p{Cc}\p{Bidi_Control}/\\:*?"<>|]|^[.-]/gu, "_").trim() || "index.html";
-  if (Buffer.byteLength(name) <= MAX_STEM_BYTES) return name;
-  return (
-    new TextDecoder().decode(Buffer.from(name).subarray(0, MAX_STEM_BYTES), { stream: true }) +
-    extname(name).slice(0, 10)
-  );
+  return safeFilename(percentDecode(new URL(url).pathname.split("/").at(-1) || "index.html"));
 }
 
-/** Gives `a.txt`, then `a-1.txt`, and so on, passing over files that exist. Some file systems ignore case. */
+/** Gives `a.txt`, then `a-2.txt`, and so on, passing over files that exist. Some file systems ignore case. */
 function namer(folder: string): (name: string) => string {
   const counts = new Map<string, number>();
   const taken = new Set<string>();
@@ -49,8 +40,8 @@ function namer(folder: string): (name: string) => string {
   return (name) => {
     const extension = /\.tar\.\w+$/.exec(name)?.[0] ?? extname(name);
     const stem = name.slice(0, name.length - extension.length);
-    for (let count = counts.get(keyOf(name)) ?? 0; ; count++) {
-      const candidate = count === 0 ? name : `${stem}-${count}${extension}`;
+    for (let count = counts.get(keyOf(name)) ?? 1; ; count++) {
+      const candidate = count === 1 ? name : `${stem}-${count}${extension}`;
       if (taken.has(keyOf(candidate)) || lstatSync(join(folder, candidate), { throwIfNoEntry: false }))
         continue;
       counts.set(keyOf(name), count + 1);
