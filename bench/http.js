@@ -17,7 +17,7 @@ const TRANSFER = fileURLToPath(new URL("http/transfer.js", import.meta.url));
 async function compare(title, url, peers, rounds) {
   const clients = clientsFor(url);
   const contenders = Object.entries(peers).map(([name, [calls]]) => [name, () => clients.run(name, calls)]);
-  const times = await race(Object.fromEntries(contenders), { rounds, before: () => globalThis.gc?.() });
+  const times = await race(Object.fromEntries(contenders), { rounds });
   await clients.close();
   const rate = (name) => (peers[name][0] / times[name]) * 1000;
   const rows = Object.entries(peers).map(([name, [, reach, toward]]) => ({
@@ -63,10 +63,7 @@ async function scaling(nginx) {
     await pipeline.close();
     assert.equal(bytes, count * BODY.length);
   };
-  const { few, many } = await race(
-    { few: queue(10_000), many: queue(100_000) },
-    { rounds: 3, before: () => globalThis.gc?.() },
-  );
+  const { few, many } = await race({ few: queue(10_000), many: queue(100_000) }, { rounds: 3 });
   printTable("HTTP calls queued at once", [
     {
       "10,000": `${few.toFixed(0)} ms`,

@@ -36,6 +36,8 @@ export class Job {
   readonly context: Context;
   settings: Settings;
   sink: SinkStore | undefined;
+  /** Where the pipeline's roster holds it. */
+  place = 0;
   readonly #settled: (call: HttpCall) => void;
   #first!: Request;
   #hop!: Hop;

@@ -9,6 +9,7 @@ import { mapCalls } from "./map-calls.ts";
 import type { CallOptions, PipelineOptions } from "./options.ts";
 import { headerListOf } from "./request.ts";
 import type { HttpResponse } from "./response.ts";
+import { Roster } from "./roster.ts";
 import { Scheduler } from "./scheduler.ts";
 import { countOf, settingsOf } from "./settings.ts";
 
@@ -24,7 +25,7 @@ export interface MapOptions {
  */
 export class Pipeline implements AsyncDisposable {
   readonly #context: Context;
-  readonly #jobs = new Set<Job>();
+  readonly #jobs = new Roster<Job>();
   #whenEmpty: (() => void)[] = [];
   #closed = false;
 
@@ -129,7 +130,7 @@ export class Pipeline implements AsyncDisposable {
   /** Closes every connection. Calls that have not ended fail with `HTTP_PIPELINE_CLOSED`; `run()` first to keep them. */
   async close(): Promise<void> {
     this.#closed = true;
-    for (const job of this.#jobs) job.fail(pipelineClosed());
+    for (const job of this.#jobs.snapshot()) job.fail(pipelineClosed());
     this.#context.scheduler.close();
     await this.run();
   }
