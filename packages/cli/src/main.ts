@@ -7,20 +7,20 @@ import { columns, helpOf } from "./help.ts";
 import { didYouMean } from "./spelling.ts";
 import { say } from "./terminal.ts";
 
-/** Each has its file in `commands/`, loaded only when called. */
-const COMMANDS: Record<string, string> = {
-  fetch: "Fetch new mail over POP3, each message once",
-  pop3: "Look into a POP3 mailbox",
-  serve: "Offer a folder of mail over POP3, for development",
-  http: "Make HTTP requests through one pipeline",
-  qp: "Encode or decode quoted-printable",
-  armor: "Write, read or list OpenPGP and PEM armor",
-  mime: "Show a message or extract its attachments",
+/** Each is loaded only when called. */
+const COMMANDS: Record<string, [summary: string, load: () => Promise<{ command: Command }>]> = {
+  fetch: ["Fetch new mail over POP3, each message once", () => import("./commands/fetch.ts")],
+  pop3: ["Look into a POP3 mailbox", () => import("./commands/pop3.ts")],
+  serve: ["Offer a folder of mail over POP3, for development", () => import("./commands/serve.ts")],
+  http: ["Make HTTP requests through one pipeline", () => import("./commands/http.ts")],
+  qp: ["Encode or decode quoted-printable", () => import("./commands/qp.ts")],
+  armor: ["Write, read or list OpenPGP and PEM armor", () => import("./commands/armor.ts")],
+  mime: ["Show a message or extract its attachments", () => import("./commands/mime.ts")],
 };
 
 const OVERVIEW = `Usage: postwire COMMAND [ARGUMENT...]
 
-${columns(Object.entries(COMMANDS))}
+${columns(Object.entries(COMMANDS).map(([name, [summary]]) => [name, summary]))}
 
 Examples:
   postwire fetch pop3s://me@example.com@pop.example.com --maildir ~/Mail
@@ -38,11 +38,12 @@ export async function main([name, ...args]: string[]): Promise<number> {
     process.stderr.write(OVERVIEW);
     return EXIT_STATUS.usage;
   }
-  if (!Object.hasOwn(COMMANDS, name)) {
+  const load = Object.hasOwn(COMMANDS, name) && COMMANDS[name]?.[1];
+  if (!load) {
     const error = usageError(`There is no command "${name}".${didYouMean(name, Object.keys(COMMANDS))}`);
     return reportFailure(error, { USAGE: "See postwire --help." });
   }
-  const { command }: { command: Command } = await import(`./commands/${name}.js`);
+  const { command } = await load();
   const flags = { ...command.flags, help: { short: "h", help: "Show this help" } };
   try {
     const { values, operands } = parseArguments(args, flags);
