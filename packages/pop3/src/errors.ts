@@ -2,8 +2,11 @@ import { type ErrorKind, PostwireError, type PostwireErrorOptions } from "@postw
 
 /** The parts of a {@link Pop3Error} besides its code and message. */
 export interface Pop3ErrorOptions extends PostwireErrorOptions {
+  /** Whether further commands can be sent. */
   connectionUsable: boolean;
+  /** What followed `-ERR`. */
   serverText?: string | undefined;
+  /** The code in brackets at the start of that text. */
   responseCode?: string | undefined;
 }
 

@@ -2,6 +2,7 @@ import { malformed } from "./errors.ts";
 
 /** The reply to STAT. */
 export interface MailboxSize {
+  /** The messages not marked for deletion. */
   count: number;
   /** In bytes. A hint only: servers get it wrong, and a negative one is given as 0. */
   size: number;

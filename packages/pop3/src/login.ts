@@ -6,7 +6,9 @@ import { checkArgument, type Wire } from "./wire.ts";
 
 /** Who logs in, and with what. With neither password nor token, GSSAPI and EXTERNAL are left. */
 export interface LoginOptions {
+  /** The name to log in with. */
   user: string;
+  /** Never sent in the clear without `allowPlaintext`. */
   password?: string | undefined;
   /** An OAuth 2 access token. */
   token?: string | undefined;

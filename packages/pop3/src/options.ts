@@ -7,6 +7,7 @@ export interface OpenOptions extends TlsOptions {
   host?: string | undefined;
   /** Default `"implicit"` for `connect`. `open` by default takes its channel as it is. */
   tls?: "implicit" | "starttls" | "none" | undefined;
+  /** Only time spent waiting for the server counts as idle. */
   timeout?: Timeout | undefined;
   /** False sends one command at a time, even where the server offers PIPELINING. */
   pipelining?: boolean | undefined;
@@ -26,6 +27,7 @@ export interface OpenOptions extends TlsOptions {
 
 /** Where and how to connect. */
 export interface ConnectOptions extends OpenOptions {
+  /** A name or an address. */
   host: string;
   /** Default 995 for implicit TLS, otherwise 110. */
   port?: number | undefined;

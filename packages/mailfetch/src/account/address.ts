@@ -5,9 +5,11 @@ import { invalidArgument } from "../errors.ts";
 export interface AccountAddress {
   /** In lower case, and without the brackets of an IPv6 address. */
   host: string;
+  /** The URL's, or else 995 or 110. */
   port: number;
   /** Decoded. */
   user: string | undefined;
+  /** By the scheme. */
   tls: "implicit" | "starttls";
 }
 

@@ -9,8 +9,11 @@ import { decodeSaved } from "../saved-text.ts";
 export interface OAuthOptions {
   /** Must be HTTPS, unless it is on loopback. */
   tokenUrl: string;
+  /** As registered with the provider. */
   clientId: string;
+  /** Absent for a public client. */
   clientSecret?: string | undefined;
+  /** Scopes, separated by spaces. */
   scope?: string | undefined;
   /** Holds the refresh token, and is rewritten when that rotates. Without it, the client-credentials grant is used. */
   refreshTokenFile?: string | undefined;
@@ -18,6 +21,7 @@ export interface OAuthOptions {
   ca?: TlsOptions["ca"];
   /** Default: by the environment. */
   proxy?: string | undefined;
+  /** For each request. */
   timeout?: Timeout | undefined;
 }
 

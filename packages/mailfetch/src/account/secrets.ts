@@ -7,6 +7,7 @@ export type Secret = string | (() => string | Promise<string>);
 
 /** Where the password or token comes from. */
 export interface SecretOptions {
+  /** Used unless there is a `passwordCommand`. */
   password?: Secret | undefined;
   /** A shell command whose first line of output is the password. It runs until it has given one. */
   passwordCommand?: string | undefined;

@@ -5,7 +5,7 @@ export interface Mail {
   /** The same in every run, and safe in a file name or a header. */
   id: string;
   /** The server's, which may hold any character. Absent without UIDL. */
-  uid?: string;
+  uid?: string | undefined;
   /** As the server listed it, or 0. Only a hint. */
   size: number;
   /** With CRLF line ends. Reading it rejects if the download is cut off. */

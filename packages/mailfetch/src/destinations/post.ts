@@ -11,6 +11,7 @@ export interface PostOptions extends TlsOptions {
   headers?: Record<string, string> | undefined;
   /** Default: by the environment. False goes direct. */
   proxy?: string | false | undefined;
+  /** For each request. */
   timeout?: Timeout | undefined;
 }
 

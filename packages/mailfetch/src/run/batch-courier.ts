@@ -73,9 +73,8 @@ export class BatchCourier implements Courier {
   }
 
   async #deliver(batch: Staged[]): Promise<void> {
-    const place = this.#place && { place: this.#place };
     await this.#staging.flush();
-    await this.#history.put(batch.map(({ entry, receipt }) => ({ ...entry, receipt, ...place })));
+    await this.#history.put(batch.map(({ entry, receipt }) => ({ receipt, place: this.#place, ...entry })));
     await this.#staging.commit(batch.map(({ receipt }) => receipt));
     this.#history.defer(batch.map(({ entry }) => entry));
     for (const { parcel, entry } of batch) parcel.delivered(entry);

@@ -24,9 +24,9 @@ export function newEntry(
   at: number = Date.now(),
 ): Entry {
   const { uid, size } = message;
+  if (!message.ambiguous) return { key: uid, state, at, size, hash };
   // No UID holds a line end, so the two kinds of key never meet.
-  const name = message.ambiguous ? { key: `${uid}\n${randomBytes(8).toString("hex")}`, uid } : { key: uid };
-  return { ...name, state, at, ...(size !== undefined && { size }), ...(hash && { hash }) };
+  return { key: `${uid}\n${randomBytes(8).toString("hex")}`, uid, state, at, size, hash };
 }
 
 /**

@@ -15,6 +15,7 @@ export class Listed {
   /** Set once it is downloaded, where that had to come before the delivery. */
   hash: string | undefined;
   readonly #account: string;
+  #id: string | undefined;
 
   constructor(account: string, number: number, uid: string, size: number | undefined) {
     this.#account = account;
@@ -29,13 +30,15 @@ export class Listed {
     return `${this.uid}\n${this.size}\n${this.ambiguous ? this.number : ""}`;
   }
 
-  describe(): { id: string; uid?: string; size: number } {
-    const { uid, size = 0 } = this;
-    const id = hash("sha256", JSON.stringify([this.#account, uid, this.ambiguous ? this.hash : size])).slice(
-      0,
-      32,
-    );
-    return uid ? { id, uid, size } : { id, size };
+  /** For an ambiguous message, it is final only once `hash` is set. */
+  get id(): string {
+    if (this.ambiguous) return this.#idBy(this.hash);
+    this.#id ??= this.#idBy(this.size ?? 0);
+    return this.#id;
+  }
+
+  #idBy(mark: string | number | undefined): string {
+    return hash("sha256", JSON.stringify([this.#account, this.uid, mark])).slice(0, 32);
   }
 }
 

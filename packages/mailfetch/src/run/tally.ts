@@ -3,6 +3,7 @@ import type { Listed } from "./listing.ts";
 
 /** What a run did. */
 export interface Report {
+  /** In the destination, and recorded. */
   delivered: number;
   /** New, and left on the server because it was not chosen. */
   skipped: number;
@@ -44,14 +45,16 @@ export type Outcome =
 
 /** One thing that happened to one message. */
 export interface MailEvent {
+  /** A message that is delivered and then deleted has an event for each. */
   outcome: Outcome;
   /** As in `Mail`. */
   id: string;
-  uid?: string;
+  /** As in `Mail`. */
+  uid?: string | undefined;
   /** As the server listed it, or 0. */
   size: number;
   /** Why it was skipped or refused. */
-  reason?: string;
+  reason?: string | undefined;
 }
 
 /** Counts, and tells the caller. */
@@ -74,7 +77,8 @@ export class Tally {
 
   count(outcome: Outcome, message: Listed, reason?: string): void {
     if (outcome in this.report) this.report[outcome as keyof Report]++;
-    this.#options.onMessage?.({ outcome, ...message.describe(), ...(reason && { reason }) });
+    const { id, uid, size = 0 } = message;
+    this.#options.onMessage?.({ outcome, id, uid: uid || undefined, size, reason });
     this.#tell();
   }
 
@@ -102,6 +106,21 @@ export class Tally {
   }
 
   #tell(): void {
-    this.#options.onProgress?.({ ...this.report, ...this.#download });
+    const { delivered, skipped, refused, deleted, seen, dropped, bytes } = this.report;
+    const { done, total, doneBytes, totalBytes } = this.#download;
+    // Spelled out, because spreading two objects for each chunk cost a twentieth of a whole fetch.
+    this.#options.onProgress?.({
+      delivered,
+      skipped,
+      refused,
+      deleted,
+      seen,
+      dropped,
+      bytes,
+      done,
+      total,
+      doneBytes,
+      totalBytes,
+    });
   }
 }

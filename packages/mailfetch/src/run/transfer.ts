@@ -55,7 +55,7 @@ function relabel({ history }: Run, message: Listed, known: Entry): Entry {
 
 async function filterAndSend(run: Run, message: Listed, download: Download, body: InChannel): Promise<Fate> {
   const { filter, filterDrop } = run.options;
-  const mail = { ...message.describe(), body };
+  const mail = { id: message.id, uid: message.uid || undefined, size: message.size ?? 0, body };
   if (!filter) return send(run, message, download, mail);
   return Spool.borrow(async (output) => {
     const { status, ending } = await runOnMail(filter, mail, {
