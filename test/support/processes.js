@@ -5,7 +5,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { which } from "./requirements.js";
 
-export const LAUNCHER = fileURLToPath(new URL("../../packages/cli/bin/postwire.js", import.meta.url));
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const LAUNCHER = `${ROOT}packages/cli/bin/postwire.js`;
 
 /** The environment without what would steer a program elsewhere: proxies, secrets, the user's own files. */
 const NEUTRAL = {

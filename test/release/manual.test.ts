@@ -1,0 +1,91 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { readConfig } from "../../packages/cli/src/fetch/config.ts";
+import { postwire, ROOT, run } from "../support/processes.js";
+import { makeFolder, removeFolder } from "../support/scratch.js";
+import { testFolder } from "../support/test-folder.js";
+
+const read = (path) => readFileSync(join(ROOT, path), "utf8");
+const under = (folder, ending) =>
+  readdirSync(join(ROOT, folder), { recursive: true }).flatMap((name) =>
+    name.endsWith(ending) ? join(folder, name) : [],
+  );
+const PACKAGES = readdirSync(join(ROOT, "packages"));
+const PAGES = [
+  "README.md",
+  "CONTRIBUTING.md",
+  ...under("docs", ".md"),
+  ...PACKAGES.map((name) => `packages/${name}/README.md`),
+];
+
+/** The fenced blocks of one language. One marked `no-run` needs a host or a file that a test does not have. */
+function blocksOf(language) {
+  return PAGES.flatMap((page) =>
+    Array.from(
+      read(page).matchAll(new RegExp(`^\`\`\`${language}( no-run)?\n(.*?)^\`\`\``, "gms")),
+      ([, noRun, code], index) => ({
+        name: `${page.replace(/\W/g, "-")}-${index + 1}`,
+        runs: !noRun,
+        code,
+      }),
+    ),
+  );
+}
+
+describe("the examples", () => {
+  const project = makeFolder();
+  const examples = blocksOf("ts");
+  let checked;
+  beforeAll(async () => {
+    mkdirSync(join(project, "node_modules"));
+    symlinkSync(ROOT, join(project, "node_modules/postwire"));
+    for (const scope of ["@postwire", "@types"])
+      symlinkSync(join(ROOT, "node_modules", scope), join(project, "node_modules", scope));
+    for (const { name, code } of examples) writeFileSync(join(project, `${name}.mts`), code);
+    for (const path of under("examples", ".js"))
+      writeFileSync(join(project, `${path.replace(/\W/g, "-")}.mjs`), read(path));
+    const compilerOptions = {
+      strict: true,
+      module: "nodenext",
+      target: "es2023",
+      lib: ["es2023", "esnext.disposable"],
+      types: ["node"],
+      checkJs: true,
+      outDir: "out",
+    };
+    writeFileSync(join(project, "tsconfig.json"), JSON.stringify({ compilerOptions }));
+    checked = await run(join(ROOT, "node_modules/.bin/tsc"), ["-p", project]);
+  });
+  afterAll(() => removeFolder(project));
+
+  test("type-check", () => {
+    expect(checked).toMatchObject({ status: 0, stdout: "" });
+  });
+
+  test.each(examples.flatMap(({ name, runs }) => (runs ? name : [])))("%s runs", async (name) => {
+    expect(
+      await run(process.execPath, [join(project, "out", `${name}.mjs`)], { cwd: testFolder() }),
+    ).toMatchObject({ status: 0, stderr: "" });
+  });
+
+  test.each(blocksOf("toml"))("$name is a valid configuration", async ({ code }) => {
+    const path = join(testFolder(), "config.toml");
+    writeFileSync(path, code);
+    expect((await readConfig(path)).size).toBeGreaterThan(0);
+  });
+});
+
+test("every link leads to a file", () => {
+  const links = PAGES.flatMap((page) =>
+    Array.from(read(page).matchAll(/\]\((?!\w+:|#)([^)#]+)/g), ([, target]) => join(dirname(page), target)),
+  );
+  expect(links.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
+});
+
+test.each(under("docs/commands", ".md"))("%s names every flag of its command", async (page) => {
+  const { stdout } = await postwire([/(\w+)\.md/.exec(page)[1], "--help"]);
+  const flags = Array.from(stdout.matchAll(/^ {2}(?:-\w, )?(--[\w.-]+)/gm), ([, flag]) => flag);
+  const text = read(page) + (page.endsWith("pop3.md") ? read("docs/commands/fetch.md") : "");
+  expect(flags.filter((flag) => !text.includes(flag))).toEqual(["--help"]);
+});
