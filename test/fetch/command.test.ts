@@ -262,6 +262,8 @@ describe.skipIf(noDovecot())("against Dovecot", () => {
         '[defaults]\nexec = """\nmax_size = 1\n"""\n[accounts."b c"]\nmax_size = 1',
         /line 6: .* Did you mean max-size\?/,
       ],
+      ["[accounts.a]\nkeep = true", /line 2: .* Mail is kept unless/],
+      ['[accounts.a]\nskip = ["Subject: ("]', /line 2: The rule/],
       ["[account.a]", /line 1: .* Did you mean accounts\?/],
       ['[accounts.a]\noauth = { token-uri = "x" }', /line 2: .* Did you mean token-url\?/],
       ['[accounts.a]\ndelete = "false"', /line 2: delete takes true or false/],

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { exec, fetchMail, lmtp, mbox, post } from "@postwire/mailfetch";
@@ -70,6 +70,14 @@ describe.skipIf(missing("/usr/lib/dovecot/lmtp", "dovecot-lmtpd dovecot-pop3d"))
         "From a@example.com",
         "From MAILER-DAEMON",
       ]);
+    });
+
+    test("a link to an mbox shares its ledger", async () => {
+      const { fetch } = setUp(letters(1));
+      const folder = testFolder();
+      symlinkSync("mbox", join(folder, "link"));
+      for (const name of ["link", "mbox", "link"]) await fetch(mbox(join(folder, name)));
+      expect(readMbox(join(folder, "mbox"))).toEqual(letters(1));
     });
 
     test("a file that is no mbox is left alone", async () => {

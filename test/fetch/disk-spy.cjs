@@ -35,7 +35,8 @@ fs.openSync = (path, ...rest) => {
 };
 fs.writeSync = (descriptor, bytes, ...rest) => {
   const path = paths.get(descriptor);
-  const error = path && change("write", path, () => real.writeSync(descriptor, bytes, 0, bytes.length >> 1));
+  const error =
+    path && change("write", path, () => real.writeSync(descriptor, bytes, 0, bytes.length >> 1, rest[2]));
   if (error) throw error;
   if (path) note("write", path, /ledger/.test(path) ? String(bytes) : "");
   return real.writeSync(descriptor, bytes, ...rest);

@@ -80,6 +80,39 @@ describe("UIDs", () => {
     expect(mail()).toEqual([A, B]);
   });
 
+  test.each([
+    [
+      "its deletion was never confirmed",
+      { delete: true },
+      { QUIT: ({ socket }) => void socket.end("-ERR\r\n") },
+    ],
+    ["it was absent for a while", {}, {}],
+  ])("a UID is not trusted, even with the same size, once %s", async (_name, options, on) => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A]), on });
+    await fetch(options).catch(() => {});
+    server.on = {};
+    server.messages = [];
+    if (!options.delete) await fetch();
+    server.messages = listed([B]);
+    await fetch({ delete: true });
+    expect(mail()).toEqual([A, B]);
+  });
+
+  test("one message that gets a new UID is recognised, and the run goes on", async () => {
+    const { server, fetch, mail } = await setUp({ messages: listed([A, B]) });
+    await fetch();
+    server.messages = [as("u1", A), as("u3", B), as("u4", C)];
+    await fetch();
+    expect(mail()).toEqual([A, B, C]);
+  });
+
+  test("UIDs that change with each session stop the run after one delivery", async () => {
+    const UIDL = ({ server }) => listing([`1 session${server.connections}`]);
+    const { fetch, mail } = await setUp({ messages: listed([A]), on: { UIDL } });
+    await expect(fetch()).rejects.toMatchObject({ code: "UIDS_CHANGED" });
+    expect(mail()).toEqual([A]);
+  });
+
   test("without sizes, old mail is passed over by its UID, but deleted only by its content", async () => {
     const { server, fetch, mail } = await setUp({ messages: listed([A]), on: { LIST: listing(["1 many"]) } });
     await fetch();
@@ -120,7 +153,6 @@ describe("after a migration", () => {
   async function migrated() {
     const setting = await setUp({ messages: listed([A, B]) });
     await setting.fetch();
-    later(1);
     setting.server.messages = listed([A, B, C], "new");
     return setting;
   }
@@ -129,6 +161,18 @@ describe("after a migration", () => {
     const { server, fetch, mail } = await migrated();
     await expect(fetch({ delete: true })).rejects.toMatchObject({ code: "UIDS_CHANGED" });
     expect([mail(), server.sent("DELE")]).toEqual([[A, B], []]);
+  });
+
+  test("migrated repeats nothing where old and new UIDs overlap and the connection is cut", async () => {
+    const mail = ["a", "bb", "ccc"].map((name) => letter(name));
+    const { server, fetch, mail: delivered } = await setUp({ messages: listed(mail) });
+    await fetch();
+    server.messages = mail.map((text, index) => as(`u${index + 2}`, text));
+    const cutAt = server.connections + 1;
+    server.on.RETR = ({ line, socket, usual }) =>
+      server.connections === cutAt && line === "RETR 2" ? void socket.end() : usual();
+    await fetch({ migrated: true });
+    expect(delivered()).toEqual(mail);
   });
 
   test("migrated delivers only what is new, and later runs go on", async () => {
@@ -227,10 +271,25 @@ describe("deletion", () => {
     expect([remaining.length, remaining.at(-1), server.messages]).toEqual([1200, 200, []]);
   });
 
-  test("a server that ignores deletions causes no endless loop", async () => {
-    const { fetch, mail } = await setUp({ messages: listed([A]), on: { DELE: "+OK\r\n" } });
-    await fetch({ delete: true });
-    expect(mail()).toEqual([A]);
+  test.each([1, 1050])(
+    "a server that keeps %i deleted messages causes neither repeats nor an endless loop",
+    async (count) => {
+      const { fetch } = await setUp({ messages: listed(letters(count)), on: { DELE: "+OK\r\n" } });
+      const options = { to: basket(), ledger: memoryLedger(), delete: true, onNotice: vi.fn() };
+      await fetch(options);
+      await fetch(options);
+      expect(options.to.texts).toEqual(letters(count));
+      expect(options.onNotice).toHaveBeenCalledWith(expect.stringContaining("keeps the mail"));
+    },
+  );
+
+  test("a run that is stopped in a stalled download still commits its deletions", async () => {
+    const RETR = ({ message, socket, usual }) => (message.uid === "u2" ? void socket.cork() : usual());
+    const { server, fetch } = await setUp({ messages: listed([A, B]), on: { RETR } });
+    const controller = new AbortController();
+    const stopped = fetch({ delete: true, signal: controller.signal, onMessage: () => controller.abort() });
+    await expect(stopped).rejects.toMatchObject({ code: "ABORTED" });
+    expect(server.messages).toEqual([as("u2", B)]);
   });
 
   test.each([
@@ -254,11 +313,46 @@ describe("trouble on the way", () => {
     expect([mail(), server.messages]).toEqual([letters(15), []]);
   });
 
-  test("a message that always breaks the connection does not block those behind it", async () => {
-    const RETR = (session) => (session.message.uid === "u2" ? cut(session) : session.usual());
-    const { server, fetch, mail } = await setUp({ messages: listed([A, B, C]), on: { RETR } });
-    await expect(fetch({ delete: true })).rejects.toMatchObject({ code: "CUT_OFF" });
-    expect([mail(), server.messages]).toEqual([[A, C], [as("u2", B)]]);
+  test.each([
+    ["RETR", {}],
+    ["TOP", { skip: "Subject: none" }],
+  ])(
+    "messages whose %s always breaks the connection do not block those behind them",
+    async (verb, options) => {
+      const on = { [verb]: (session) => (session.message.uid === "u3" ? session.usual() : cut(session)) };
+      const { server, fetch, mail } = await setUp({ messages: listed([A, B, C]), on });
+      await expect(fetch({ delete: true, ...options })).rejects.toMatchObject({ code: "CUT_OFF" });
+      expect([mail(), server.messages]).toEqual([[C], listed([A, B])]);
+    },
+  );
+
+  test("a drop in the first listing is resumed, past a lock that the server still holds", async () => {
+    const UIDL = ({ server, socket, usual }) => (server.connections === 1 ? void socket.end() : usual());
+    const PASS = ({ server }) => (server.connections % 2 === 0 ? "-ERR maildrop locked\r\n" : "+OK\r\n");
+    const { fetch } = await setUp({ messages: listed([A]), on: { UIDL, PASS } });
+    expect(await fetch()).toMatchObject({ delivered: 1 });
+  });
+
+  test("refused messages do not use up the limit", async () => {
+    const { fetch, mail } = await setUp({ messages: listed([A, B, C]) });
+    expect(await fetch({ limit: 1, filter: "[ $POSTWIRE_UID != u1 ] && cat" })).toMatchObject({
+      refused: 1,
+      skipped: 1,
+    });
+    expect(mail()).toEqual([B]);
+  });
+
+  test("under watch, a token command that has worked may fail for a while", async () => {
+    const { fetch } = await setUp({ capabilities: ["SASL XOAUTH2"], on: { AUTH: "+OK\r\n" } });
+    const controller = new AbortController();
+    const onNotice = vi.fn(() => controller.abort());
+    await fetch({
+      watch: 1,
+      tokenCommand: `mkdir ${testFolder()}/once 2>&- && echo token`,
+      signal: controller.signal,
+      onNotice,
+    });
+    expect(onNotice).toHaveBeenCalledWith(expect.stringContaining("Trying again"));
   });
 
   test.each([

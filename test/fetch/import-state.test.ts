@@ -113,6 +113,11 @@ test.each([
   expect((await importing(content)).fetched).toEqual([letter(3)]);
 });
 
+test("a getmail file that is named for another account is refused", async () => {
+  const importState = written(join(testFolder(), "oldmail-127.0.0.1-110-someone"), "u1\x001700000000\n");
+  await expect(importing("", { importState })).rejects.toMatchObject({ code: "IMPORT_FAILED" });
+});
+
 test("imported times count for deleteAfter", async () => {
   const { server } = await importing(`u1\x001000000000\nu2\0${Math.floor(Date.now() / 1000)}\n`, {
     deleteAfter: 86_400_000,

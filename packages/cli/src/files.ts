@@ -18,13 +18,16 @@ export function openInput(path: string | undefined): InChannel {
 
 /** Reads a file that people type or save: UTF-8 or UTF-16, with or without a BOM, with any line ends, as LF. */
 export async function readTypedFile(path: string): Promise<string> {
+  const text = await readLooseText(path);
+  if (!text.includes("\ufffd")) return text;
+  throw new PostwireError("BAD_TEXT", `${path} is not UTF-8 text.\nSave it as UTF-8.`);
+}
+
+/** As `readTypedFile`, but what is not UTF-8 becomes U+FFFD. */
+export async function readLooseText(path: string): Promise<string> {
   const bytes = await openInput(path).bytes({ maxBytes: MAX_TYPED_FILE_BYTES });
   const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)];
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
-  } catch (cause) {
-    throw new PostwireError("BAD_TEXT", `${path} is not UTF-8 text.\nSave it as UTF-8.`, { cause });
-  }
+  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
 }
 
 /** Copies data to standard output. A closed pipe never comes back as an error: `main` ends the process. */

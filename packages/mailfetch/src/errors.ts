@@ -21,7 +21,7 @@ export async function onDisk<T>(path: string, action: () => T | Promise<T>): Pro
     return await action();
   } catch (cause) {
     if (cause instanceof PostwireError || !(cause instanceof Error && "syscall" in cause)) throw cause;
-    const message = `Cannot write to ${path}: ${reasonOf(cause)}.\nMend that and run again; undelivered mail is still on the server.`;
+    const message = `Cannot write to ${(cause as NodeJS.ErrnoException).path ?? path}: ${reasonOf(cause)}.\nMend that and run again; undelivered mail is still on the server.`;
     throw new PostwireError("DISK", message, { kind: "disk", cause });
   }
 }

@@ -21,4 +21,5 @@ export { fileLedger } from "./ledger/file-ledger.ts";
 export type { Entry, Ledger, LedgerSession } from "./ledger/ledger.ts";
 export { messages, type PendingMail } from "./messages.ts";
 export type { RunOptions } from "./options.ts";
+export { checkHeaderRule } from "./run/header-rule.ts";
 export type { MailEvent, Outcome, Progress, Report } from "./run/tally.ts";

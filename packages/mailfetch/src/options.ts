@@ -69,6 +69,9 @@ export function checkOptions(options: RunOptions): void {
   if (options.delete && options.deleteAfter !== undefined) {
     throw invalidArgument("delete and deleteAfter contradict each other; give one.");
   }
+  if (options.ledger !== undefined && typeof options.ledger?.open !== "function") {
+    throw invalidArgument("ledger must be a Ledger, such as fileLedger(folder).");
+  }
   if (options.filterDrop !== undefined && !options.filter)
     throw invalidArgument("filterDrop needs a filter.");
 }

@@ -6,8 +6,10 @@ export interface ShellOptions {
   input?: number;
   /** Default: the command's output goes to standard error, since standard output is for our data. */
   readOutput?(output: InChannel): Promise<void>;
-  /** Text from a message reaches a command only this way, never in its command line. */
-  env?: Record<string, string>;
+  /** Default: our own environment. */
+  env?: NodeJS.ProcessEnv;
+  /** Kills the command. */
+  signal?: AbortSignal | undefined;
   timeout?: number | undefined;
 }
 
@@ -22,16 +24,15 @@ const DEFAULT_TIMEOUT_MS = 10 * 60_000;
 
 /** Runs a command of the user's through the shell. */
 export async function runShell(command: string, options: ShellOptions): Promise<ShellResult> {
-  const { input, readOutput, timeout = DEFAULT_TIMEOUT_MS } = options;
+  const { input, readOutput, env, signal, timeout = DEFAULT_TIMEOUT_MS } = options;
   const { spawn } = await import("node:child_process");
-  const { POSTWIRE_PASSWORD: _password, POSTWIRE_TOKEN: _token, ...inherited } = process.env;
   // In a group of its own, a delivery outlasts Ctrl-C, and a timeout ends all of a pipeline.
   const detached = input !== undefined && process.platform !== "win32";
   const child = spawn(command, {
     shell: true,
     detached,
     stdio: [input ?? "inherit", readOutput ? "pipe" : 2, "inherit"],
-    env: { ...inherited, ...options.env },
+    env,
   });
   let timedOut = false;
   const kill = (): void => {
@@ -47,11 +48,12 @@ export async function runShell(command: string, options: ShellOptions): Promise<
     kill();
   };
   const timer = timeout > 0 && timeout < 2 ** 31 ? setTimeout(expire, timeout) : undefined;
+  signal?.addEventListener("abort", kill);
   const ended = new Promise<ShellResult>((resolve, reject) => {
-    child.on("error", reject).on("exit", (status, signal) => {
+    child.on("error", reject).on("exit", (status, killer) => {
       resolve({
         status: status ?? undefined,
-        ending: signal ? `was ended by ${signal}` : `exited with status ${status}`,
+        ending: killer ? `was ended by ${killer}` : `exited with status ${status}`,
       });
     });
   });
@@ -63,6 +65,7 @@ export async function runShell(command: string, options: ShellOptions): Promise<
     if (!timedOut) throw error;
   } finally {
     clearTimeout(timer);
+    signal?.removeEventListener("abort", kill);
   }
   return { status: undefined, ending: `did not finish within ${timeout / 1000} s` };
 }

@@ -155,9 +155,7 @@ export class Pop3Client implements AsyncDisposable {
   lang(tag: string): Promise<void>;
   async lang(tag?: string): Promise<unknown> {
     if (tag !== undefined) return this.#simple("LANG", `LANG ${checkArgument(tag, "language")}`);
-    return this.#command("LANG", "LANG", async () =>
-      parseLanguages(await this.#wire.readListing("maxLineBytes")),
-    );
+    return this.#command("LANG", "LANG", async () => parseLanguages(await this.#wire.readShortListing()));
   }
 
   /** Sends USER. */
@@ -326,7 +324,7 @@ export class Pop3Client implements AsyncDisposable {
 
   async #readCapabilities(): Promise<ReadonlyMap<string, string[]>> {
     const accepted = await this.#wire.readOk("CAPA").then(() => true, unlessUsable);
-    this.#capabilities = parseCapabilities(accepted ? await this.#wire.readListing("maxLineBytes") : "");
+    this.#capabilities = parseCapabilities(accepted ? await this.#wire.readShortListing() : "");
     return this.#capabilities;
   }
 }

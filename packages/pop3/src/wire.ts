@@ -100,9 +100,13 @@ export class Wire {
       text += content.toString("latin1");
       return undefined;
     });
-    if (this.#trace && limit === "maxLineBytes") {
-      for (const line of text.split("\r\n").slice(0, -1)) this.#trace(`S: ${line}`);
-    }
+    return text;
+  }
+
+  /** Reads the reply to CAPA or LANG, which is short enough to be traced. */
+  async readShortListing(): Promise<string> {
+    const text = await this.readListing("maxLineBytes");
+    for (const line of text.split("\r\n").slice(0, -1)) this.#trace?.(`S: ${line}`);
     return text;
   }
 

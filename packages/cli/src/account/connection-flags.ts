@@ -2,7 +2,7 @@ import { PostwireError } from "@postwire/channel";
 import type { ConnectionOptions } from "@postwire/mailfetch";
 import { usageError, type Values } from "../arguments.ts";
 import type { Hints } from "../failure.ts";
-import { readTypedFile } from "../files.ts";
+import { readLooseText } from "../files.ts";
 import { parseDuration } from "../quantities.ts";
 import { printable, say } from "../terminal.ts";
 
@@ -65,10 +65,7 @@ export async function connectionOptions(
 
 async function readPem(path: string | undefined): Promise<string | undefined> {
   if (path === undefined) return undefined;
-  const text = await readTypedFile(path).catch((error: PostwireError) => {
-    if (error.code !== "BAD_TEXT") throw error;
-    return "";
-  });
+  const text = await readLooseText(path);
   if (text.includes("-----BEGIN ")) return text;
   const message = `${path} is not in PEM form.\nIf it is DER, convert it with openssl x509 -inform der.`;
   throw new PostwireError("NOT_PEM", message, { kind: "configuration" });

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { PostwireError } from "@postwire/channel";
 import { type ConnectionOptions, type OAuthOptions, parseAccountUrl } from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
-import { readTypedFile } from "../files.ts";
+import { readLooseText } from "../files.ts";
 import { printable } from "../terminal.ts";
 import type { ConnectionValues } from "./connection-flags.ts";
 import type { NetrcEntry } from "./netrc.ts";
@@ -69,7 +69,8 @@ async function fromNetrc(host: string, user: string | undefined): Promise<NetrcE
   const path = join(homedir(), ".netrc");
   if (!existsSync(path)) return undefined;
   const { findInNetrc } = await import("./netrc.ts");
-  return findInNetrc(await readTypedFile(path), host, user);
+  // Other programs share this file, and their entries may be in any charset.
+  return findInNetrc(await readLooseText(path), host, user);
 }
 
 async function fromPrompt(question: string): Promise<string | undefined> {

@@ -1,16 +1,17 @@
 import { setMaxListeners } from "node:events";
 import { PostwireError } from "@postwire/channel";
 import { type FetchOptions, fetchMail } from "@postwire/mailfetch";
+import { Pop3Error } from "@postwire/pop3";
 import { CONNECTION_HINTS } from "../account/connection-flags.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { EXIT_STATUS, type Hints, reportFailure } from "../failure.ts";
 import { type Account, selectAccounts } from "../fetch/accounts.ts";
 import { ACCOUNT_FLAGS } from "../fetch/flags.ts";
 import { fetchOptions } from "../fetch/options.ts";
+import { expandHome, withHomeExpanded } from "../fetch/paths.ts";
 import { Reporter, SharedProgress } from "../fetch/reporter.ts";
 
 const HINTS: Hints = {
-  ...CONNECTION_HINTS,
   USAGE: "See postwire fetch --help.",
   NO_UIDL: "Add --delete, without --mark-seen or --import-state.",
   UIDS_CHANGED:
@@ -32,7 +33,7 @@ export const command: Command = defineCommand({
     "postwire fetch work home --quiet",
   ],
   async run({ config, ...flags }, operands) {
-    const accounts = await selectAccounts(operands, flags, config);
+    const accounts = await selectAccounts(operands, withHomeExpanded(flags), config && expandHome(config));
     const alone = accounts.length === 1;
     // One after another, since each may prompt for a password.
     const prepared: Promise<FetchOptions>[] = [];
@@ -41,10 +42,7 @@ export const command: Command = defineCommand({
       await prepared.at(-1)?.catch(() => {});
     }
     // The commands that mail is piped to have no need of the secrets.
-    for (const { settings } of accounts) {
-      for (const name of [settings["password-env"], settings["token-env"]])
-        if (name) delete process.env[name];
-    }
+    for (const name of accounts.flatMap(({ secretVariables }) => secretVariables)) delete process.env[name];
     const [progress, signal] = [new SharedProgress(), stopSignal()];
     const statuses = await Promise.all(
       accounts.map((account, index) =>
@@ -70,7 +68,11 @@ async function fetchOne(
     reporter.finish(status);
     return status;
   } catch (error) {
-    const reported = reportFailure(error, HINTS, `postwire: ${account.name}`);
+    const reported = reportFailure(
+      error,
+      error instanceof Pop3Error ? CONNECTION_HINTS : HINTS,
+      `postwire: ${account.name}`,
+    );
     const inFile = account.configured && error instanceof PostwireError && error.kind === "usage";
     const status = inFile ? EXIT_STATUS.configuration : reported;
     reporter.finish(status, error);

@@ -12,6 +12,8 @@ export interface Account {
   settings: Settings & { url: string };
   /** Whether it comes from the configuration. */
   configured: boolean;
+  /** The variables in which the configuration has secrets, this account's or not. */
+  secretVariables: string[];
 }
 
 /** The accounts that the operands name: URLs, or else accounts of the configuration. Flags go before the file. */
@@ -24,7 +26,12 @@ export async function selectAccounts(
     if (config !== undefined) throw usageError("Give a URL or --config, not both.");
     return [...new Set(operands)].map((url) => {
       const { user, host } = parseAccountUrl(url);
-      return { name: user ? `${user}@${host}` : host, settings: { ...flags, url }, configured: false };
+      return {
+        name: user ? `${user}@${host}` : host,
+        settings: { ...flags, url },
+        configured: false,
+        secretVariables: [],
+      };
     });
   }
   const path = config ?? defaultConfigPath();
@@ -38,10 +45,18 @@ export async function selectAccounts(
   }
   const accounts = await (await import("./config.ts")).readConfig(path);
   const names = [...accounts.keys()];
+  const secretVariables = [...accounts.values()].flatMap((each) =>
+    [each["password-env"] ?? [], each["token-env"] ?? []].flat(),
+  );
   return (operands.length > 0 ? [...new Set(operands)] : names).map((name) => {
     const settings = accounts.get(name);
     if (settings)
-      return { name, settings: { ...overlay(settings, flags), url: settings.url }, configured: true };
+      return {
+        name,
+        settings: { ...overlay(settings, flags), url: settings.url },
+        configured: true,
+        secretVariables,
+      };
     const message = `${path} has no account "${name}".${didYouMean(name, names)}\nIt has: ${names.join(", ")}.`;
     throw new PostwireError("CONFIG", message, { kind: "configuration" });
   });

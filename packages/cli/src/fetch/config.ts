@@ -1,12 +1,12 @@
-import { homedir } from "node:os";
-import { dirname, join, resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { PostwireError } from "@postwire/channel";
-import { type OAuthOptions, parseAccountUrl } from "@postwire/mailfetch";
+import { checkHeaderRule, type OAuthOptions, parseAccountUrl } from "@postwire/mailfetch";
 import { parse, TomlError } from "smol-toml";
 import type { Flag, Flags } from "../arguments.ts";
 import { readTypedFile } from "../files.ts";
 import { didYouMean } from "../spelling.ts";
 import { ACCOUNT_FLAGS, overlay, QUANTITIES, type Quantity, type Settings } from "./flags.ts";
+import { expandHome, isPath } from "./paths.ts";
 import { lineOfKey } from "./toml-lines.ts";
 
 type Table = Record<string, unknown>;
@@ -20,6 +20,15 @@ const OAUTH_KEYS = {
   scope: "scope",
   "refresh-token-file": "refreshTokenFile",
 } as const;
+
+/** What people bring along from other fetchers. */
+const FOREIGN_KEYS = new Map([
+  ["keep", "Mail is kept unless delete = true."],
+  ["password", "Use password-command, password-env or ~/.netrc."],
+  ...["host", "server", "port", "user", "username"].map(
+    (key) => [key, 'It goes in url = "pop3s://USER@HOST:PORT".'] as const,
+  ),
+]);
 
 /** Reads the accounts of a configuration file, each with the defaults filled in, in the order of the file. */
 export async function readConfig(path: string): Promise<Map<string, Settings & { url: string }>> {
@@ -86,16 +95,26 @@ class ConfigReader {
       if (typeof value === "boolean") return value;
       throw this.#error(at, `${key} takes true or false, without quotes.`);
     }
-    if (flag.multiple) return [value].flat().map((each) => this.#string(each, at));
+    if (flag.multiple) return [value].flat().map((each) => this.#rule(this.#string(each, at), at));
     const text = this.#string(key in QUANTITIES && typeof value === "number" ? String(value) : value, at);
     try {
       QUANTITIES[key as Quantity]?.(text, key);
       if (key === "url") parseAccountUrl(text);
+      if (key === "tls" && text.toLowerCase() !== "none")
+        throw new Error('tls takes only "none"; the url picks the kind of TLS.');
     } catch (error) {
       throw this.#error(at, (error as Error).message);
     }
-    const isPath = flag.value === "FILE" || flag.value === "DIR" || (key === "lmtp" && !/:\d+$/.test(text));
-    return isPath ? this.#resolve(text) : text;
+    return isPath(key, text) ? this.#resolve(text) : text;
+  }
+
+  #rule(text: string, at: string[]): string {
+    try {
+      checkHeaderRule(text);
+      return text;
+    } catch (error) {
+      throw this.#error(at, (error as Error).message);
+    }
   }
 
   #oauth(table: unknown, tableAt: string[]): OAuthOptions {
@@ -126,11 +145,12 @@ class ConfigReader {
       const key = Object.hasOwn(aliases, lower) ? (aliases[lower] as string) : lower;
       if (values.has(key)) throw this.#error(at, `${key} is given twice.`);
       if (!known.includes(key)) {
+        const advice = FOREIGN_KEYS.has(key) ? ` ${FOREIGN_KEYS.get(key)}` : didYouMean(typed, known);
         const misplaced =
           tableAt.length === 0 && key in ACCOUNT_KEYS
             ? " It belongs under [defaults] or [accounts.NAME]."
             : "";
-        throw this.#error(at, `There is no key "${typed}".${misplaced || didYouMean(typed, known)}`);
+        throw this.#error(at, `There is no key "${typed}".${misplaced || advice}`);
       }
       values.set(key, [at, value]);
     }
@@ -152,7 +172,7 @@ class ConfigReader {
 
   /** Relative to the file, since cron's working folder is anyone's guess. */
   #resolve(path: string): string {
-    return /^~([/\\]|$)/.test(path) ? join(homedir(), path.slice(1)) : resolve(dirname(this.#path), path);
+    return resolve(dirname(this.#path), expandHome(path));
   }
 
   #error(at: string[], message: string): PostwireError {

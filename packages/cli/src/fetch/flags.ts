@@ -1,6 +1,6 @@
 import type { OAuthOptions } from "@postwire/mailfetch";
 import { CONNECTION_FLAGS } from "../account/connection-flags.ts";
-import type { Values } from "../arguments.ts";
+import { usageError, type Values } from "../arguments.ts";
 import { parseCount, parseDuration, parseSize } from "../quantities.ts";
 
 const OWN_FLAGS = {
@@ -54,7 +54,11 @@ export const QUANTITIES: Record<Quantity, (text: string, name: string) => number
   "max-size": parseSize,
   limit: parseCount,
   "filter-drop": (text, name) => parseCount(text, name, 1, 255),
-  watch: (text, name) => parseDuration(text, name, "s"),
+  watch(text, name) {
+    const interval = parseDuration(text, name, "s");
+    if (interval >= 1 && interval <= 24 * 86_400_000) return interval;
+    throw usageError(`${name} takes a time from 1ms to 24d, not "${text}".`);
+  },
   timeout: (text, name) => parseDuration(text, name, "s"),
 };
 

@@ -35,7 +35,7 @@ export async function connectTo(options: ConnectionOptions): Promise<Pop3Client>
 
 /** Connects to an account and logs in. */
 export async function openMailbox(options: ConnectionOptions): Promise<Pop3Client> {
-  return (await logIn(options, secretsOf(options), async () => {})).client;
+  return (await logIn(options, secretsOf(options), async () => {}))[0];
 }
 
 /** Also runs `first` behind the login without waiting, so that its commands share a round trip with CAPA. */
@@ -43,7 +43,7 @@ export async function logIn<T>(
   options: ConnectionOptions,
   secrets: Secrets,
   first: (client: Pop3Client) => Promise<T>,
-): Promise<{ client: Pop3Client; result: T }> {
+): Promise<[Pop3Client, Promise<T>]> {
   const user = userOf(options);
   const credentials = await secrets();
   const client = await connectTo(options);
@@ -57,7 +57,7 @@ export async function logIn<T>(
   following.catch(() => {});
   try {
     await login;
-    return { client, result: await following };
+    return [client, following];
   } catch (error) {
     await client.close();
     throw error;

@@ -1,9 +1,7 @@
-import { readFile, realpath } from "node:fs/promises";
 import { PostwireError } from "@postwire/channel";
 import type { Timeout, TlsOptions } from "@postwire/pop3";
-import { replaceFile } from "../disk/durable.ts";
-import { invalidArgument, onDisk, reasonOf } from "../errors.ts";
-import { decodeSaved } from "../saved-text.ts";
+import { invalidArgument } from "../errors.ts";
+import { inTurn, readRefreshToken, saveRefreshToken } from "./refresh-token-file.ts";
 
 /** A client of an OAuth 2 token endpoint (RFC 6749). */
 export interface OAuthOptions {
@@ -39,7 +37,8 @@ export function accessTokens(options: OAuthOptions, signal: AbortSignal | undefi
   checkEndpoint(options);
   let current = { token: "", usableUntil: 0 };
   return async () => {
-    if (Date.now() >= current.usableUntil) current = await obtain(options, signal);
+    if (Date.now() >= current.usableUntil)
+      current = await inTurn(options.refreshTokenFile, () => obtain(options, signal));
     return current.token;
   };
 }
@@ -77,24 +76,11 @@ async function obtain(
   const { access_token: token, refresh_token: rotated, expires_in: seconds } = reply.fields;
   // The old refresh token may be dead from now on, so the new one is saved before all else.
   if (file && typeof rotated === "string" && rotated && rotated !== refreshToken) {
-    await onDisk(file, async () => replaceFile(await realpath(file), [`${rotated}\n`]));
+    await saveRefreshToken(file, rotated);
   }
   if (reply.status !== 200 || typeof token !== "string" || !token)
     throw failure(reply, [refreshToken, options.clientSecret]);
   return { token, usableUntil: askedAt + (Number(seconds) || 0) * 1000 - MARGIN_MS };
-}
-
-async function readRefreshToken(file: string): Promise<string> {
-  const problem = (what: string): PostwireError =>
-    new PostwireError("OAUTH_NO_REFRESH_TOKEN", `The refresh token file ${file} ${what}.`, {
-      kind: "configuration",
-    });
-  const bytes = await readFile(file).catch((error) => {
-    throw problem(`cannot be read: ${reasonOf(error)}`);
-  });
-  const token = decodeSaved(bytes).trim();
-  if (/^[^\r\n]+$/.test(token)) return token;
-  throw problem("must hold the token and nothing else");
 }
 
 async function ask(

@@ -27,12 +27,15 @@ const MAX_OUTPUT_BYTES = 1024 * 1024;
 export function secretsOf(options: SecretOptions & { signal?: AbortSignal | undefined }): Secrets {
   const { passwordCommand, tokenCommand, oauth, signal } = options;
   let { password, token } = options;
-  if (tokenCommand) token = () => firstLineOf(tokenCommand, "token");
+  let last: Awaited<ReturnType<Secrets>> | undefined;
+  if (tokenCommand) token = () => firstLineOf(tokenCommand, "token", last !== undefined, signal);
   return async () => {
-    if (passwordCommand && password === options.password)
-      password = await firstLineOf(passwordCommand, "password");
+    // The last connection of a stopped run has no time to ask again.
+    if (last && signal?.aborted) return last;
+    if (passwordCommand && !last) password = await firstLineOf(passwordCommand, "password", false, signal);
     if (oauth) token ??= (await import("./oauth.ts")).accessTokens(oauth, signal);
-    return { password: await reveal(password), token: await reveal(token) };
+    last = { password: await reveal(password), token: await reveal(token) };
+    return last;
   };
 }
 
@@ -40,9 +43,16 @@ function reveal(secret: Secret | undefined): string | undefined | Promise<string
   return typeof secret === "function" ? secret() : secret;
 }
 
-async function firstLineOf(command: string, what: string): Promise<string> {
+/** A command that has worked before, and fails now, is taken to lack the network for a while. */
+async function firstLineOf(
+  command: string,
+  what: string,
+  hasWorked: boolean,
+  signal: AbortSignal | undefined,
+): Promise<string> {
   let output = "";
   const { status, ending } = await runShell(command, {
+    signal,
     async readOutput(channel) {
       output = await channel.text({ maxBytes: MAX_OUTPUT_BYTES });
     },
@@ -50,5 +60,7 @@ async function firstLineOf(command: string, what: string): Promise<string> {
   const line = /^\ufeff?([^\r\n]*)/.exec(output)?.[1];
   if (status === 0 && line) return line;
   const message = `The ${what} command ${status === 0 ? "printed nothing on its first line" : ending}.`;
-  throw new PostwireError("SECRET_COMMAND_FAILED", message, { kind: "configuration" });
+  throw new PostwireError("SECRET_COMMAND_FAILED", message, {
+    kind: hasWorked || signal?.aborted ? "temporary" : "configuration",
+  });
 }

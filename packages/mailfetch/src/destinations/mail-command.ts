@@ -14,7 +14,10 @@ export function runOnMail(
   options: Pick<ShellOptions, "readOutput" | "timeout">,
 ): Promise<ShellResult> {
   return Spool.borrow(async (spool) => {
+    const { POSTWIRE_PASSWORD: _password, POSTWIRE_TOKEN: _token, ...inherited } = process.env;
+    // Text from a message reaches a command only this way, never in its command line.
     const env = {
+      ...inherited,
       POSTWIRE_ID: mail.id,
       POSTWIRE_UID: (mail.uid ?? "").replaceAll("\0", ""),
       POSTWIRE_SENDER: await envelopeSender(mail.body),

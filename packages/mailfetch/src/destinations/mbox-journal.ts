@@ -9,6 +9,7 @@ import {
   statSync,
 } from "node:fs";
 import { dirname, join, relative } from "node:path";
+import { PostwireError } from "@postwire/channel";
 import { replaceFile, syncFile, syncFolder, writeAll } from "../disk/durable.ts";
 import { chunksOf, readAt } from "../disk/file-range.ts";
 
@@ -54,6 +55,10 @@ export class MboxJournal {
     } catch (error) {
       // No reader should find half a message, and no later run should trust bytes whose fsync failed.
       ftruncateSync(mbox, (placements[0] as Placement).offset);
+      await syncFile(mbox).then(
+        () => rmSync(this.#path),
+        () => {},
+      );
       throw error;
     }
     await this.#finish(files);
@@ -62,7 +67,7 @@ export class MboxJournal {
   /** Finds what an interrupted append got done. What it did not stays staged. */
   async mend(mbox: number): Promise<void> {
     if (!this.unfinished) return;
-    const { placements }: { placements: Placement[] } = JSON.parse(readFileSync(this.#path, "utf8"));
+    const placements = this.#read();
     const delivered: string[] = [];
     for (const { file: name, offset } of placements) {
       const file = join(this.#folder, name);
@@ -81,6 +86,16 @@ export class MboxJournal {
     }
     await Promise.all([syncFile(mbox), syncFolder(dirname(this.#mbox))]);
     await this.#finish(delivered);
+  }
+
+  #read(): Placement[] {
+    const text = readFileSync(this.#path, "utf8");
+    try {
+      return [...JSON.parse(text).placements];
+    } catch (cause) {
+      const message = `The journal ${this.#path} is damaged.\nRemove it and run again; the last messages in the mbox may then repeat.`;
+      throw new PostwireError("LEDGER_DAMAGED", message, { cause });
+    }
   }
 
   async #finish(delivered: string[]): Promise<void> {

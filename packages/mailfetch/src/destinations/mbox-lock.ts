@@ -4,8 +4,10 @@ import { closeSync, linkSync, openSync, readFileSync, rmSync, statSync, writeFil
 import { setTimeout as sleep } from "node:timers/promises";
 import { PostwireError } from "@postwire/channel";
 import { FILE_MODE } from "../disk/durable.ts";
-import { tryLock, type Unlock } from "../disk/lock.ts";
+import { tryLock } from "../disk/lock.ts";
 import { errnoOf } from "../errors.ts";
+
+type Attempt = "held" | "busy" | "unavailable";
 
 /** By the convention of liblockfile, a dot-lock without a process id is stale after five minutes. */
 const STALE_AFTER_MS = 5 * 60_000;
@@ -27,30 +29,40 @@ export async function withLockedMbox(
   work: (descriptor: number) => Promise<void>,
 ): Promise<void> {
   const deadline = Date.now() + timeout;
-  for (;;) {
-    const held: Unlock[] = [];
-    const hold = (unlock: Unlock | undefined): boolean => unlock !== undefined && held.push(unlock) > 0;
-    try {
-      const dotLock =
-        hold(await tryLock(lockFolder)) && takeDotLock(path, hash("sha256", lockFolder).slice(0, 16));
-      if (dotLock === "forbidden" || hold(dotLock || undefined)) {
-        const descriptor = openSync(path, "a+", FILE_MODE);
-        hold(() => closeSync(descriptor));
-        const fcntl = await takeFcntlLock(descriptor);
-        if (fcntl === "unavailable" && dotLock === "forbidden") throw cannotLock(path);
-        if (fcntl !== "busy") return await work(descriptor);
-      }
-    } finally {
-      // Programs differ in the order of their locks, so none is kept while waiting for another.
-      for (const unlock of held.reverse()) unlock();
-    }
+  // Programs differ in the order of their locks, so none is kept while waiting for another.
+  while (!(await tryOnce(path, lockFolder, work))) {
     if (Date.now() >= deadline) throw stillLocked(path, timeout);
     await sleep(50 + Math.random() * 150);
   }
 }
 
+async function tryOnce(
+  path: string,
+  lockFolder: string,
+  work: (descriptor: number) => Promise<void>,
+): Promise<boolean> {
+  const unlock = await tryLock(lockFolder);
+  if (!unlock) return false;
+  let dotLock: Attempt | undefined;
+  let descriptor: number | undefined;
+  try {
+    dotLock = takeDotLock(path, hash("sha256", lockFolder).slice(0, 16));
+    if (dotLock === "busy") return false;
+    descriptor = openSync(path, "a+", FILE_MODE);
+    const fcntl = await takeFcntlLock(descriptor);
+    if (fcntl === "busy") return false;
+    if (fcntl === "unavailable" && dotLock === "unavailable") throw cannotLock(path);
+    await work(descriptor);
+    return true;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+    if (dotLock === "held") rmSync(`${path}.lock`, { force: true });
+    unlock();
+  }
+}
+
 /** `mark` stands for the Postwire lock that the caller holds, so a dot-lock with the same mark is a dead run's. */
-function takeDotLock(path: string, mark: string): Unlock | "forbidden" | undefined {
+function takeDotLock(path: string, mark: string): Attempt {
   const lock = `${path}.lock`;
   const draft = `${lock}.${mark}`;
   const content = `${process.pid}\npostwire ${mark}\n`;
@@ -67,12 +79,12 @@ function takeDotLock(path: string, mark: string): Unlock | "forbidden" | undefin
     } finally {
       rmSync(draft, { force: true });
     }
-    return () => rmSync(lock, { force: true });
+    return "held";
   } catch (error) {
-    if (errnoOf(error) === "EEXIST") return undefined;
+    if (errnoOf(error) === "EEXIST") return "busy";
     // In /var/mail, only the mail group may create files.
     if (errnoOf(error) === "EACCES")
-      return statSync(lock, { throwIfNoEntry: false }) ? undefined : "forbidden";
+      return statSync(lock, { throwIfNoEntry: false }) ? "busy" : "unavailable";
     throw error;
   }
 }
@@ -96,7 +108,7 @@ function isStale(lock: string, mark: string): boolean {
   }
 }
 
-async function takeFcntlLock(descriptor: number): Promise<"held" | "busy" | "unavailable"> {
+async function takeFcntlLock(descriptor: number): Promise<Attempt> {
   if (process.platform !== "linux") return "unavailable";
   const { spawn } = await import("node:child_process");
   const perl = spawn("perl", ["-e", FCNTL_SCRIPT], {

@@ -1,4 +1,4 @@
-import { closeSync, existsSync, openSync } from "node:fs";
+import { closeSync, existsSync, openSync, readlinkSync, realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { PostwireError } from "@postwire/channel";
 import { FILE_MODE, makeFolders } from "../disk/durable.ts";
@@ -22,7 +22,7 @@ export interface MboxOptions {
 /** Appends to an mboxrd file, which is created if absent, exactly once. */
 export function mbox(file: string, { lockTimeout = 30_000 }: MboxOptions = {}): StagedDestination {
   if (!file) throw invalidArgument("mbox needs the path of a file.");
-  const path = resolve(file);
+  const path = followLinks(resolve(file));
   const stateFolder = `${path}.postwire-state`;
   return {
     stateFolder,
@@ -72,5 +72,16 @@ function checkIsMbox(path: string): void {
     throw new PostwireError("NOT_AN_MBOX", `${path} is not an mbox: it does not start with a From line.`);
   } finally {
     closeSync(descriptor);
+  }
+}
+
+/** Two names of one mbox must share its ledger and its locks, even while the file is yet to be made. */
+function followLinks(path: string, hopsLeft = 40): string {
+  try {
+    return hopsLeft > 0
+      ? followLinks(resolve(realpathSync(dirname(path)), readlinkSync(path)), hopsLeft - 1)
+      : path;
+  } catch {
+    return path;
   }
 }

@@ -56,12 +56,12 @@ export async function replaceFile(
   try {
     for (const piece of pieces) writeAll(descriptor, Buffer.from(piece));
     await syncFile(descriptor);
+    renameSync(draft, path);
   } catch (error) {
     rmSync(draft, { force: true });
     throw error;
   } finally {
     closeSync(descriptor);
   }
-  renameSync(draft, path);
   await syncFolder(dirname(path));
 }

@@ -45,6 +45,25 @@ test("a last batch with zeros from a power cut is dropped, but not an earlier on
   await expect(keysIn(folder)).rejects.toMatchObject({ code: "LEDGER_DAMAGED" });
 });
 
+test("a loss that reaches back past the last batch is damage, however torn it looks", async () => {
+  const { folder, path, bytes, lastRecord } = await written();
+  const header = bytes.indexOf("\n") + 1;
+  for (const damaged of [
+    bytes.subarray(0, header),
+    bytes.subarray(0, lastRecord - 9),
+    Buffer.from(bytes).fill(0, header),
+  ]) {
+    writeFileSync(path, damaged);
+    await expect(keysIn(folder)).rejects.toMatchObject({ code: "LEDGER_DAMAGED" });
+  }
+});
+
+test("a damaged line that is made blank, as the error advises, loses only its own entries", async () => {
+  const { folder, path, bytes } = await written();
+  writeFileSync(path, String(bytes).replace(/\n.*/, "\n"));
+  expect(await keysIn(folder)).toEqual(["c"]);
+});
+
 test("a changed byte in any record stops the run, says how to recover, and leaves the file alone", async () => {
   const { folder, path, bytes } = await written();
   for (let at = bytes.indexOf("\n"); at < bytes.length - 1; at++) {
@@ -62,7 +81,7 @@ test("a changed byte in any record stops the run, says how to recover, and leave
 test.each([
   ["", "LEDGER_DAMAGED"],
   ["not a ledger\n", "LEDGER_DAMAGED"],
-  ['postwire-ledger 2 "me@host"\n', "LEDGER_TOO_NEW"],
+  ["postwire-ledger 3 anything\n", "LEDGER_TOO_NEW"],
 ])("%j is never taken for an empty ledger", async (content, code) => {
   const { folder, path } = await written();
   writeFileSync(path, content);

@@ -6,13 +6,23 @@ import { lockAccount, type Unlock } from "../disk/lock.ts";
 import { fileNameFor } from "../disk/names.ts";
 import { invalidArgument, onDisk } from "../errors.ts";
 import type { Entry, Ledger, LedgerSession } from "./ledger.ts";
-import { apply, type Change, type Contents, headerLine, readLedger, recordLine } from "./ledger-format.ts";
+import {
+  apply,
+  type Change,
+  type Contents,
+  emptyContents,
+  headerLine,
+  readLedger,
+  recordLine,
+  SEAL_AT,
+  sealText,
+} from "./ledger-format.ts";
 
 const ENTRIES_PER_RECORD = 1000;
 /** In mid-run, the file is rewritten only to be rid of at least this many dead entries. */
 const LEAST_WASTE = 10_000;
 
-/** The default ledger: an append-only file for each account in a folder, rewritten when half of it is dead. */
+/** The default ledger: a log in a file for each account in a folder, rewritten when half of it is dead. */
 export function fileLedger(folder: string): Ledger {
   const absolute = resolve(folder);
   return {
@@ -28,7 +38,7 @@ export function fileLedger(folder: string): Ledger {
 class LedgerFile implements LedgerSession {
   readonly #path: string;
   readonly #account: string;
-  #contents: Contents = { entries: new Map(), written: 0, end: 0 };
+  #contents: Contents = emptyContents();
   #descriptor: number | undefined;
   #unlock: Unlock | undefined;
   /** After a failed write or fsync, nobody knows what the disk holds. */
@@ -53,13 +63,13 @@ class LedgerFile implements LedgerSession {
     await makeFolders(dirname(this.#path));
     this.#unlock = await lockAccount(`${this.#path}.lock`, this.#account);
     try {
-      if (!existsSync(this.#path)) return await this.#rewrite();
       this.read();
-      const { end } = this.#contents;
-      const descriptor = openSync(this.#path, "a+");
+      const { end, sealAt } = this.#contents;
+      if (sealAt === undefined) return await this.#rewrite();
+      const descriptor = openSync(this.#path, "r+");
       this.#descriptor = descriptor;
       if (fstatSync(descriptor).size > end) ftruncateSync(descriptor, end);
-      if (readAt(descriptor, end - 1, 1).toString() !== "\n") writeAll(descriptor, Buffer.from("\n"));
+      if (readAt(descriptor, end - 1, 1).toString() !== "\n") this.#write(descriptor, "\n");
       // A killed run may have written a record, or renamed the file, and not synced it. We are about to act on it.
       await Promise.all([syncFile(descriptor), syncFolder(dirname(this.#path))]);
     } catch (error) {
@@ -93,7 +103,9 @@ class LedgerFile implements LedgerSession {
     if (this.#failure) throw this.#failure;
     if (descriptor === undefined) throw invalidArgument("The ledger is not open for writing.");
     await onDisk(this.#path, async () => {
-      writeAll(descriptor, Buffer.from(recordLine(change)));
+      // All before this record is durable, so the seal is true whichever of the two writes a crash keeps.
+      writeAll(descriptor, Buffer.from(sealText(this.#contents.lines++)), this.#contents.sealAt);
+      this.#write(descriptor, recordLine(change));
       await syncFile(descriptor);
       apply(this.#contents, change);
       await this.#compact(LEAST_WASTE);
@@ -103,6 +115,12 @@ class LedgerFile implements LedgerSession {
     });
   }
 
+  #write(descriptor: number, text: string): void {
+    const bytes = Buffer.from(text);
+    writeAll(descriptor, bytes, this.#contents.end);
+    this.#contents.end += bytes.length;
+  }
+
   async #compact(leastWaste: number): Promise<void> {
     const { entries, written } = this.#contents;
     if (written - entries.size > Math.max(entries.size, leastWaste)) await this.#rewrite();
@@ -110,19 +128,25 @@ class LedgerFile implements LedgerSession {
 
   async #rewrite(): Promise<void> {
     this.#closeFile();
-    await replaceFile(this.#path, this.#snapshot(), `${this.#path}.new`);
-    this.#contents.written = this.#contents.entries.size;
-    this.#descriptor = openSync(this.#path, "a");
+    const { entries } = this.#contents;
+    const lines = 1 + Math.ceil(entries.size / ENTRIES_PER_RECORD);
+    await replaceFile(this.#path, this.#snapshot(lines), `${this.#path}.new`);
+    this.#descriptor = openSync(this.#path, "r+");
+    this.#contents = {
+      entries,
+      written: entries.size,
+      end: fstatSync(this.#descriptor).size,
+      lines,
+      sealAt: SEAL_AT,
+    };
   }
 
-  *#snapshot(): Generator<string> {
-    yield headerLine(this.#account);
+  *#snapshot(lines: number): Generator<string> {
+    yield headerLine(this.#account, lines);
     const entries = [...this.#contents.entries.values()];
     for (let start = 0; start < entries.length; start += ENTRIES_PER_RECORD) {
       yield recordLine({ put: entries.slice(start, start + ENTRIES_PER_RECORD) });
     }
-    // Only a last record can pass for torn. With an empty one there, no loss in those above goes unseen.
-    if (entries.length > 0) yield recordLine({ put: [] });
   }
 
   #closeFile(): void {

@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { basename } from "node:path";
 import { PostwireError } from "@postwire/channel";
 import { reasonOf } from "../errors.ts";
 import { decodeSaved } from "../saved-text.ts";
@@ -72,6 +73,12 @@ const MAX_LINE_LENGTH = 4096;
 
 /** Reads a state file of mpop, fetchmail or getmail. `names` are the `user@host` that the account may go by. */
 export async function readForeignState(path: string, names: string[]): Promise<ForeignState> {
+  if (isGetmailsForAnother(basename(path), names)) {
+    throw new PostwireError(
+      "IMPORT_FAILED",
+      `${path} is named for another account than ${names[0]}.\nIf it is this account's, copy it to another name.`,
+    );
+  }
   const bytes = await readFile(path).catch((cause) => {
     throw new PostwireError("NO_INPUT", `Cannot read ${path}: ${reasonOf(cause)}.`, {
       kind: "missing-input",
@@ -113,4 +120,16 @@ export async function readForeignState(path: string, names: string[]): Promise<F
     );
   }
   return { seen, stored: format?.stored ?? ((uid) => uid) };
+}
+
+/** Only its name, oldmail-SERVER-PORT-USER with some characters replaced, says whose a getmail file is. */
+function isGetmailsForAnother(fileName: string, names: string[]): boolean {
+  if (!/^oldmail-.+-\d+-./.test(fileName)) return false;
+  const plain = (text: string): string => text.toLowerCase().replace(/[^a-z\d]+/g, "");
+  const fits = (name: string): boolean => {
+    const at = name.lastIndexOf("@");
+    const pattern = `^oldmail${plain(name.slice(at + 1))}\\d+${plain(name.slice(0, at))}$`;
+    return new RegExp(pattern).test(plain(fileName));
+  };
+  return !names.some(fits);
 }

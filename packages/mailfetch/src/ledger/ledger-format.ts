@@ -4,7 +4,8 @@ import { chunksOf } from "../disk/file-range.ts";
 import type { Entry } from "./ledger.ts";
 
 // The format is described in docs/delivery.md. Every release reads every earlier version.
-const VERSION = 1;
+const VERSION = 2;
+const HEADER = /^postwire-ledger (\d+) (?:(\d{12}) )?".*"$/s;
 const CHECKSUM_LENGTH = 16;
 const LF = 0x0a;
 
@@ -17,10 +18,26 @@ export interface Contents {
   written: number;
   /** Where its last whole record ends. What follows is a torn write. */
   end: number;
+  /** How many lines stand before `end`. */
+  lines: number;
+  /** Where the header's count of sealed lines is. Format 1 has none. */
+  sealAt: number | undefined;
 }
 
-export function headerLine(account: string): string {
-  return `postwire-ledger ${VERSION} ${JSON.stringify(account)}\n`;
+export function emptyContents(): Contents {
+  return { entries: new Map(), written: 0, end: 0, lines: 0, sealAt: undefined };
+}
+
+/** `sealed` is how many lines are known to be durable, so that their loss cannot pass for a torn write. */
+export function headerLine(account: string, sealed: number): string {
+  return `postwire-ledger ${VERSION} ${sealText(sealed)} ${JSON.stringify(account)}\n`;
+}
+
+export const SEAL_AT: number = `postwire-ledger ${VERSION} `.length;
+
+/** Of fixed width, so that it can be overwritten in place, within one sector. */
+export function sealText(sealed: number): string {
+  return String(sealed).padStart(12, "0");
 }
 
 export function recordLine(change: Change): string {
@@ -35,25 +52,29 @@ export function apply(contents: Contents, change: Change): void {
 }
 
 export function readLedger(descriptor: number, path: string): Contents {
-  const contents: Contents = { entries: new Map(), written: 0, end: 0 };
-  let number = 0;
-  let tornAt: number | undefined;
+  const contents = emptyContents();
+  let sealed = 1;
+  let torn = false;
   for (const line of linesOf(descriptor)) {
-    number++;
     const text = line.toString().trim();
-    if (tornAt !== undefined) throw damaged(path, tornAt);
-    if (number === 1) {
-      checkHeader(text, path);
+    const json = text.slice(CHECKSUM_LENGTH + 1);
+    if (torn) throw damaged(path, contents.lines + 1);
+    if (contents.lines === 0) {
+      const seal = sealOf(text, path);
+      sealed = Number(seal ?? sealed);
+      contents.sealAt = seal === undefined ? undefined : line.indexOf(seal);
+    } else if (text.startsWith(`${checksumOf(json)} `)) {
+      apply(contents, JSON.parse(json));
     } else if (text !== "") {
-      const json = text.slice(CHECKSUM_LENGTH + 1);
-      if (text.startsWith(`${checksumOf(json)} `)) apply(contents, JSON.parse(json));
       // A write that was cut lacks its end, or after a power cut has blocks of zeros. Only the last can be.
-      else if (line.at(-1) !== LF || line.includes("\0\0")) tornAt = number;
-      else throw damaged(path, number);
+      torn = line.at(-1) !== LF || line.includes("\0\0");
+      if (torn) continue;
+      throw damaged(path, contents.lines + 1);
     }
-    if (tornAt === undefined) contents.end += line.length;
+    contents.end += line.length;
+    contents.lines++;
   }
-  if (number === 0) throw damaged(path, 1);
+  if (contents.lines < sealed) throw damaged(path, contents.lines + 1);
   return contents;
 }
 
@@ -69,10 +90,11 @@ function* linesOf(descriptor: number): Generator<Buffer> {
   if (pieces.length > 0) yield Buffer.concat(pieces);
 }
 
-function checkHeader(text: string, path: string): void {
-  const version = Number(/^postwire-ledger (\d+) ".*"$/s.exec(text)?.[1]);
-  if (!(version >= 1)) throw damaged(path, 1);
-  if (version <= VERSION) return;
+function sealOf(header: string, path: string): string | undefined {
+  const version = Number(/^postwire-ledger (\d+) /.exec(header)?.[1]);
+  const [whole, , seal] = HEADER.exec(header) ?? [];
+  if (whole && version === (seal ? 2 : 1)) return seal;
+  if (!(version > VERSION)) throw damaged(path, 1);
   throw new PostwireError(
     "LEDGER_TOO_NEW",
     `The ledger ${path} has format ${version}, from a later Postwire.\nUpgrade Postwire.`,
@@ -87,7 +109,7 @@ function checksumOf(json: string): string {
 }
 
 function damaged(path: string, line: number): PostwireError {
-  const mend = line > 1 ? "delete that line to fetch its messages again, " : "";
+  const mend = line > 1 ? "make that line blank to fetch its messages again, " : "";
   return new PostwireError(
     "LEDGER_DAMAGED",
     `The ledger ${path} is damaged at line ${line}, so nothing was fetched or deleted.\n` +

@@ -16,6 +16,8 @@ export interface Entry {
   receipt?: string | undefined;
   /** The destination that gave `receipt`, where the ledger could be used with another. */
   place?: string | undefined;
+  /** Set while a QUIT that would delete the message is unanswered. */
+  deleting?: boolean | undefined;
   /** When the server first did not list it. */
   absentSince?: number | undefined;
 }

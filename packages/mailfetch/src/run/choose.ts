@@ -1,15 +1,10 @@
 import type { InChannel } from "@postwire/channel";
-import { type Pop3Client, Pop3Error } from "@postwire/pop3";
-import { invalidArgument } from "../errors.ts";
 import type { RunOptions } from "../options.ts";
+import { parseRule, type Rule } from "./header-rule.ts";
 import type { Listed } from "./listing.ts";
 import { ReadAhead } from "./read-ahead.ts";
-
-interface Rule {
-  text: string;
-  header: string;
-  pattern: RegExp;
-}
+import { unlessRefused } from "./refusal.ts";
+import type { Visit } from "./visit.ts";
 
 const MAX_HEADER_BYTES = 1024 * 1024;
 
@@ -26,7 +21,7 @@ export class Chooser {
   }
 
   /** Why each of these messages is to be left alone, for those that are. */
-  async objections(client: Pop3Client, messages: readonly Listed[]): Promise<Map<Listed, string>> {
+  async objections({ client, memory }: Visit, messages: readonly Listed[]): Promise<Map<Listed, string>> {
     const reasons = new Map<Listed, string>();
     for (const message of messages) {
       if ((message.size ?? 0) > this.#maxSize)
@@ -39,13 +34,15 @@ export class Chooser {
     for (const ask of [(n: number) => client.top(n, 0, options), (n: number) => client.retr(n, options)]) {
       const refused: Listed[] = [];
       for (const [message, body] of new ReadAhead(unjudged, ({ number }) => ask(number))) {
+        memory.current = message;
         try {
           const reason = await this.#judge(await headerOf(body));
           if (reason) reasons.set(message, reason);
         } catch (error) {
-          if (!(error instanceof Pop3Error && error.connectionUsable)) throw error;
+          unlessRefused(error);
           refused.push(message);
         }
+        memory.current = undefined;
       }
       unjudged = refused;
     }
@@ -78,14 +75,4 @@ async function headerOf(body: InChannel): Promise<Buffer> {
     tail = text.slice(-2);
   }
   return Buffer.concat(chunks, Math.min(length, MAX_HEADER_BYTES));
-}
-
-function parseRule(text: string): Rule {
-  const [, header, source] = /^\s*([!-9;-~]+)\s*:\s*(.*)$/s.exec(text) ?? [];
-  if (!header) throw invalidArgument(`A header rule looks like "Subject: REGEX", unlike "${text}".`);
-  try {
-    return { text, header, pattern: new RegExp(source as string, "i") };
-  } catch (error) {
-    throw invalidArgument(`The rule "${text}" cannot be used. ${(error as Error).message}.`);
-  }
 }

@@ -7,13 +7,16 @@ export interface IdentityRules {
   /** Whether the options would have this entry's message deleted. */
   isDue(entry: Entry): boolean;
   /** Entries of mail that the server has just said it deleted. Such a UID is the likeliest to be reused. */
-  deleted: Iterable<Entry>;
-  /** Entries from before this time can show a migration. */
-  startedAt: number;
+  deleted: ReadonlySet<Entry>;
   migrated: boolean;
 }
 
-export function uidOf(entry: Entry): string {
+/** A mail program that moves a message out and back changes its UID. More such than this are a migration. */
+const MAX_REFILED = 10;
+/** A migration shows in the small messages too, so a larger one is not held back only to look for it. */
+const MAX_SUSPECT_BYTES = 1024 * 1024;
+
+function uidOf(entry: Entry): string {
   return entry.uid ?? entry.key;
 }
 
@@ -36,57 +39,50 @@ export function newEntry(
 export class Identities {
   /** Entries whose UID the server did not list. */
   readonly absent: Entry[] = [];
-  /** Entries that were absent, and whose UID is listed again. */
+  /** Entries of seen mail that was absent, and is listed again. */
   readonly returned: Entry[] = [];
   readonly #rules: IdentityRules;
-  readonly #listed = new Map<string, Listed>();
   /** Entries that no message has claimed yet, by hash. */
   readonly #unclaimed = new Map<string, Entry[]>();
   readonly #unclaimedUids = new Set<string>();
+  /** Those of them that may now stand under another UID, and their sizes. */
   readonly #moved = new Set<Entry>();
+  readonly #movedSizes = new Set<number | undefined>();
+  #refilingsLeft = 0;
 
   /** Sets `entry` on the messages that need no download to be known. */
   constructor(messages: readonly Listed[], entries: ReadonlyMap<string, Entry>, rules: IdentityRules) {
     this.#rules = rules;
-    const sharedUids = new Set<string>();
-    for (const entry of entries.values()) if (entry.uid !== undefined) sharedUids.add(entry.uid);
-    for (const message of messages) {
-      if (this.#listed.has(message.uid)) sharedUids.add(message.uid);
-      this.#listed.set(message.uid, message);
-    }
-    const bySize = new Map<string, Listed[]>();
-    for (const message of messages) {
-      message.ambiguous ||= sharedUids.has(message.uid);
-      if (message.ambiguous) append(bySize, `${message.uid}\n${message.size}`, message);
-    }
+    const { byUid, ambiguous } = index(messages, entries);
     for (const entry of entries.values()) {
-      const message = this.#listed.get(uidOf(entry));
+      const message = byUid.get(uidOf(entry));
       if (!message) this.absent.push(entry);
-      else if (entry.absentSince !== undefined) this.returned.push(entry);
+      else if (entry.absentSince !== undefined && !entry.hash) this.returned.push(entry);
 
       if (message && !message.ambiguous && this.#isSame(message, entry)) {
         message.entry = entry;
+        this.#refilingsLeft = MAX_REFILED;
       } else if (entry.hash) {
-        this.#leaveUnclaimed(entry);
-        const gone = !message || (!message.ambiguous && message.size !== entry.size);
-        if (gone && entry.at < rules.startedAt) this.#moved.add(entry);
+        this.#leaveUnclaimed(entry, !message || (!message.ambiguous && message.size !== entry.size));
       } else {
         // Seen mail has no hash, so among messages of one UID its size must do.
-        const twin = bySize.get(`${uidOf(entry)}\n${entry.size}`)?.pop();
+        const twin = ambiguous.get(`${uidOf(entry)}\n${entry.size}`)?.pop();
         if (twin) twin.entry = entry;
       }
     }
-    for (const entry of rules.deleted) if (entry.hash && !entries.has(entry.key)) this.#leaveUnclaimed(entry);
+    for (const entry of rules.deleted) {
+      const listedAgain = byUid.has(uidOf(entry)) && entries.get(entry.key)?.hash !== entry.hash;
+      if (entry.hash && listedAgain) this.#leaveUnclaimed(entry, false);
+    }
   }
 
-  /** Whether the ledger has its UID, but only its content can say if it is the same message. */
-  mayBeOld(message: Listed): boolean {
-    return this.#unclaimedUids.has(message.uid);
-  }
-
-  /** Whether a message must be hashed before any of it is delivered. */
-  inDoubt(message: Listed): boolean {
-    return message.ambiguous || this.#moved.size > 0 || this.mayBeOld(message);
+  /** Whether a message may be old mail, and so must be hashed before any of it is delivered. */
+  inDoubt({ ambiguous, uid, size = 0 }: Listed): boolean {
+    if (ambiguous || this.#unclaimedUids.has(uid)) return true;
+    return (
+      this.#moved.size > 0 &&
+      (size <= MAX_SUSPECT_BYTES || this.#movedSizes.has(size) || this.#rules.migrated)
+    );
   }
 
   /** The entry of a downloaded message, if it has one. Throws where that shows a migration. */
@@ -96,21 +92,51 @@ export class Identities {
     if (index < 0) {
       // While the original is still listed, equal content is a second copy, and new mail.
       index = candidates.findLastIndex((entry) => this.#moved.has(entry));
-      if (index >= 0 && !this.#rules.migrated) throw migration();
+      if (index >= 0 && !this.#rules.migrated && this.#refilingsLeft-- <= 0) throw migration();
     }
     return index < 0 ? undefined : candidates.splice(index, 1)[0];
   }
 
+  /** Whether the server said in this pass that it had deleted the entry's message. */
+  wasDeleted(entry: Entry): boolean {
+    return this.#rules.deleted.has(entry);
+  }
+
   #isSame(message: Listed, entry: Entry): boolean {
+    // A UID that was gone, or may have been, could have been given to other mail.
+    if (entry.hash && (entry.deleting || entry.absentSince !== undefined)) return false;
     if (message.size !== undefined && entry.size !== undefined) return message.size === entry.size;
     // With no sizes to compare, a UID is enough to pass a message over, but not to delete it.
     return !entry.hash || !this.#rules.isDue(entry);
   }
 
-  #leaveUnclaimed(entry: Entry): void {
+  #leaveUnclaimed(entry: Entry, moved: boolean): void {
     append(this.#unclaimed, entry.hash as string, entry);
     this.#unclaimedUids.add(uidOf(entry));
+    if (!moved) return;
+    this.#moved.add(entry);
+    this.#movedSizes.add(entry.size);
   }
+}
+
+/** Marks the messages whose UID is or was shared. Gives all messages by UID, and those by UID and size. */
+function index(
+  messages: readonly Listed[],
+  entries: ReadonlyMap<string, Entry>,
+): { byUid: Map<string, Listed>; ambiguous: Map<string, Listed[]> } {
+  const byUid = new Map<string, Listed>();
+  const shared = new Set<string>();
+  for (const entry of entries.values()) if (entry.uid !== undefined) shared.add(entry.uid);
+  for (const message of messages) {
+    if (byUid.has(message.uid)) shared.add(message.uid);
+    byUid.set(message.uid, message);
+  }
+  const ambiguous = new Map<string, Listed[]>();
+  for (const message of messages) {
+    message.ambiguous ||= shared.has(message.uid);
+    if (message.ambiguous) append(ambiguous, `${message.uid}\n${message.size}`, message);
+  }
+  return { byUid, ambiguous };
 }
 
 function append<T>(groups: Map<string, T[]>, key: string, value: T): void {

@@ -1,6 +1,7 @@
 import { hash } from "node:crypto";
-import { type Pop3Client, Pop3Error } from "@postwire/pop3";
+import type { Pop3Client, Pop3Error } from "@postwire/pop3";
 import type { Entry } from "../ledger/ledger.ts";
+import { isRefusal } from "./refusal.ts";
 
 /** A message as one connection lists it. */
 export class Listed {
@@ -71,7 +72,6 @@ export async function listMailbox(client: Pop3Client, account: string): Promise<
 }
 
 function tolerate(error: unknown, codes: string[]): Pop3Error {
-  const lasting = error instanceof Pop3Error && error.connectionUsable && error.kind !== "temporary";
-  if (lasting && codes.includes(error.code)) return error;
+  if (isRefusal(error) && error.kind !== "temporary" && codes.includes(error.code)) return error;
   throw error;
 }

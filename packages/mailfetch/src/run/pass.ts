@@ -6,10 +6,15 @@ import { PassMemory } from "./pass-memory.ts";
 import { pause } from "./pause.ts";
 import { mayPass, Resumption } from "./resumption.ts";
 import type { Run } from "./run.ts";
-import { Visit } from "./visit.ts";
+import { makeVisit } from "./visit.ts";
 
-/** Once told to stop, how long the server gets to finish the message in flight and commit the deletions. */
+/** Once told to stop, how long a connection gets to finish the message in flight and commit its deletions. */
 const GRACE_MS = 2000;
+/** If that was not enough, how long a last connection gets to commit them. */
+const LAST_VISIT_MS = 5000;
+
+/** `look-again` is for when all that was listed is done, but the next listing may differ. */
+type Next = "fetch" | "look-again" | "done";
 
 /** Fetches all that is new, over as many connections as that takes. */
 export async function makePass(run: Run): Promise<void> {
@@ -17,46 +22,68 @@ export async function makePass(run: Run): Promise<void> {
   const resumption = new Resumption(run, memory);
   let next: Next = "fetch";
   while (next !== "done" && !run.stop.aborted) {
-    const { progress, visits } = memory;
+    const { visits } = memory;
     try {
-      next = await connectAndVisit(run, memory);
+      next = await visitUntilStopped(run, memory);
     } catch (error) {
-      if (run.stop.aborted && error instanceof Pop3Error) return;
-      // All that was listed is fetched, and the server wants a rest before the next login.
-      if (next === "look-again" && memory.visits === visits && mayPass(error)) break;
-      await pause(resumption.delayAfter(error, memory.progress > progress), run.stop);
+      const ofServer = error instanceof Pop3Error;
+      if (run.stop.aborted && (ofServer || memory.visits === visits)) break;
+      // Some servers want a rest between logins.
+      if (next === "look-again" && memory.visits === visits && (ofServer || mayPass(error))) break;
+      await pause(resumption.delayAfter(error), run.stop);
       next = "fetch";
     }
   }
-  if (resumption.stranded) throw resumption.stranded;
+  if (run.stop.aborted && memory.owesDeletions) await commitDeletions(run, memory);
+  if (resumption.stranded && !run.stop.aborted) throw resumption.stranded;
 }
 
-type Next = "fetch" | "look-again" | "done";
-
-async function connectAndVisit(run: Run, memory: PassMemory): Promise<Next> {
-  const { options } = run;
+async function visitUntilStopped(run: Run, memory: PassMemory): Promise<Next> {
+  const { visits } = memory;
   const cutOff = new AbortController();
-  let grace = 0;
   let timer: NodeJS.Timeout | undefined;
-  const onAbort = (): void => {
-    timer = setTimeout(() => cutOff.abort(), grace);
+  const onStop = (): void => {
+    timer = setTimeout(() => cutOff.abort(), memory.visits > visits ? GRACE_MS : 0);
   };
-  options.signal?.addEventListener("abort", onAbort);
+  run.stop.addEventListener("abort", onStop);
   try {
-    const session = { ...options, signal: cutOff.signal };
-    const { client, result: listing } = await logIn(session, run.secrets, (each) =>
-      listMailbox(each, run.account),
-    );
-    grace = GRACE_MS;
-    memory.visits++;
-    const { progress } = memory;
-    const visit = new Visit(run, memory, client, listing);
-    await visit.make().finally(() => client.close());
-    if (visit.leftSome) return "fetch";
-    const mayShowMore = listing.messages.length <= LARGEST_WINDOW && memory.allowance > 0;
-    return memory.progress > progress && mayShowMore ? "look-again" : "done";
+    return await connectAndVisit(run, memory, cutOff.signal);
   } finally {
     clearTimeout(timer);
-    options.signal?.removeEventListener("abort", onAbort);
+    run.stop.removeEventListener("abort", onStop);
+  }
+}
+
+/** A stopped run downloads nothing more, so this visit only deletes. What it cannot, the next run will. */
+async function commitDeletions(run: Run, memory: PassMemory): Promise<void> {
+  const deadline = AbortSignal.timeout(LAST_VISIT_MS);
+  for (;;) {
+    try {
+      await connectAndVisit(run, memory, deadline);
+      return;
+    } catch (error) {
+      if (!(error instanceof Pop3Error)) throw error;
+      if (error.responseCode !== "IN-USE" || deadline.aborted) return;
+      // The server has yet to see that the last connection is gone.
+      await pause(250, deadline);
+    }
+  }
+}
+
+async function connectAndVisit(run: Run, memory: PassMemory, signal: AbortSignal): Promise<Next> {
+  const [client, listed] = await logIn({ ...run.options, signal }, run.secrets, (each) =>
+    listMailbox(each, run.account),
+  );
+  try {
+    memory.visits++;
+    const [progress, deleted] = [memory.progress, memory.deleted.size];
+    const listing = await listed;
+    if (await makeVisit({ run, memory, client, listing })) return "fetch";
+    const mayShowMore =
+      memory.progress > progress && listing.messages.length <= LARGEST_WINDOW && memory.allowance > 0;
+    // Deleted mail is forgotten, so mail that the server kept all the same must be found now or it would repeat.
+    return mayShowMore || memory.deleted.size > deleted ? "look-again" : "done";
+  } finally {
+    await client.close();
   }
 }

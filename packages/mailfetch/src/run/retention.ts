@@ -15,6 +15,11 @@ export function isDue(entry: Entry, options: RunOptions): boolean {
   );
 }
 
+/** Whether mail is due as soon as it is delivered. */
+export function deletesAtOnce(options: RunOptions): boolean {
+  return options.delete === true || options.deleteAfter === 0;
+}
+
 /** Notes since when entries have been absent from the server, and forgets those long gone. */
 export function noteAbsences({ absent, returned }: Identities, history: History): Promise<void> {
   const now = Date.now();

@@ -25,6 +25,7 @@ export async function importSeen(
   { seen, stored }: ForeignState,
 ): Promise<void> {
   const { entries } = run.history;
+  if (seen.size === 0) run.tally.notice("The imported state names no message, so all mail counts as new.");
   const listed = new Map<string, number>();
   for (const { uid } of messages) listed.set(stored(uid), (listed.get(stored(uid)) ?? 0) + 1);
   // Where one of its UIDs fits several messages, it may have fetched only one: repeat rather than lose.

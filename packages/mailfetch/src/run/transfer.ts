@@ -1,17 +1,20 @@
 import type { InChannel } from "@postwire/channel";
-import { Pop3Error } from "@postwire/pop3";
 import { DeliveryRefused, type Mail } from "../destinations/destination.ts";
 import { runOnMail } from "../destinations/mail-command.ts";
 import { Spool } from "../disk/spool.ts";
-import type { Entry } from "../ledger/ledger.ts";
 import { toCrlf } from "../line-ends.ts";
 import { Download } from "./download.ts";
 import { type Identities, newEntry } from "./identity.ts";
 import type { Listed } from "./listing.ts";
+import { isRefusal } from "./refusal.ts";
+import { relabel, vacateUid } from "./relabel.ts";
 import type { Run } from "./run.ts";
 
-/** `taken` is new mail, delivered or on its way; `known` turned out to be old; `left` stays on the server. */
-export type Fate = "taken" | "known" | "left";
+/**
+ * `taken` is new mail, delivered or on its way. `known` turned out to be old, and `undeletable` to be mail
+ * that the server said it had deleted. `refused` and `passed-over` stay on the server.
+ */
+export type Fate = "taken" | "known" | "undeletable" | "refused" | "passed-over";
 
 /** Takes one message from the server, through the checks and the filter, to the courier. */
 export async function transfer(
@@ -27,30 +30,18 @@ export async function transfer(
       await spool.fill(download.body);
       message.hash = await download.finish();
       const known = identities.claim(message, message.hash);
+      vacateUid(run.history, message);
       if (!known) return filterAndSend(run, message, download, spool.open());
-      message.entry = relabel(run, message, known);
-      return "known";
+      message.entry = relabel(run.history, message, known);
+      return identities.wasDeleted(known) ? "undeletable" : "known";
     });
   } catch (thrown) {
     // A destination may report a cut-off download in words of its own.
     const error = download.failure ?? thrown;
-    if (!(error instanceof DeliveryRefused || (error instanceof Pop3Error && error.connectionUsable)))
-      throw error;
+    if (!(error instanceof DeliveryRefused || isRefusal(error))) throw error;
     run.tally.count("refused", message, error.message);
-    return "left";
+    return "refused";
   }
-}
-
-/** Brings an entry up to date with the UID and size that its message now has. */
-function relabel({ history }: Run, message: Listed, known: Entry): Entry {
-  const entry = newEntry(message, known.state, known.hash, known.at);
-  if (entry.uid !== undefined && entry.uid === known.uid) entry.key = known.key;
-  const stored = history.entries.get(known.key);
-  if (entry.key === known.key && stored && stored.size === entry.size) return stored;
-  history.defer([entry]);
-  // The old key may by now name another message.
-  if (entry.key !== known.key && stored?.hash === known.hash) history.deferForget(known.key);
-  return entry;
 }
 
 async function filterAndSend(run: Run, message: Listed, download: Download, body: InChannel): Promise<Fate> {
@@ -85,5 +76,5 @@ async function send({ courier, tally }: Run, message: Listed, download: Download
   });
   // The spool behind the body is about to go.
   void mail.body.close();
-  return taken ? "taken" : "left";
+  return taken ? "taken" : "passed-over";
 }

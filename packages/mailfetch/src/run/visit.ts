@@ -1,160 +1,98 @@
 import { PostwireError } from "@postwire/channel";
 import type { Pop3Client } from "@postwire/pop3";
-import { userOf } from "../account/connect.ts";
-import { deleteAndQuit, unlessRefused } from "./deletion.ts";
+import { deleteAndQuit } from "./deletion.ts";
+import { downloadAll } from "./downloads.ts";
 import { unclogWindow } from "./gmail-window.ts";
 import { Identities } from "./identity.ts";
 import type { Listed, Listing } from "./listing.ts";
 import type { PassMemory } from "./pass-memory.ts";
-import { ReadAhead } from "./read-ahead.ts";
-import { isDue, noteAbsences } from "./retention.ts";
+import { unlessRefused } from "./refusal.ts";
+import { deletesAtOnce, isDue, noteAbsences } from "./retention.ts";
 import type { Run } from "./run.ts";
 import { importSeen, markSeen } from "./seen.ts";
-import { transfer } from "./transfer.ts";
 
-/** Deletions count only at QUIT, so a run that deletes starts a new connection after this much. */
-const CHECKPOINT = { messages: 1000, bytes: 256 * 1024 * 1024, milliseconds: 60_000 };
+/** One logged-in connection, and what it belongs to. */
+export interface Visit {
+  readonly run: Run;
+  readonly memory: PassMemory;
+  readonly client: Pop3Client;
+  readonly listing: Listing;
+}
 
-/** One connection's work: compare the listing with the ledger, download what is new, delete what is due. */
-export class Visit {
-  /** Whether it ended at a checkpoint, with mail still to fetch. */
-  leftSome = false;
-  readonly #run: Run;
-  readonly #memory: PassMemory;
-  readonly #client: Pop3Client;
-  readonly #listing: Listing;
-  /** Whether a message was downloaded and not handled. */
-  #retrievedInVain = false;
+/**
+ * One connection's work: match the listing to the ledger, download what is new, delete what is due.
+ * Gives true if it ended at a checkpoint, with mail still to fetch.
+ */
+export async function makeVisit(visit: Visit): Promise<boolean> {
+  const { run, memory, client, listing } = visit;
+  const { options, stop } = run;
+  const identities = await identify(visit);
+  const chosen = await choose(visit);
+  const unknown = chosen.filter(({ entry }) => !entry);
 
-  constructor(run: Run, memory: PassMemory, client: Pop3Client, listing: Listing) {
-    this.#run = run;
-    this.#memory = memory;
-    this.#client = client;
-    this.#listing = listing;
+  if (options.markSeen) await markSeen(run, takeWithinLimit(visit, unknown));
+  if (options.dryRun) return tellPlan(visit, chosen, options.markSeen ? [] : takeWithinLimit(visit, unknown));
+  const old = listing.messages.filter(({ entry }) => entry);
+  const { leftSome, retrievedInVain } = await downloadAll(visit, identities, options.markSeen ? [] : unknown);
+
+  const due = dueAmong(visit, chosen);
+  if (stop.aborted && due.length === 0) return false;
+  // At QUIT, Gmail hides every message that was retrieved, whether or not it reached its destination.
+  if (retrievedInVain || stop.aborted) await client.rset().catch(unlessRefused);
+  else if (due.length === 0) await unclogWindow(visit, old);
+  await deleteAndQuit(visit, due);
+  memory.owesDeletions = false;
+  return leftSome;
+}
+
+async function identify({ run, memory, listing }: Visit): Promise<Identities> {
+  const { options, history, foreignState } = run;
+  if (!listing.hasUids && (!options.delete || options.markSeen || foreignState)) throw noUids();
+  const identities = new Identities(listing.messages, history.entries, {
+    isDue: (entry) => isDue(entry, options),
+    deleted: memory.deleted,
+    migrated: options.migrated === true,
+  });
+  await noteAbsences(identities, history);
+  if (foreignState) await importSeen(run, listing.messages, foreignState);
+  run.foreignState = undefined;
+  return identities;
+}
+
+/** The messages to fetch or delete. */
+async function choose(visit: Visit): Promise<Listed[]> {
+  const { run, memory, listing } = visit;
+  const hasWork = ({ entry }: Listed): boolean => (entry ? isDue(entry, run.options) : !run.stop.aborted);
+  const candidates = listing.messages.filter(
+    (message) => hasWork(message) && !memory.left.has(message.label),
+  );
+  const objections = await run.chooser.objections(visit, candidates);
+  for (const [message, reason] of objections) {
+    memory.left.add(message.label);
+    if (!message.entry) run.tally.count("skipped", message, reason);
   }
+  return candidates.filter((message) => !objections.has(message));
+}
 
-  async make(): Promise<void> {
-    const { options, tally } = this.#run;
-    const identities = await this.#identify();
-    const old = this.#listing.messages.filter(({ entry }) => entry);
-    const chosen = await this.#choose();
-    const unknown = chosen.filter(({ entry }) => !entry);
-    // Which of the doubtful are new shows only as they come, so `#download` keeps to the limit too.
-    let room = this.#memory.allowance;
-    const wanted = unknown.filter(
-      (message) => (identities.mayBeOld(message) && !options.markSeen) || room-- > 0,
-    );
-    if (wanted.length < unknown.length) this.#leaveOverLimit(unknown, new Set(wanted));
+function dueAmong({ run, memory }: Visit, chosen: readonly Listed[]): Listed[] {
+  return chosen.filter(({ entry, label }) => entry && isDue(entry, run.options) && !memory.left.has(label));
+}
 
-    if (options.markSeen) {
-      this.#memory.allowance -= wanted.length;
-      await markSeen(this.#run, wanted);
-    } else if (options.dryRun) {
-      for (const message of wanted) tally.count("would-fetch", message);
-    } else {
-      await this.#download(wanted, identities);
-    }
-    const due = chosen.filter(({ entry }) => entry && isDue(entry, options));
-    if (!options.dryRun) return this.#finish(due, old);
-    const fetched = options.markSeen || !(options.delete || options.deleteAfter === 0) ? [] : wanted;
-    for (const message of [...due, ...fetched]) tally.count("would-delete", message);
+/** For where nothing is downloaded, so that every message counts against the limit. */
+function takeWithinLimit({ run, memory }: Visit, messages: readonly Listed[]): Listed[] {
+  const taken = messages.slice(0, memory.allowance);
+  memory.allowance -= taken.length;
+  memory.leaveOverLimit(messages.slice(taken.length), run.tally);
+  return taken;
+}
+
+function tellPlan(visit: Visit, chosen: readonly Listed[], toFetch: readonly Listed[]): false {
+  const { tally, options } = visit.run;
+  for (const message of toFetch) tally.count("would-fetch", message);
+  for (const message of [...dueAmong(visit, chosen), ...(deletesAtOnce(options) ? toFetch : [])]) {
+    tally.count("would-delete", message);
   }
-
-  async #finish(due: Listed[], old: Listed[]): Promise<void> {
-    const { stop, options } = this.#run;
-    if (stop.aborted && due.length === 0) return;
-    // At QUIT, Gmail hides every message that was retrieved, whether or not it reached its destination.
-    if (this.#retrievedInVain || stop.aborted) await this.#client.rset().catch(unlessRefused);
-    else if (due.length === 0) await unclogWindow(this.#client, old, this.#memory, userOf(options));
-    await deleteAndQuit(this.#run, this.#memory, this.#client, due);
-  }
-
-  async #identify(): Promise<Identities> {
-    const { options, history, foreignState } = this.#run;
-    const { messages, hasUids } = this.#listing;
-    if (!hasUids && (!options.delete || options.markSeen || foreignState)) throw noUids();
-    const identities = new Identities(messages, history.entries, {
-      isDue: (entry) => isDue(entry, options),
-      deleted: this.#memory.deleted.values(),
-      startedAt: this.#memory.startedAt,
-      migrated: options.migrated === true,
-    });
-    await noteAbsences(identities, history);
-    if (foreignState) await importSeen(this.#run, messages, foreignState);
-    this.#run.foreignState = undefined;
-    return identities;
-  }
-
-  /** The messages to fetch or delete. */
-  async #choose(): Promise<Listed[]> {
-    const { options, chooser, tally } = this.#run;
-    const { left, deleted } = this.#memory;
-    const candidates = this.#listing.messages.filter(
-      (message) =>
-        (!message.entry || (isDue(message.entry, options) && !deleted.has(message.entry.key))) &&
-        !left.has(message.label),
-    );
-    const objections = await chooser.objections(this.#client, candidates);
-    for (const [message, reason] of objections) {
-      left.add(message.label);
-      if (!message.entry) tally.count("skipped", message, reason);
-    }
-    return candidates.filter((message) => !objections.has(message));
-  }
-
-  #leaveOverLimit(messages: readonly Listed[], except?: ReadonlySet<Listed>): void {
-    for (const message of messages) {
-      if (except?.has(message)) continue;
-      this.#memory.left.add(message.label);
-      this.#run.tally.count("skipped", message, "The limit was reached.");
-    }
-  }
-
-  async #download(messages: Listed[], identities: Identities): Promise<void> {
-    const { courier, tally, stop } = this.#run;
-    const memory = this.#memory;
-    tally.expect(messages, memory.visits === 1);
-    const withinCheckpoint = this.#checkpoint();
-    const bodies = new ReadAhead(messages, (message) =>
-      withinCheckpoint(message) ? this.#client.retr(message.number, { waitForReader: true }) : undefined,
-    );
-    try {
-      for (const [message, body] of bodies) {
-        if (stop.aborted) break;
-        if (memory.allowance <= 0) {
-          this.#retrievedInVain = true;
-          this.#leaveOverLimit([message]);
-          continue;
-        }
-        memory.current = message;
-        const fate = await transfer(this.#run, identities, message, body);
-        memory.current = undefined;
-        if (fate !== "known") memory.allowance--;
-        if (fate === "taken") memory.progress++;
-        if (fate === "left") memory.left.add(message.label);
-        this.#retrievedInVain ||= fate === "left";
-      }
-    } finally {
-      // What arrived whole is delivered, even if the next message broke the connection or filled the disk.
-      await courier.settle?.();
-    }
-    this.leftSome = bodies.leftSome;
-  }
-
-  /** Gives a test of whether one more message belongs to this connection. */
-  #checkpoint(): (message: Listed) => boolean {
-    const { options } = this.#run;
-    if (!options.delete && options.deleteAfter !== 0) return () => true;
-    // Each connection lists the whole mailbox, so a large one gets fewer, longer ones.
-    const most = Math.max(CHECKPOINT.messages, this.#listing.messages.length / 10);
-    const deadline = Date.now() + CHECKPOINT.milliseconds;
-    let [count, bytes] = [0, 0];
-    return ({ size = 0 }) => {
-      const within = count++ === 0 || (count <= most && bytes < CHECKPOINT.bytes && Date.now() < deadline);
-      bytes += size;
-      return within;
-    };
-  }
+  return false;
 }
 
 function noUids(): PostwireError {
