@@ -51,12 +51,20 @@ export class InChannel implements AsyncIterable<Buffer> {
   /** The next chunk, never empty, or `null` at the end. */
   async read(): Promise<Buffer | null> {
     for (;;) {
+      const chunk = this.poll();
+      if (chunk !== undefined) return chunk;
+      await this.#pull;
+    }
+  }
+
+  /** What `read` would give if it need not wait, or else `undefined`. It spares a hot loop a promise for each chunk. */
+  poll(): Buffer | null | undefined {
+    for (;;) {
       const chunk = this.#held.pop();
       if (chunk) return chunk;
       if (this.#failure) throw this.#failure.error;
       if (this.#ended) return null;
-      const pull = this.#pull ?? this.#startPull();
-      if (pull) await pull;
+      if (this.#pull ?? this.#startPull()) return undefined;
     }
   }
 
@@ -126,12 +134,15 @@ export class InChannel implements AsyncIterable<Buffer> {
   /** A channel of this one's bytes, converted. Closing it, or a failure of the codec, closes this one. */
   through(codec: Codec): InChannel {
     let flushed = false;
+    const convert = (chunk: Buffer | null): Buffer => {
+      flushed = chunk === null;
+      return chunk === null ? codec.end() : codec.push(chunk);
+    };
     return new InChannel({
-      read: async () => {
+      read: () => {
         if (flushed) return null;
-        const chunk = await this.read();
-        flushed = chunk === null;
-        return chunk === null ? codec.end() : codec.push(chunk);
+        const chunk = this.poll();
+        return chunk === undefined ? this.read().then(convert) : convert(chunk);
       },
       close: () => this.close(),
     });

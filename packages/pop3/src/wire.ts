@@ -18,6 +18,8 @@ export interface Status {
   text: string;
 }
 
+const CR = 0x0d;
+const LF = 0x0a;
 const MASK = "***";
 /** Masking a shorter secret in a reply would garble the text, and so give the secret away. */
 const SHORTEST_MASKED = 4;
@@ -56,12 +58,29 @@ export class Wire {
   }
 
   async readStatus(): Promise<Status> {
-    let line: string;
+    return this.#parseStatus(this.#readyLine() ?? (await this.#awaitLine()));
+  }
+
+  /** Most status lines have arrived whole by their turn, and then need no promise. */
+  #readyLine(): string | undefined {
+    const chunk = this.#input.poll();
+    if (!chunk) return undefined;
+    const end = chunk.indexOf(LF);
+    const whole = end >= 0 && end <= this.#limits.maxLineBytes;
+    this.#input.unread(whole ? chunk.subarray(end + 1) : chunk);
+    return whole ? chunk.toString("utf8", 0, chunk[end - 1] === CR ? end - 1 : end) : undefined;
+  }
+
+  async #awaitLine(): Promise<string> {
     try {
-      line = String(await this.#input.readLine({ maxBytes: this.#limits.maxLineBytes }));
+      return String(await this.#input.readLine({ maxBytes: this.#limits.maxLineBytes }));
     } catch (error) {
       throw error instanceof Pop3Error ? error : this.#tooLong("status line", "maxLineBytes");
     }
+  }
+
+  #parseStatus(received: string): Status {
+    let line = received;
     if (this.#secret.length >= SHORTEST_MASKED && !line.startsWith("+ ")) {
       line = line.slice(0, 4) + line.slice(4).replaceAll(this.#secret, MASK);
     }
@@ -85,7 +104,7 @@ export class Wire {
   async readContent(take: (content: Buffer, last: boolean) => Promise<void> | undefined): Promise<void> {
     const unstuffer = new DotUnstuffer();
     while (!unstuffer.rest) {
-      const content = unstuffer.push((await this.#input.read()) as Buffer);
+      const content = unstuffer.push(this.#input.poll() ?? ((await this.#input.read()) as Buffer));
       if (unstuffer.rest) this.#input.unread(unstuffer.rest);
       const wait = take(content, unstuffer.rest !== undefined);
       if (wait) await wait;

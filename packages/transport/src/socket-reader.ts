@@ -3,7 +3,7 @@ import type { Duplex } from "node:stream";
 /** How far reading runs ahead of the consumer before the peer is slowed. */
 const READ_AHEAD_BYTES = 256 * 1024;
 
-/** Pulls chunks from a socket as they came, without the copying of `read()`, and can let go of it again. */
+/** Pulls from a socket in as few chunks as it can, and can let go of it again. */
 export class SocketReader {
   readonly #socket: Duplex;
   readonly #chunks: Buffer[] = [];
@@ -24,11 +24,11 @@ export class SocketReader {
 
   /** The next chunk, `null` at the end, or `undefined` if there is nothing until `changed()`. */
   take(): Buffer | null | undefined {
-    const chunk = this.#chunks.shift();
-    if (chunk) {
-      this.#bytes -= chunk.length;
-      if (this.#bytes < READ_AHEAD_BYTES && this.#socket.isPaused()) this.#socket.resume();
-      return chunk;
+    if (this.#bytes > 0) {
+      const chunks = this.#chunks.splice(0);
+      this.#bytes = 0;
+      if (this.#socket.isPaused()) this.#socket.resume();
+      return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
     }
     if (this.#outcome instanceof Error) throw this.#outcome;
     return this.#outcome === "end" ? null : undefined;
@@ -46,10 +46,10 @@ export class SocketReader {
   }
 
   readonly #onData = (chunk: Buffer): void => {
-    this.#chunks.push(chunk);
+    // TLS hands over one record at a time. Waking the reader once for all that came together spares every layer above.
+    if (this.#chunks.push(chunk) === 1) setImmediate(() => this.#wake?.());
     this.#bytes += chunk.length;
     if (this.#bytes >= READ_AHEAD_BYTES) this.#socket.pause();
-    this.#wake?.();
   };
 
   readonly #onEnd = (): void => {

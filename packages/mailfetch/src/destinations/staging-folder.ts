@@ -2,11 +2,14 @@ import { randomBytes } from "node:crypto";
 import { closeSync, openSync, readdirSync, rmSync } from "node:fs";
 import { hostname } from "node:os";
 import type { InChannel } from "@postwire/channel";
-import { FILE_MODE, makeFolders, syncFile, syncFolder, writeAll } from "../disk/durable.ts";
+import { FILE_MODE, makeFolders, syncAndClose, syncFolder, writeAll } from "../disk/durable.ts";
 import { lockAccount, type Unlock } from "../disk/lock.ts";
 
-/** Files stay open until their fsync is done. macOS allows a process 256 by default. */
-const MAX_SYNCING = 64;
+/**
+ * Files are synced in groups: the file system then writes their folder and inodes once, and the thread
+ * pool is woken once. A file stays open until it is synced, so up to twice this many are open.
+ */
+const GROUP = 64;
 
 /** One account's messages that are written and not yet delivered, a file each. */
 export class StagingFolder {
@@ -14,7 +17,8 @@ export class StagingFolder {
   readonly #unlock: Unlock;
   readonly #run = `P${process.pid}R${randomBytes(8).toString("hex")}`;
   readonly #host = hostname().replace(/[^\w-]/g, "_");
-  readonly #syncing = new Set<Promise<void>>();
+  readonly #unsynced: number[] = [];
+  #syncing: Promise<unknown> = Promise.resolve();
   #microseconds = 0;
   #failure: unknown;
 
@@ -32,31 +36,32 @@ export class StagingFolder {
     return `${this.path}/${name}`;
   }
 
-  /** Writes a file and starts its fsync. Gives its name, which is fit for a Maildir and sorts in the order of writing. */
+  /** Writes a file, and gives its name, which is fit for a Maildir and sorts in the order of writing. */
   async write(content: InChannel): Promise<string> {
-    if (this.#syncing.size >= MAX_SYNCING) await this.#syncing.values().next().value;
+    if (this.#unsynced.length >= GROUP) {
+      await this.#syncing;
+      void this.#sync();
+    }
     if (this.#failure) throw this.#failure;
     const name = this.#newName();
     const descriptor = openSync(this.pathOf(name), "wx", FILE_MODE);
     try {
-      for (let chunk = await content.read(); chunk; chunk = await content.read()) writeAll(descriptor, chunk);
+      for (;;) {
+        const chunk = content.poll() ?? (await content.read());
+        if (!chunk) break;
+        writeAll(descriptor, chunk);
+      }
     } catch (error) {
       closeSync(descriptor);
       rmSync(this.pathOf(name), { force: true });
       throw error;
     }
-    const sync: Promise<void> = syncFile(descriptor)
-      .finally(() => closeSync(descriptor))
-      .catch((error) => {
-        this.#failure ??= error;
-      })
-      .then(() => void this.#syncing.delete(sync));
-    this.#syncing.add(sync);
+    this.#unsynced.push(descriptor);
     return name;
   }
 
   async flush(): Promise<void> {
-    await Promise.all(this.#syncing);
+    await this.#sync();
     if (this.#failure) throw this.#failure;
     await syncFolder(this.path);
   }
@@ -70,8 +75,18 @@ export class StagingFolder {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#syncing);
+    await this.#sync();
     this.#unlock();
+  }
+
+  /** Resolves once every file written so far is synced and closed, or has set `#failure`. */
+  #sync(): Promise<unknown> {
+    const descriptors = this.#unsynced.splice(0);
+    const group = syncAndClose(descriptors).catch((error) => {
+      this.#failure ??= error;
+    });
+    this.#syncing = this.#syncing.then(() => group);
+    return this.#syncing;
   }
 
   #newName(): string {

@@ -9,16 +9,18 @@ const FOLDER_MODE = 0o700;
 
 export const syncFile: (descriptor: number) => Promise<void> = promisify(fsync);
 
+/** Syncs files side by side, and closes them all even if one fails. */
+export async function syncAndClose(descriptors: readonly number[]): Promise<void> {
+  const outcomes = await Promise.allSettled(descriptors.map((descriptor) => syncFile(descriptor)));
+  for (const descriptor of descriptors) closeSync(descriptor);
+  for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+}
+
 /** Makes the names in a folder durable. */
 export async function syncFolder(path: string): Promise<void> {
   // Windows cannot open a folder, and NTFS journals names by itself.
   if (process.platform === "win32") return;
-  const descriptor = openSync(path, "r");
-  try {
-    await syncFile(descriptor);
-  } finally {
-    closeSync(descriptor);
-  }
+  await syncAndClose([openSync(path, "r")]);
 }
 
 /** Creates folders and their parents, durably. */

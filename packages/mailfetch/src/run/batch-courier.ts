@@ -9,6 +9,9 @@ interface Staged {
   receipt: string;
 }
 
+/** A batch costs four fsyncs, so it waits this long for more mail, unless it has enough or the download ends. */
+const LINGER_MS = 100;
+const ENOUGH = 256;
 /** Beyond this, the download waits for the disk. */
 const MAX_BATCH = 1000;
 
@@ -22,6 +25,7 @@ export class BatchCourier implements Courier {
   readonly #history: History;
   readonly #place: string | undefined;
   #waiting: Staged[] = [];
+  #linger: NodeJS.Timeout | undefined;
   #running: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
 
@@ -47,12 +51,12 @@ export class BatchCourier implements Courier {
     const receipt = await this.#staging.stage(parcel.mail);
     const entry = await parcel.seal();
     this.#waiting.push({ parcel, entry, receipt });
-    this.#startBatch();
+    this.#schedule();
     return true;
   }
 
   async settle(): Promise<void> {
-    while (this.#running) await this.#running;
+    for (this.#startBatch(); this.#running; this.#startBatch()) await this.#running;
     if (this.#failure) throw this.#failure.error;
   }
 
@@ -60,7 +64,14 @@ export class BatchCourier implements Courier {
     return this.#staging.close();
   }
 
+  #schedule(): void {
+    if (this.#waiting.length >= ENOUGH) this.#startBatch();
+    else if (this.#waiting.length > 0) this.#linger ??= setTimeout(() => this.#startBatch(), LINGER_MS);
+  }
+
   #startBatch(): void {
+    clearTimeout(this.#linger);
+    this.#linger = undefined;
     if (this.#running || this.#failure || this.#waiting.length === 0) return;
     this.#running = this.#deliver(this.#waiting.splice(0))
       .catch((error) => {
@@ -68,7 +79,7 @@ export class BatchCourier implements Courier {
       })
       .then(() => {
         this.#running = undefined;
-        this.#startBatch();
+        if (!this.#failure) this.#schedule();
       });
   }
 

@@ -25,19 +25,27 @@ export class Download {
     return this.#digest;
   }
 
-  async #next(): Promise<Buffer | null> {
-    let chunk: Buffer | null;
+  #next(): Buffer | null | Promise<Buffer | null> {
     try {
-      chunk = await this.#source.read();
+      const chunk = this.#source.poll();
+      if (chunk !== undefined) return this.#count(chunk);
     } catch (error) {
-      this.failure = error;
-      throw error;
+      return this.#fail(error);
     }
+    return this.#source.read().then((chunk) => this.#count(chunk), (error) => this.#fail(error));
+  }
+
+  #count(chunk: Buffer | null): Buffer | null {
     if (this.#digest !== undefined) return null;
     if (chunk) this.#hash.update(chunk);
     else this.#digest = this.#hash.digest("base64url");
     this.bytes += chunk?.length ?? 0;
     this.#onBytes(chunk?.length ?? 0, chunk === null);
     return chunk;
+  }
+
+  #fail(error: unknown): never {
+    this.failure = error;
+    throw error;
   }
 }
