@@ -16,6 +16,8 @@ if (unknown) {
 console.log(
   `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
 );
+// With this set, every Node process spends some 70 ms on certificates before it starts.
+delete process.env.NODE_EXTRA_CA_CERTS;
 for (const name of names) {
   const { status } = spawnSync(process.execPath, ["--expose-gc", `${folder}${name}.js`], {
     stdio: "inherit",

@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { setFlagsFromString } from "node:v8";
 import { PostwireError } from "@postwire/channel";
 import { type FetchOptions, fetchMail } from "@postwire/mailfetch";
 import { Pop3Error } from "@postwire/pop3";
@@ -33,6 +34,9 @@ export const command: Command = defineCommand({
     "postwire fetch work home --quiet",
   ],
   async run({ config, ...flags }, operands) {
+    // A fetch's heavy loops are all native. Optimising the glue between them takes V8 more CPU than it
+    // ever gives back, and on a small machine that CPU comes out of the download.
+    setFlagsFromString("--no-opt");
     const accounts = await selectAccounts(operands, withHomeExpanded(flags), config && expandHome(config));
     const alone = accounts.length === 1;
     // One after another, since each may prompt for a password.

@@ -32,7 +32,10 @@ export class Download {
     } catch (error) {
       return this.#fail(error);
     }
-    return this.#source.read().then((chunk) => this.#count(chunk), (error) => this.#fail(error));
+    return this.#source.read().then(
+      (chunk) => this.#count(chunk),
+      (error) => this.#fail(error),
+    );
   }
 
   #count(chunk: Buffer | null): Buffer | null {
