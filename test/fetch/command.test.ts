@@ -2,12 +2,14 @@ import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { noDovecot, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { startFakePop3 } from "../support/fake-pop3.js";
 import { crlf, ledgerPath, letter, letters, listed, readMaildir } from "../support/mail.js";
+import { noMicrosocks, startMicrosocks } from "../support/microsocks.js";
 import { freePorts, LAUNCHER, postwire, run } from "../support/processes.js";
 import { missing } from "../support/requirements.js";
+import { noSquid, startSquid } from "../support/squid.js";
 import { testFolder } from "../support/test-folder.js";
 
 const env = { POSTWIRE_PASSWORD: PASSWORD };
@@ -85,6 +87,29 @@ describe.skipIf(noDovecot())("against Dovecot", () => {
       expect(result.stderr.trim().split("\n").length).toBeLessThan(3);
     }
     expect([readMaildir(folder), plain.lines]).toEqual([[], ["CAPA"]]);
+  });
+
+  describe.each([
+    ["CONNECT", noSquid, startSquid],
+    ["SOCKS5", noMicrosocks, startMicrosocks],
+  ])("through a %s proxy", (_name, absent, start) => {
+    test.skipIf(absent())("mail arrives, and a wrong password for the proxy is told apart", async () => {
+      const proxy = await start({ user: "me", password: "secret" });
+      onTestFinished(() => proxy.stop());
+      const { mailbox, folder } = setUp(letters(2));
+      const pin = new X509Certificate(dovecot.cert).fingerprint256;
+      const through = (password) => {
+        const flags = ["--pin", pin, "--proxy", proxy.url.replace(/\/\/(.*@)?/, `//me:${password}@`)];
+        return postwire(
+          ["fetch", mailbox.stlsUrl.replace("localhost", "127.0.0.1"), "--maildir", folder, ...flags],
+          { env },
+        );
+      };
+      expect((await through("wrong")).stderr).toMatch(/proxy/i);
+      expect(readMaildir(folder)).toEqual([]);
+      await through("secret");
+      expect(readMaildir(folder)).toEqual(letters(2));
+    });
   });
 
   test("a pin alone replaces the checks of chain and name", async () => {

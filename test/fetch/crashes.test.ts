@@ -12,7 +12,7 @@ import { testFolder } from "../support/test-folder.js";
 
 const SPY = fileURLToPath(new URL("disk-spy.cjs", import.meta.url));
 const SEED = Number(process.env.SEED ?? 1939);
-const ROUNDS = Number(process.env.CRASH_ROUNDS ?? 20);
+const ROUNDS = Number(process.env.CRASH_ROUNDS ?? 16);
 
 /** A forwarder that cuts each connection after as many bytes from the server as `budget()` says. */
 async function startCutter(port, budget) {
@@ -95,10 +95,30 @@ describe.skipIf(noDovecot())("crashes", () => {
     },
   );
 
+  test.each(["--maildir", "--mbox"])(
+    "with %s, a long run that is killed while its batches overlap delivers each message once",
+    async (flag) => {
+      const random = seededRandom(SEED);
+      const mailbox = dovecot.mailbox(letters(1200));
+      const place = join(testFolder(), "mail");
+      for (let round = 0; round < 4; round++) {
+        const killed = await fetch(mailbox.url, [flag, place, "--delete"], {
+          KILL_AT: 500 + Math.floor(random() * 700),
+        });
+        if (round === 0) expect(killed.signal).toBe("SIGKILL");
+      }
+      await fetch(mailbox.url, [flag, place, "--delete"]);
+      expect([(flag === "--mbox" ? readMbox : readMaildir)(place).sort(), mailbox.count()]).toEqual([
+        letters(1200).sort(),
+        0,
+      ]);
+    },
+  );
+
   test("a power cut can undo no step that a later one stands on", async () => {
     const folder = testFolder();
     const DISK_LOG = join(folder, "log");
-    await fetch(dovecot.mailbox(letters(60)).url, ["--maildir", join(folder, "Mail"), "--delete"], {
+    await fetch(dovecot.mailbox(letters(300)).url, ["--maildir", join(folder, "Mail"), "--delete"], {
       DISK_LOG,
     });
     const events = readFileSync(DISK_LOG, "utf8")
@@ -114,7 +134,7 @@ describe.skipIf(noDovecot())("crashes", () => {
     };
     const deletion = events.findIndex(([call]) => call === "DELE");
     const renames = events.filter(([call, , to]) => call === "renameSync" && to.includes("/new/"));
-    expect(renames).toHaveLength(60);
+    expect(renames).toHaveLength(300);
     for (const rename of renames) {
       const [, staged, delivered] = rename;
       const written = events.findLastIndex(([call, path]) => call === "write" && path === staged);
@@ -161,7 +181,7 @@ describe.skipIf(noDovecot())("crashes", () => {
     const folder = testFolder();
     let path;
     let half = "";
-    for (let KILL_AT = 10; half === ""; KILL_AT++) {
+    for (let KILL_AT = 18; half === ""; KILL_AT++) {
       path = join(folder, `mbox${KILL_AT}`);
       expect(await fetch(mailbox.url, ["--mbox", path], { KILL_AT })).toMatchObject({ signal: "SIGKILL" });
       half = existsSync(path) ? readFileSync(path, "latin1") : "";

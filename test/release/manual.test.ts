@@ -85,7 +85,8 @@ test("every link leads to a file", () => {
 
 test.each(under("docs/commands", ".md"))("%s names every flag of its command", async (page) => {
   const { stdout } = await postwire([/(\w+)\.md/.exec(page)[1], "--help"]);
-  const flags = Array.from(stdout.matchAll(/^ {2}(?:-\w, )?(--[\w.-]+)/gm), ([, flag]) => flag);
+  const flags = Array.from(stdout.matchAll(/^ {2}(?:(-\w), )?(--[\w.-]+)/gm));
   const text = read(page) + (page.endsWith("pop3.md") ? read("docs/commands/fetch.md") : "");
-  expect(flags.filter((flag) => !text.includes(flag))).toEqual(["--help"]);
+  const unnamed = flags.filter(([, short, long]) => !text.includes(long) && !text.includes(`\`${short}`));
+  expect(unnamed.map(([, , long]) => long)).toEqual(["--help"]);
 });
