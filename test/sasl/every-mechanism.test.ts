@@ -117,6 +117,24 @@ describe.each(listMechanisms().filter(({ server }) => server))("$name", (mechani
   });
 });
 
+test.each(["PLAIN", "LOGIN"])("%s never accepts an empty password", async (name) => {
+  const credentials = { password: "" };
+  const server = createServer(name, { lookup: () => credentials });
+  await converse({ client: createClient(name, { user: "alice", credentials }), server });
+  expect(server.error).toEqual(coded("SASL_REFUSED"));
+});
+
+test.each(["XOAUTH2", "OAUTHBEARER"])("%s masks a token that the server's refusal repeats", async (name) => {
+  const client = createClient(name, { user: "alice", credentials: { token: "s3cret/token" } });
+  await client.step(null);
+  await client.step(Buffer.from(String.raw`{"status":"bad s3cret\/token"}`));
+  expect([client.prop("status"), client.prop("error")]).toEqual(["bad ***", '{"status":"bad ***"}']);
+});
+
+test("XOAUTH2 needs a user name", () => {
+  expect(() => createClient("XOAUTH2", { credentials: SECRETS })).toThrow(coded("INVALID_ARGUMENT"));
+});
+
 describe("a stash", () => {
   const stash = createClient("PLAIN", { user: "alice", credentials: SECRETS }).stash();
 

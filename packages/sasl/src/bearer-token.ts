@@ -52,12 +52,14 @@ export async function verifyToken(
 
 /** Records why the server refused, and gives the `reply` that lets it end the exchange. */
 export function takeRefusal(exchange: ClientExchange, challenge: Buffer, reply: string): Turn {
-  const reason = printable(challenge.toString().replaceAll(clientSecret(exchange, "token"), "***"));
+  const masked = (text: string): string => printable(text.replaceAll(clientSecret(exchange, "token"), "***"));
+  // JSON may write a slash as "\/", and tokens hold slashes.
+  const reason = masked(challenge.toString().replaceAll("\\/", "/"));
   exchange.props.error = reason;
   try {
     const details = JSON.parse(challenge.toString());
     for (const name of ["status", "scope", "schemes", "openid-configuration"]) {
-      if (details[name] !== undefined) exchange.props[name] = printable(String(details[name]));
+      if (details[name] !== undefined) exchange.props[name] = masked(String(details[name]));
     }
   } catch {
     // It is a refusal all the same, and `error` has its text.

@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { malformed } from "./errors.ts";
+import type { Exchange } from "./mechanism.ts";
 
 /** Directives by lower-case name. A value has one character for each byte, since its charset comes later. */
 export type Directives = Map<string, string>;
@@ -54,4 +55,16 @@ export function isLatin1(text: string): boolean {
 /** One character for each byte of the text's UTF-8. */
 export function utf8Bytes(text: string): string {
   return Buffer.from(text).toString("latin1");
+}
+
+/** Shows what the client sent as the properties and the id of the exchange. */
+export function record(exchange: Exchange, sent: Directives): void {
+  exchange.id = sent.get("nonce");
+  for (const name of ["realm", "nonce", "cnonce", "nc", "digest-uri"]) {
+    if (sent.has(name)) exchange.props[name] = decoded(sent, name);
+  }
+}
+
+export function nonceCount(count: number): string {
+  return count.toString(16).padStart(8, "0");
 }

@@ -7,6 +7,8 @@ import { orDecoy, sameSecret } from "./secrets.ts";
 export async function passwordMatches(given: string, credentials: readonly Credential[]): Promise<boolean> {
   const normal = (password: string): string => prepared(password) ?? password;
   const password = normal(given);
+  // RFC 4616 §2. A lookup that gives "" for an account without a password must not open that account.
+  if (!password) return false;
   if (orDecoy(secretsOf(credentials, "password")).some((known) => sameSecret(normal(known), password)))
     return true;
   for (const name of Object.keys(SCRAM_HASHES) as ScramName[]) {

@@ -1,5 +1,5 @@
 import { checkToken, readFields, takeRefusal, verifyToken, writeFields } from "../bearer-token.ts";
-import { malformed } from "../errors.ts";
+import { malformed, misuse } from "../errors.ts";
 import type { Mechanism } from "../mechanism.ts";
 import { textOf } from "../text.ts";
 
@@ -11,7 +11,11 @@ export const xoauth2: Mechanism = {
   authz: false,
   exposesSecret: true,
   parameters: ["scope"],
-  checkClient: checkToken,
+
+  checkClient(exchange) {
+    if (!exchange.user) throw misuse("XOAUTH2 needs a user name.");
+    checkToken(exchange);
+  },
 
   client(exchange) {
     return { send: writeFields(exchange, { user: exchange.user }), state: "ok" };
