@@ -6,7 +6,7 @@ import { startGsasl } from "../support/gsasl.js";
 import { lineReader } from "../support/lines.js";
 import { testServer } from "../support/pop3-dialogue.js";
 import { run } from "../support/processes.js";
-import { missing, which } from "../support/requirements.js";
+import { lacking, missing, which } from "../support/requirements.js";
 import { testFolder } from "../support/test-folder.js";
 
 const BODY = `.\n..two dots\nGrüße\n${"a line of some length\n".repeat(5000)}the end\n`;
@@ -25,36 +25,49 @@ async function setUp(options) {
   return { server, folder, caFile, out: join(folder, "out") };
 }
 
-function expectMoved(server, out, method) {
+function expectMoved(server, out, method, tls = "over") {
   expect(readFileSync(out, "utf8").split(BODY)).toHaveLength(3);
   expect(server.messages("alice")).toEqual([]);
-  expect(server.logged[0]).toBe(`alice logged in with ${method}, over TLS.`);
+  expect(server.logged[0]).toBe(`alice logged in with ${method}, ${tls} TLS.`);
 }
 
 describe.skipIf(missing("mpop"))("mpop", () => {
-  async function fetchWith(method, implicit) {
+  async function fetchWith(method, tls) {
     const { server, folder, caFile, out } = await setUp();
     const { status, stderr } = await run("mpop", [
-      ...["--host=127.0.0.1", `--port=${implicit ? server.tlsPort : server.port}`, "--user=alice"],
-      ...["--tls=on", `--tls-starttls=${implicit ? "off" : "on"}`, `--tls-trust-file=${caFile}`],
-      ...[`--auth=${method.toLowerCase()}`, "--passwordeval=echo secret", "--keep=off"],
-      ...[`--delivery=mbox,${out}`, `--uidls-file=${folder}/uidls`],
+      ...["--host=127.0.0.1", `--port=${tls === "implicit" ? server.tlsPort : server.port}`, "--user=alice"],
+      ...[`--tls=${tls === "none" ? "off" : "on"}`, `--tls-starttls=${tls === "starttls" ? "on" : "off"}`],
+      ...[`--tls-trust-file=${caFile}`, `--auth=${method.toLowerCase()}`, "--passwordeval=echo secret"],
+      ...["--keep=off", `--delivery=mbox,${out}`, `--uidls-file=${folder}/uidls`],
     ]);
     expect([status, stderr], server.logged.join()).toEqual([0, ""]);
-    expectMoved(server, out, method);
+    expectMoved(server, out, method, tls === "none" ? "without" : "over");
   }
 
-  // Debian 12's mpop has no channel binding, so GNU SASL, below, stands in for it.
-  // Debian 13's has, and under TLS gives up on plain SCRAM before it sends anything.
-  const binds = which("mpop") && execFileSync(which("mpop"), ["--version"]).includes("scram-sha-256-plus");
-  const scram = ["SCRAM-SHA-256", "SCRAM-SHA-1"].map((name) => (binds ? `${name}-PLUS` : name));
+  test.each([
+    ...["USER", "APOP", "PLAIN", "LOGIN", "CRAM-MD5", "DIGEST-MD5", ...TOKEN_MECHANISMS].map((method) => [
+      method,
+      "starttls",
+    ]),
+    ["PLAIN", "implicit"],
+    // Under TLS, an mpop that has channel binding gives up on plain SCRAM before it sends anything.
+    ["SCRAM-SHA-256", "none"],
+    ["SCRAM-SHA-1", "none"],
+  ])("fetches and deletes with %s, TLS %s", fetchWith);
 
-  test.each(["USER", "APOP", "PLAIN", "LOGIN", "CRAM-MD5", "DIGEST-MD5", ...scram, ...TOKEN_MECHANISMS])(
-    "fetches and deletes over STLS with %s",
-    (method) => fetchWith(method, false),
-  );
+  const cannotBind =
+    !which("mpop") ||
+    lacking(
+      execFileSync(which("mpop"), ["--version"]).includes("scram-sha-256-plus"),
+      "an mpop with SCRAM-SHA-256-PLUS",
+      "run .ci/unpack-mpop DIR, and put DIR/bin first on PATH",
+    );
 
-  test("fetches over implicit TLS", () => fetchWith(scram[0], true));
+  test.skipIf(cannotBind).each([
+    ["SCRAM-SHA-256-PLUS", "starttls"],
+    ["SCRAM-SHA-256-PLUS", "implicit"],
+    ["SCRAM-SHA-1-PLUS", "starttls"],
+  ])("binds its login to the TLS session with %s, TLS %s", fetchWith);
 });
 
 describe.skipIf(missing("gsasl") || missing("openssl"))("GNU SASL over OpenSSL's command", () => {

@@ -48,6 +48,25 @@ test("left to itself, it binds the login to the TLS session", async () => {
 });
 
 test.each([
+  ["שלום123", ["SCRAM-SHA-256", "PLAIN"]],
+  ["a\tb", ["SCRAM-SHA-256-PLUS", "PLAIN"]],
+  ["pässword", ["DIGEST-MD5", "PLAIN"]],
+])("it passes over a method that may not take the password %j", async (password, mechanisms) => {
+  const { server, client } = await connected({ users: { alice: password }, mechanisms });
+  await client.login({ user: "alice", password });
+  expect(server.logged[0]).toContain("with PLAIN");
+});
+
+test("an authorization name is never dropped, unless it is the user's own", async () => {
+  const { client } = await connected({ mechanisms: ["LOGIN"] });
+  const logIn = (options) => client.login({ user: "alice", ...secrets, ...options });
+  await expect(logIn({ authz: "bob" })).rejects.toThrow("a way to log in as another user");
+  await expect(logIn({ authz: "bob", mechanism: "LOGIN" })).rejects.toThrow("LOGIN cannot carry");
+  await logIn({ authz: "alice" });
+  expect(client.state).toBe("transaction");
+});
+
+test.each([
   ["tls-exporter", "TLSv1.3"],
   ["tls-unique", "TLSv1.2"],
   ["tls-server-end-point", "TLSv1.3"],

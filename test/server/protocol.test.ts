@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { startServer } from "@postwire/pop3-server";
 import { createClient, scramCredential } from "@postwire/sasl";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { dialogue, testServer } from "../support/pop3-dialogue.js";
 
@@ -128,6 +128,17 @@ describe("logging in", () => {
     expect(await peer.logIn("alice", " two words ")).toMatch(/^\+OK/);
   });
 
+  test("takes a password however it is given", async () => {
+    const stored = await scramCredential("SCRAM-SHA-1", "secret");
+    for (const credentials of [[{ password: "secret" }], { password: "secret" }, stored]) {
+      const { peer } = await loggedIn({
+        users: new Map([["alice", { credentials }]]),
+        messages: new Map([["alice", ["a"]]]),
+      });
+      expect(await peer.say("STAT")).toBe("+OK 1 3");
+    }
+  });
+
   test("offers only what can work", async () => {
     const offer = async (options) => saslLine(await dialogue((await testServer(options)).port));
     expect(await offer()).toBe(
@@ -135,7 +146,7 @@ describe("logging in", () => {
     );
     expect(await offer({ users: { a: { token: "t" } } })).toBe("SASL OAUTHBEARER XOAUTH2");
     const credentials = [await scramCredential("SCRAM-SHA-256", "secret")];
-    expect(await offer({ users: { a: { credentials } } })).toBe("SASL SCRAM-SHA-256");
+    expect(await offer({ users: { a: { credentials } } })).toBe("SASL SCRAM-SHA-256 PLAIN LOGIN");
 
     const peer = await dialogue((await testServer({ mechanisms: ["login"] })).port);
     expect([await peer.listing("AUTH"), await peer.say("USER alice")]).toEqual([
@@ -228,19 +239,38 @@ describe("limits", () => {
     expect(server.messages("alice")).toHaveLength(3);
   });
 
-  test("a silent client is dropped without a reply, and frees its mailbox", async () => {
-    const { server, peer } = await loggedIn({ timeout: { idle: 500 } });
+  /** Stops the clock, so that a slow machine cannot pass for a silent client. */
+  async function withStoppedClock(options) {
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+    onTestFinished(() => void vi.useRealTimers());
+    const { server, peer } = await loggedIn(options);
+    const droppedAfter = (time) =>
+      vi.waitFor(
+        () => {
+          vi.advanceTimersByTime(time);
+          expect(server.logged.at(-1)).toContain("timeout.idle");
+        },
+        { timeout: 20_000 },
+      );
+    return { server, peer, droppedAfter };
+  }
+
+  test("a client that is silent for ten minutes is dropped without a reply, and frees its mailbox", async () => {
+    const { server, peer, droppedAfter } = await withStoppedClock();
+    vi.advanceTimersByTime(599_000);
+    expect(await peer.say("NOOP")).toBe("+OK");
+    await droppedAfter(600_000);
     expect(await peer.rest()).toBe("");
     expect(await (await dialogue(server.port)).logIn()).toMatch(/^\+OK/);
   });
 
   test("a client that stops reading is dropped too", async () => {
-    const { server, peer } = await loggedIn({
+    const { peer, droppedAfter } = await withStoppedClock({
       messages: [Buffer.alloc(1 << 20, "line of text\n")],
       timeout: { idle: 500 },
     });
-    peer.socket.write("RETR 1\r\n".repeat(200));
-    await expect.poll(() => server.logged.at(-1), { timeout: 20_000 }).toContain("timeout.idle");
+    expect(await peer.say("RETR 1\r\n".repeat(200))).toMatch(/^\+OK/);
+    await droppedAfter(500);
   });
 
   test("one client too many is told to come back", async () => {
@@ -268,6 +298,10 @@ test("bad options are refused at the start, by name", async () => {
   const [one, two] = [await authority.issue(), await authority.issue()];
   for (const [options, reason] of [
     [{ users: {} }, "users must"],
+    [{ users: { alice: 1234 } }, "password of alice"],
+    [{ users: { alice: "" } }, "password of alice"],
+    [{ users: [{ user: "a" }, { user: "a" }] }, "twice"],
+    [{ mechanisms: "PLAIN" }, "mechanisms must"],
     [{ messages: { bob: [] } }, "bob, who is not in users"],
     [{ messages: [42] }, "A message is"],
     [{ messages: [{ content: "", uid: "a\r\nb" }] }, "A UID is"],

@@ -110,10 +110,12 @@ test("what keeps it from starting is said in two lines at most, with its exit st
   }
 });
 
-test("the demo fetches each sample once, and says where it is", async () => {
+test("the script of npm start fetches each sample once, and says where it is", async () => {
   const root = fileURLToPath(new URL("../..", import.meta.url));
   const env = { TMPDIR: testFolder(), POSTWIRE_TOKEN: "the user's own" };
-  const { status, stdout, stderr } = await run(process.execPath, [join(root, "scripts/demo.js")], { env });
+  // npm itself would first rebuild the packages that other tests are running.
+  const { start } = JSON.parse(readFileSync(join(root, "package.json"), "utf8")).scripts;
+  const { status, stdout, stderr } = await run("sh", ["-c", start], { cwd: root, env });
   expect(status, stderr).toBe(0);
   const contents = (folder) =>
     readdirSync(folder)

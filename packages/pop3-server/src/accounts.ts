@@ -1,4 +1,4 @@
-import { type Credential, saslprep } from "@postwire/sasl";
+import { type Credential, type Credentials, saslprep } from "@postwire/sasl";
 import { badOption } from "./errors.ts";
 import type { Mailbox } from "./mailbox.ts";
 import { MemoryMailbox, type MessageInput } from "./memory-mailbox.ts";
@@ -10,7 +10,7 @@ export interface User {
   /** For XOAUTH2 and OAUTHBEARER. */
   token?: string | undefined;
   /** Other secrets, such as stored SCRAM keys or what a mechanism of your own takes. */
-  credentials?: readonly Credential[] | undefined;
+  credentials?: Credentials | undefined;
   /** This user's mail, in place of the server's `messages`. */
   messages?: readonly MessageInput[] | undefined;
 }
@@ -22,7 +22,10 @@ export type Users =
   | readonly (User & ({ user: string } | { name: string }))[];
 
 /** One list, of which each user gets a copy, or a list for each user by name. */
-export type Messages = readonly MessageInput[] | Readonly<Record<string, readonly MessageInput[]>>;
+export type Messages =
+  | readonly MessageInput[]
+  | Readonly<Record<string, readonly MessageInput[]>>
+  | ReadonlyMap<string, readonly MessageInput[]>;
 
 export interface Account {
   name: string;
@@ -37,42 +40,45 @@ const EXISTS: Credential = { type: "EXTERNAL", value: "" };
 
 /** By the SASLprep form of the name, which is what mechanisms look up. */
 export function accountsOf(users: Users, messages: Messages = [], shared?: Mailbox): Map<string, Account> {
-  const entries = entriesOf(users);
+  const entries: [string, string | User][] = Array.isArray(users)
+    ? users.map((entry) => [entry?.user ?? entry?.name, entry])
+    : entriesOf(users);
   if (entries.length === 0) throw badOption('users must name someone, such as { alice: "secret" }.');
   if (typeof messages !== "object") throw badOption("messages is a list of messages, or such lists by user.");
-  const mailByUser = new Map(
-    Array.isArray(messages) ? entries.map(([name]) => [name, messages]) : Object.entries(messages),
+  const mailByUser = new Map<string, readonly MessageInput[]>(
+    Array.isArray(messages) ? entries.map(([name]) => [name, messages]) : entriesOf(messages),
   );
   const accounts = new Map<string, Account>();
   for (const [name, given] of entries) {
     if (typeof name !== "string" || !saslprep(name)) throw badOption("Each user needs a name.");
-    const user = typeof given === "string" ? { password: given } : { ...given };
-    const { password, token, credentials = [] } = user;
+    if (accounts.has(saslprep(name))) throw badOption(`users names ${name} twice.`);
+    const user = typeof given === "object" ? { ...given } : { password: given };
     const mail = user.messages ?? mailByUser.get(name) ?? [];
     mailByUser.delete(name);
     if (!Array.isArray(mail)) throw badOption(`The messages of ${name} must be a list.`);
     if (shared && mail.length > 0) throw badOption("Give either messages or folder, not both.");
     const own = new MemoryMailbox();
     for (const message of mail) own.add(message);
-    const secrets = [
-      ...(password === undefined ? [] : [{ password }]),
-      ...(token === undefined ? [] : [{ token }]),
-    ];
-    accounts.set(saslprep(name), {
-      name,
-      password,
-      token,
-      credentials: [...secrets, ...credentials, EXISTS],
-      mailbox: shared ?? own,
-    });
+    accounts.set(saslprep(name), { name, ...secretsOf(name, user), mailbox: shared ?? own });
   }
-  for (const stranger of mailByUser.keys())
-    throw badOption(`messages names ${stranger}, who is not in users.`);
+  const [stranger] = mailByUser.keys();
+  if (stranger !== undefined) throw badOption(`messages names ${stranger}, who is not in users.`);
   return accounts;
 }
 
-function entriesOf(users: Users): [string, string | User][] {
-  if (Array.isArray(users)) return users.map((entry) => [entry?.user ?? entry?.name, entry]);
-  if (users instanceof Map) return [...users];
-  return typeof users === "object" && users ? Object.entries(users) : [];
+function secretsOf(name: string, user: User): Pick<Account, "password" | "token" | "credentials"> {
+  const credentials = [user.credentials ?? []].flat();
+  function take(kind: "password" | "token"): string | undefined {
+    const secret = user[kind] ?? credentials.map((entry) => Reflect.get(entry, kind)).find(Boolean);
+    if (secret === undefined || (typeof secret === "string" && secret)) return secret;
+    throw badOption(`The ${kind} of ${name} must be a string that is not empty.`);
+  }
+  const [password, token] = [take("password"), take("token")];
+  const own = [...(password ? [{ password }] : []), ...(token ? [{ token }] : [])];
+  return { password, token, credentials: [...own, ...credentials, EXISTS] };
+}
+
+function entriesOf<T>(byName: object): [string, T][] {
+  if (byName instanceof Map) return [...byName];
+  return typeof byName === "object" && byName ? Object.entries(byName) : [];
 }

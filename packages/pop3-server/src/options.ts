@@ -92,6 +92,9 @@ function loginMethods(
   given: ServerOptions["mechanisms"],
   accounts: Account[],
 ): Pick<Settings, "mechanisms" | "commands"> {
+  if (given !== undefined && (!Array.isArray(given) || given.length === 0)) {
+    throw badOption('mechanisms must be a list that is not empty, such as ["PLAIN"].');
+  }
   const commands = new Set<string>();
   const mechanisms: Mechanism[] = [];
   for (const method of given ?? defaultMethods(accounts)) {
@@ -110,6 +113,7 @@ function defaultMethods(accounts: Account[]): string[] {
     if (/^(XOAUTH2|OAUTHBEARER)$/.test(name)) return account.token !== undefined;
     if (account.password !== undefined) return true;
     const stored = account.credentials.flatMap((entry) => ("type" in entry ? entry.type : []));
+    if (/^(PLAIN|LOGIN|USER)$/.test(name)) return stored.some((type) => type.startsWith("SCRAM-"));
     return stored.includes(name.replace(/-PLUS$/, ""));
   };
   const names = [...listMechanisms().flatMap(({ name, server }) => (server ? name : [])), "APOP", "USER"];

@@ -1,4 +1,10 @@
-import { type ClientOptions, type ClientSession, createClient, findMechanism } from "@postwire/sasl";
+import {
+  type ClientOptions,
+  type ClientSession,
+  createClient,
+  findMechanism,
+  saslprep,
+} from "@postwire/sasl";
 import { apopTimestampOf, sendApop, sendAuth, sendPass, sendUser } from "./authenticate.ts";
 import { asPop3Error, invalidArgument, Pop3Error } from "./errors.ts";
 import type { Capabilities } from "./listings.ts";
@@ -73,8 +79,7 @@ function chooseMethod(wire: Wire, offer: Offer, options: LoginOptions): string {
     return name === "USER" || listed.includes(name) || (forced !== undefined && listed.length === 0);
   };
   const possible = (forced ? [forced] : preferences(offer, options, tls !== undefined)).filter(
-    (name) =>
-      offered(name) && (tls || !name.endsWith("-PLUS")) && (!options.authz || findMechanism(name)?.authz),
+    (name) => offered(name) && (tls || !name.endsWith("-PLUS")) && carriesAuthz(name, options),
   );
   const safe = (name: string): boolean => name !== "USER" && !findMechanism(name)?.exposesSecret;
   const method = possible.find((name) => tls || options.allowPlaintext || safe(name));
@@ -83,17 +88,29 @@ function chooseMethod(wire: Wire, offer: Offer, options: LoginOptions): string {
     const message = `The connection to ${peer} has no TLS, so the password or token was not sent.\nUse TLS, or allowPlaintext if you trust the network.`;
     throw new Pop3Error("POP3_PLAINTEXT", message, { connectionUsable: true });
   }
-  const wanted = forced ?? "a way to log in with what was given";
+  const wanted = forced ?? `a way to log in ${means(options)}`;
   const message = `${peer} does not offer ${wanted} on this connection. Its SASL mechanisms: ${listed.join(", ") || "none"}.`;
   throw new Pop3Error("POP3_NO_MECHANISM", message, { connectionUsable: true });
 }
 
-function checkForced(name: string, { password }: LoginOptions): void {
+function checkForced(name: string, options: LoginOptions): void {
   if (name === "USER" || name === "APOP") {
-    if (password === undefined) throw invalidArgument(`${name} needs a password.`);
+    if (options.password === undefined) throw invalidArgument(`${name} needs a password.`);
   } else if (!findMechanism(name)) {
     throw invalidArgument(`There is no mechanism ${name}.`);
   }
+  if (!carriesAuthz(name, options)) throw invalidArgument(`${name} cannot carry an authorization name.`);
+}
+
+/** Every method can ask for the user's own mailbox. */
+function carriesAuthz(name: string, { user, authz }: LoginOptions): boolean {
+  return !authz || authz === user || !!findMechanism(name)?.authz;
+}
+
+function means({ user, password, token, authz }: LoginOptions): string {
+  if (authz && authz !== user) return "as another user";
+  if (password !== undefined) return "with a password";
+  return token === undefined ? "without a password or token" : "with a token";
 }
 
 /** The methods that the credentials allow, strongest first. */
@@ -105,9 +122,22 @@ function preferences(offer: Offer, { user, password, token }: LoginOptions, encr
   if (password === undefined) return withToken;
   // Many servers greet with a timestamp and cannot do APOP, and under TLS it adds little.
   const exposed = ["PLAIN", "LOGIN", ...(offer.capabilities.has("USER") ? ["USER"] : [])];
+  const all = [...withToken, ...CHALLENGED, ...(encrypted ? [...exposed, "APOP"] : ["APOP", ...exposed])];
+  const fits = (name: string): boolean => takes(name, user) && takes(name, password);
+  return [...all.filter(fits), ...all.filter((name) => !fits(name)), "USER"];
+}
+
+/** Whether a method can be relied on with this name or password. One that cannot is a last resort. */
+function takes(method: string, text: string): boolean {
   // Servers disagree on how DIGEST-MD5 hashes accented letters, and would refuse the right password.
-  const challenged = CHALLENGED.filter((name) => name !== "DIGEST-MD5" || /^[ -~]*$/.test(user + password));
-  return [...withToken, ...challenged, ...(encrypted ? [...exposed, "APOP"] : ["APOP", ...exposed]), "USER"];
+  if (method === "DIGEST-MD5") return /^[ -~]*$/.test(text);
+  try {
+    // SASLprep prohibits such ordinary passwords as a Hebrew or Arabic word that ends in a digit.
+    if (method.startsWith("SCRAM-")) saslprep(text);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 function saslNames({ capabilities }: Offer): string[] {
