@@ -130,6 +130,14 @@ describe("UIDs", () => {
     expect([mail(), server.messages]).toEqual([[A, B, A], []]);
   });
 
+  test("without UIDL, a refused message is tried once in a run, though its number shifts", async () => {
+    const { fetch } = await setUp({ messages: listed([A, B]), on: { UIDL: "-ERR\r\n" } });
+    expect(await fetch({ delete: true, filter: "grep 'Subject: a'" })).toMatchObject({
+      delivered: 1,
+      refused: 1,
+    });
+  });
+
   test("a second copy of mail that is still listed is new mail", async () => {
     const { server, fetch, mail } = await setUp({ messages: listed([A, B]) });
     await fetch();

@@ -38,7 +38,7 @@ export async function downloadAll(
       for (const [message, body] of bodies) {
         if (run.stop.aborted) break;
         memory.current = message;
-        const fate = await transfer(run, identities, message, body);
+        const fate = await transfer(visit, identities, message, body);
         memory.current = undefined;
         remember(visit, message, fate);
         result.retrievedInVain ||= fate === "refused" || fate === "passed-over";
@@ -59,6 +59,7 @@ function remember({ run, memory }: Visit, message: Listed, fate: Fate): void {
   if (fate === "taken" && deletesAtOnce(run.options)) memory.owesDeletions = true;
   if (fate === "known") memory.checked.add(message.label);
   else if (fate !== "taken") memory.left.add(message.label);
+  if (message.hash && (fate === "refused" || fate === "passed-over")) memory.leftHashes.add(message.hash);
   if (fate !== "undeletable") return;
   if (!memory.sawUndeletable) run.tally.notice("The server confirms deletions, but keeps the mail.");
   memory.sawUndeletable = true;

@@ -16,6 +16,8 @@ export class PassMemory {
   sawUndeletable = false;
   /** Messages that were judged and stay on the server. */
   readonly left: Set<string> = new Set();
+  /** The hashes of those that were downloaded first, which name them even where their numbers shift. */
+  readonly leftHashes: Set<string> = new Set();
   /** Messages that were downloaded and turned out to be old. */
   readonly checked: Set<string> = new Set();
   /** The entries of deleted messages. */

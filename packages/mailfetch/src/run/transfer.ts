@@ -9,6 +9,7 @@ import type { Listed } from "./listing.ts";
 import { isRefusal } from "./refusal.ts";
 import { relabel, vacateUid } from "./relabel.ts";
 import type { Run } from "./run.ts";
+import type { Visit } from "./visit.ts";
 
 /**
  * `taken` is new mail, delivered or on its way. `known` turned out to be old, and `undeletable` to be mail
@@ -18,7 +19,7 @@ export type Fate = "taken" | "known" | "undeletable" | "refused" | "passed-over"
 
 /** Takes one message from the server, through the checks and the filter, to the courier. */
 export async function transfer(
-  run: Run,
+  { run, memory }: Visit,
   identities: Identities,
   message: Listed,
   source: InChannel,
@@ -29,6 +30,7 @@ export async function transfer(
     return await Spool.borrow(async (spool) => {
       await spool.fill(download.body);
       message.hash = await download.finish();
+      if (message.ambiguous && memory.leftHashes.has(message.hash)) return "refused";
       const known = identities.claim(message, message.hash);
       vacateUid(run.history, message);
       if (!known) return filterAndSend(run, message, download, spool.open());
