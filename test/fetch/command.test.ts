@@ -73,6 +73,7 @@ describe.skipIf(noDovecot())("against Dovecot", () => {
       [[mailbox.url, "--password-command", "exit 3"], 78, /status 3/],
       [[mailbox.url, "--ca", join(folder, "absent")], 66, /no such file/],
       [[mailbox.url, "--delte"], 64, /Did you mean --delete\?/],
+      [[mailbox.url, "--auth", "ntlm"], 64, /takes one of USER, APOP/],
       [[mailbox.url, "--delete-after", "30"], 64, /with its unit/],
       [[mailbox.url, "--mbox", "also"], 64, /one place/],
       [[mailbox.url, "--maildir", join(dovecot.caFile, "Mail")], 74, /not a directory/],

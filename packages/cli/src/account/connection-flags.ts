@@ -1,5 +1,6 @@
 import { PostwireError } from "@postwire/channel";
 import type { ConnectionOptions } from "@postwire/mailfetch";
+import { listMechanisms } from "@postwire/sasl";
 import { usageError, type Values } from "../arguments.ts";
 import type { Hints } from "../failure.ts";
 import { readLooseText } from "../files.ts";
@@ -47,6 +48,10 @@ export async function connectionOptions(
   const { auth, pin, proxy, tls, timeout } = values;
   if (tls !== undefined && tls.toLowerCase() !== "none") {
     throw usageError(`--tls takes only "none". The URL picks the kind of TLS: pop3s:// or pop3://.`);
+  }
+  const methods = ["USER", "APOP", ...listMechanisms().map(({ name }) => name)];
+  if (auth !== undefined && !methods.includes(auth.toUpperCase())) {
+    throw usageError(`--auth takes one of ${methods.join(", ")}, not "${auth}".`);
   }
   return {
     url,
