@@ -1,5 +1,5 @@
 import { createHash, X509Certificate } from "node:crypto";
-import { PassThrough } from "node:stream";
+import { Duplex, PassThrough } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { TLSSocket } from "node:tls";
 import { InChannel, OutChannel } from "@postwire/channel";
@@ -16,6 +16,46 @@ const identity = await authority.issue();
 const certificate = new X509Certificate(identity.cert);
 const pin = certificate.fingerprint256;
 const greet = (socket) => socket.end("hello");
+
+/** A connection whose peer is the test, which so decides what happens within one turn of the event loop. */
+async function handFed(options) {
+  const stream = new Duplex({ read() {}, write: (_bytes, _encoding, done) => done(), ...options });
+  const channel = new Connection(stream);
+  await sleep(0);
+  return { stream, channel };
+}
+
+describe("bytes that a waiting reader has not been woken for", () => {
+  test.each([
+    ["an end", (stream) => stream.push(null), null],
+    ["an error", (stream) => stream.destroy(new Error("reset")), "CUT_OFF"],
+    ["a close", (stream) => stream.destroy(), "CUT_OFF"],
+  ])("come as one chunk, and then %s", async (_name, finish, outcome) => {
+    const { stream, channel } = await handFed();
+    const reading = channel.input.read();
+    for (const piece of ["a", "b"]) stream.push(piece);
+    finish(stream);
+    expect(String(await reading)).toBe("ab");
+    expect(await channel.input.read().catch(({ code }) => code)).toBe(outcome);
+  });
+
+  test("are not stranded behind an empty chunk", async () => {
+    const { stream, channel } = await handFed({ objectMode: true });
+    const reading = channel.input.read();
+    stream.push(Buffer.alloc(0));
+    await sleep(10);
+    stream.push(Buffer.from("a"));
+    expect(String(await reading)).toBe("a");
+  });
+
+  test("fail startTls, and never reach that reader", async () => {
+    const { stream, channel } = await handFed();
+    const reading = channel.input.read();
+    stream.push("forged");
+    const outcomes = await Promise.allSettled([channel.startTls(), reading]);
+    expect(outcomes.map(({ reason }) => reason?.code)).toEqual(["TLS_INJECTION", "TLS_INJECTION"]);
+  });
+});
 
 describe("a plain connection", () => {
   test("carries bytes both ways, and a half-close", async () => {
@@ -34,9 +74,9 @@ describe("a plain connection", () => {
   test("a reader that waits slows the peer, and is not timed out for it", async () => {
     let written = false;
     const server = await listen((socket) => socket.end(Buffer.alloc(60_000_000), () => (written = true)));
-    const channel = await dial({ ...server, timeout: { idle: 500 } });
+    const channel = await dial({ ...server, timeout: { idle: 1000 } });
     await channel.input.read();
-    await sleep(600);
+    await sleep(1100);
     expect(written).toBe(false);
     expect((await channel.input.bytes()).length).toBeGreaterThan(59_000_000);
   });

@@ -47,7 +47,9 @@ export class SocketReader {
 
   readonly #onData = (chunk: Buffer): void => {
     // TLS hands over one record at a time. Waking the reader once for all that came together spares every layer above.
-    if (this.#chunks.push(chunk) === 1) setImmediate(() => this.#wake?.());
+    // Only the waking is put off: the bytes count as buffered at once, which the check before a handshake relies on.
+    if (this.#bytes === 0) setImmediate(() => this.#wake?.());
+    this.#chunks.push(chunk);
     this.#bytes += chunk.length;
     if (this.#bytes >= READ_AHEAD_BYTES) this.#socket.pause();
   };
