@@ -116,6 +116,7 @@ test("each failure has its exit status, and the first that is not 75 wins", asyn
 
 test.each([
   [[], 64, /Give a URL/],
+  [["URL", "http://reader:a/b@localhost/"], 64, /"http:\/\/localhost\/" is not/],
   [["URL", "URL", "-o", "one"], 64, /one -o for each/],
   [["URL", "-d", "a", "-T", "b"], 64, /do not go together/],
   [["URL", "-H", "A: b\r\nC: d"], 64, /-H takes one line/],

@@ -1,4 +1,5 @@
 import { Readable } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
 import { HttpCall } from "@postwire/http";
 import { describe, expect, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
@@ -213,6 +214,28 @@ describe("authentication", () => {
     const pipeline = testPipeline({ auth: ask });
     for (const _ of [1, 2]) expect((await pipeline.get(server.url)).status).toBe(200);
     expect(ask.mock.calls).toEqual([[server.url, "files"]]);
+  });
+
+  test("calls that are challenged together never repeat a count for a nonce", async () => {
+    const server = await challenging('Digest realm="files", qop="auth", nonce="n"');
+    const pipeline = testPipeline();
+    await Promise.all(Array.from({ length: 50 }, () => pipeline.get(server.url, { auth })));
+    const counts = server.requests.flatMap(({ headers }) => headers.authorization?.match(/nc=\w+/) ?? []);
+    expect([counts.length, new Set(counts).size]).toEqual([50, 50]);
+  });
+
+  test("calls that find a token expired together share one refresh", async () => {
+    let valid = "first";
+    const server = await scripted(({ headers }) =>
+      headers.authorization === `Bearer ${valid}` ? ok() : reply(401, "", { "WWW-Authenticate": "Bearer" }),
+    );
+    const ask = vi.fn(() => sleep(10, { token: valid }));
+    const pipeline = testPipeline({ auth: ask });
+    for (valid of ["first", "second"]) {
+      const responses = await Promise.all(Array.from({ length: 50 }, () => pipeline.get(server.url)));
+      expect(responses.map(({ status }) => status)).toEqual(Array(50).fill(200));
+    }
+    expect(ask).toHaveBeenCalledTimes(2);
   });
 
   test("another scheme is one object", async () => {

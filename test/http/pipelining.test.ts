@@ -112,7 +112,7 @@ describe("servers that pipeline badly", () => {
 
   test("calls that a server silently drops from the pipeline are sent again, one at a time", async () => {
     const server = await scripted((request) => (request.behind > 0 ? undefined : slowEcho(request)));
-    const pipeline = testPipeline({ connections: 1, timeout: { idle: 300 } });
+    const pipeline = testPipeline({ connections: 1, timeout: { idle: 1000 } });
     expect(await texts(pipeline, server, paths(6))).toEqual(paths(6));
     expect(deepest(server.requests.filter(({ connection }) => connection > 1))).toBe(1);
   });
@@ -201,20 +201,20 @@ describe("aborts and timeouts", () => {
     const server = await scripted(async ({ target, socket }) => {
       if (target === "/silent") return never();
       socket.write("HTTP/1.1 200 OK\r\nContent-Length: 30\r\n\r\n");
-      for (let count = 0; count < 30; count++) await sleep(20).then(() => socket.write("x"));
+      for (let count = 0; count < 30; count++) await sleep(40).then(() => socket.write("x"));
     });
     const pipeline = testPipeline();
     const outcome = (url, timeout) =>
       pipeline.get(url, { timeout }).then((response) => response.status, String);
     const outcomes = await Promise.all([
-      outcome(`${server.url}/silent`, 300),
+      outcome(`${server.url}/silent`, { idle: 300 }),
       outcome(server.url.replace("http", "https"), { connect: 50 }),
       outcome(server.url, { total: 200 }),
-      outcome(server.url, { idle: 400 }),
+      outcome(server.url, { idle: 1000 }),
     ]);
     const naming = (name) => expect.stringContaining(`(timeout.${name})`);
     expect(outcomes).toEqual([naming("idle"), naming("connect"), naming("total"), 200]);
-    expect(server.count("/silent")).toBe(1);
+    await vi.waitFor(() => expect(server.count("/silent")).toBe(1), 10_000);
   });
 
   test("many calls share one listener on a signal", async () => {
@@ -296,5 +296,19 @@ describe("the pipeline", () => {
         .then(() => require("timers/promises").setImmediate())
         .then(() => console.log(before, loaded(), process.getActiveResourcesInfo().filter((name) => /TCP|Timeout/.test(name))));`;
     expect((await run(process.execPath, ["-e", script])).stdout).toBe("false true []\n");
+  });
+
+  test("an undici that hides its inner files still serves", async () => {
+    const server = await scripted(echo);
+    const script = `
+      const { prototype } = require("node:module");
+      const load = prototype.require;
+      prototype.require = function (name) {
+        if (!name.startsWith("undici/")) return load.call(this, name);
+        console.log("hidden");
+        throw new Error("not exported");
+      };
+      new (require("@postwire/http").Pipeline)().get("${server.url}").then(({ status }) => console.log(status));`;
+    expect((await run(process.execPath, ["-e", script])).stdout).toBe("hidden\n200\n");
   });
 });

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HttpCall } from "@postwire/http";
 import { describe, expect, test, vi } from "vitest";
 import { testFolder } from "../support/test-folder.js";
-import { reply, scripted, testPipeline } from "./scripted.js";
+import { never, reply, scripted, testPipeline } from "./scripted.js";
 
 const ok = () => reply(200);
 const inviting = {
@@ -105,9 +105,9 @@ describe("bodies", () => {
     const server = await scripted(ok);
     async function* body() {
       yield Buffer.from("a");
-      yield await sleep(600, Buffer.from("b"));
+      yield await sleep(1100, Buffer.from("b"));
     }
-    expect((await testPipeline({ timeout: { idle: 400 } }).put(server.url, { body })).status).toBe(200);
+    expect((await testPipeline({ timeout: { idle: 1000 } }).put(server.url, { body })).status).toBe(200);
   });
 
   test("an answer that comes early ends the upload and closes its source", async () => {
@@ -169,10 +169,26 @@ describe("Expect", () => {
     await testPipeline().put(server.url, {
       body: "content",
       headers: { Expect: "100-continue" },
-      timeout: 700,
+      timeout: { idle: 900 },
     });
     expect(performance.now() - start).toBeGreaterThan(900);
     expect(server.requests[0].body).toBe("content");
+  });
+
+  test.each([
+    ["bytes", "content"],
+    ["a stream", stream],
+  ])("silence after %s is timed", async (_name, body) => {
+    const server = await scripted(never, inviting);
+    const put = testPipeline().put(server.url, { body, expect: true, timeout: { idle: 50 } });
+    await expect(put).rejects.toThrow("timeout.idle");
+  });
+
+  test("a body that is turned down shows no progress", async () => {
+    const server = await scripted(ok, { onHead: ({ socket }) => socket.write(reply(413)) });
+    const onProgress = vi.fn();
+    const { status } = await testPipeline().put(server.url, { body: "content", expect: true, onProgress });
+    expect([status, onProgress.mock.calls]).toEqual([413, []]);
   });
 
   test("its connection is used again", async () => {
@@ -202,6 +218,12 @@ describe("the request's head", () => {
     expect([...call.effectiveHeaders]).toEqual(fields);
   });
 
+  test("an empty query keeps its question mark", async () => {
+    const server = await scripted(ok);
+    await testPipeline().get(`${server.url}/a?#b`);
+    expect(server.requests[0].target).toBe("/a?");
+  });
+
   test("a call's headers replace the pipeline's, null removes one, and the call's own stay as given", async () => {
     const server = await scripted(ok);
     const pipeline = testPipeline({ headers: { A: "pipeline", B: "pipeline", C: "pipeline" } });
@@ -225,6 +247,7 @@ describe("the request's head", () => {
     ["GET", { redirect: "sometimes" }],
     ["GET", { maxResponseBytes: -1 }],
     ["GET", { storage: "disk" }],
+    ["GET", { storage: { file: 1 } }],
     ["GET", { signal: {} }],
   ])("%s %j is refused before anything is sent", async (method, options) => {
     const server = await scripted(ok);

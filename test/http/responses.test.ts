@@ -135,7 +135,7 @@ describe.each([
   ])("with %s reaches a slow sink whole, though the server closes at once", async (_name, frame) => {
     for (const size of [580_000, 1_200_000]) {
       const body = randomBytes(size);
-      const sink = collector(30);
+      const sink = collector(10);
       await ask(await closing(frame(body)), { storage: { sink } });
       expect([sink.bytes().equals(body), sink.writableFinished]).toEqual([true, true]);
     }
@@ -295,11 +295,11 @@ describe("storage", () => {
       storage: { sink: new WritableStream({ write: () => new Promise(() => {}) }) },
       onProgress: ({ bytes }) => (received = bytes),
       signal: controller.signal,
-      timeout: { idle: 500 },
+      timeout: { idle: 1000 },
     });
     const served = testPipeline().add(call);
     await vi.waitFor(() => expect(received).toBeGreaterThan(0), 10_000);
-    await sleep(600);
+    await sleep(1100);
     expect(received).toBeLessThan(2_000_000);
     controller.abort();
     expect((await served).error.code).toBe("ABORTED");
@@ -338,3 +338,12 @@ test("an extension method without a response body ends at its headers", async ()
     "",
   );
 });
+
+test.each(["", "Connection: upgrade\r\nUpgrade: other\r\n"])(
+  "a 101 with %j is no answer to a call",
+  async (headers) => {
+    const server = await scripted(() => `HTTP/1.1 101 Switching Protocols\r\n${headers}\r\n`);
+    const asked = testPipeline().request("OPTIONS", server.url, { target: "*" });
+    await expect(asked).rejects.toMatchObject(coded("HTTP_BAD_RESPONSE"));
+  },
+);

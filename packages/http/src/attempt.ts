@@ -91,7 +91,7 @@ export class Attempt implements Exchange {
     }
     if (this.cancelled || !this.#request) return undefined;
     const { body } = this.#hop.request;
-    if (!body || this.#hop.bodyIsSmall) return { request: this.#request, body: body?.bytes };
+    if (!body || this.#hop.goesInOnePiece) return { request: this.#request, body: body?.bytes };
     this.#upload = new Upload(body, {
       sent: (bytes) => this.#progress("upload", bytes, body.length),
       failed: (error) => this.#job.fail(error),

@@ -42,9 +42,11 @@ export class Hop {
       (request.expect ?? (!body.repeatable && this.#awaitsChallenge));
   }
 
-  get bodyIsSmall(): boolean {
+  /** Whether any body is written with the head. Else it is an upload, whose progress and silence are watched. */
+  get goesInOnePiece(): boolean {
     const { body, chunked } = this.request;
-    return !body || (body.bytes !== undefined && body.bytes.length <= SMALL_BODY_BYTES && !chunked);
+    if (!body) return true;
+    return body.bytes !== undefined && body.bytes.length <= SMALL_BODY_BYTES && !chunked && !this.#expect;
   }
 
   get needsNodeWire(): boolean {
@@ -59,7 +61,7 @@ export class Hop {
     const resendable = isIdempotent && (reconnect === "idempotent" || reconnect === "always");
     return (
       resendable &&
-      this.bodyIsSmall &&
+      this.goesInOnePiece &&
       !close &&
       (hasResponseBody || method === "HEAD") &&
       !this.needsNodeWire
@@ -71,7 +73,7 @@ export class Hop {
     const { method, url, origin, asterisk, body, close } = this.request;
     const fields = fieldsOf(this.request, this.#settings.decompress);
     const forwarded = this.route.proxy?.forwards;
-    const path = asterisk ? "*" : url.pathname + url.search;
+    const path = asterisk ? "*" : pathOf(url, origin);
     // RFC 9112 §3.2.4: to a proxy, "*" is an empty path.
     const target = forwarded ? origin + (asterisk ? "" : path) : path;
     const content = body ? body.bytes : NO_BYTES;
@@ -105,4 +107,10 @@ export class Hop {
     if (body) return chunked ? "chunked" : (body.length ?? "chunked");
     return hasRequestBody || ALWAYS_FRAMED.has(method) ? 0 : "none";
   }
+}
+
+/** Not `pathname + search`, which would lose the "?" of an empty query. */
+function pathOf({ href }: URL, origin: string): string {
+  const fragment = href.indexOf("#");
+  return href.slice(origin.length, fragment < 0 ? undefined : fragment);
 }

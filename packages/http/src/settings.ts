@@ -64,6 +64,11 @@ function modeOf<Name extends "reconnect" | "redirect">(
 
 function storageOf(storage: ResponseStorage): ResponseStorage {
   if (storage === "memory") return storage;
-  if (typeof storage === "object" && ("sink" in storage ? storage.sink : storage.file)) return storage;
+  if (typeof storage === "object" && ("sink" in storage ? storage.sink : isPath(storage.file)))
+    return storage;
   throw invalid('storage must be "memory", { file } or { sink }.');
+}
+
+function isPath(file: unknown): boolean {
+  return file instanceof URL ? file.protocol === "file:" : typeof file === "string" && file !== "";
 }

@@ -30,7 +30,9 @@ export async function urlsOf(operands: readonly string[], list: string | undefin
 
 /** A URL without its credentials and its query, which may be a signature. */
 export function shown(url: string): string {
-  return url.replace(/^([a-z]+:\/\/)?[^/]*@/i, "$1").replace(/\?.+/s, "?…");
+  // A password with a raw "/" is a likely reason why a text is no URL, and then only the "@" shows where it ends.
+  const credentials = isUrl(url) ? /^([a-z]+:\/\/)[^/]*@/i : /^([a-z]+:\/\/)?.*@/is;
+  return url.replace(credentials, "$1").replace(/\?.+/s, "?…");
 }
 
 function isUrl(text: string): boolean {

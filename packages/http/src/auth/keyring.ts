@@ -3,11 +3,16 @@ import { Recent } from "../recent.ts";
 import type { Auth, Authenticator, Authorization, Challenge, Credentials } from "./authenticator.ts";
 import { basic } from "./basic.ts";
 import { bearer } from "./bearer.ts";
+import { parseChallenges } from "./challenges.ts";
 import { digest, strengthOf } from "./digest.ts";
+
+type CredentialsFor = (realm: string) => Promise<Credentials | null | undefined>;
 
 /** A pipeline's schemes and credentials, and the answers that it has worked out, so later calls need no challenge. */
 export class Keyring {
-  readonly answers: Recent<Authorization> = new Recent();
+  /** By a login's key: the latest answer, and the challenges that it was for. */
+  readonly #answers = new Recent<{ asked: string; authorization: Authorization }>();
+  readonly #underWay = new Map<string, Promise<Authorization | undefined>>();
   readonly #authenticators: readonly Authenticator[];
   readonly #auth: Auth | undefined;
   readonly #origins: readonly string[];
@@ -34,10 +39,43 @@ export class Keyring {
     return undefined;
   }
 
-  /** Answers the best challenge that there are credentials for. */
+  recall(key: string): Authorization | undefined {
+    return this.#answers.get(key)?.authorization;
+  }
+
+  forget(key: string, refused: Authorization | undefined): void {
+    if (this.recall(key) === refused) this.#answers.delete(key);
+  }
+
+  /**
+   * Requests in flight together are turned down together. Those with the same challenges share one
+   * answer, so that a token is refreshed once, and Digest never repeats a count for a nonce.
+   */
   async answer(
+    key: string,
+    values: readonly string[],
+    credentialsFor: CredentialsFor,
+  ): Promise<Authorization | undefined> {
+    const asked = values.join("\n");
+    const known = this.#answers.get(key);
+    if (known?.asked === asked) return known.authorization;
+    const task = `${key}\n${asked}`;
+    const shared = this.#underWay.get(task);
+    if (shared) return shared;
+    const own = this.#answerBest(parseChallenges(values), credentialsFor);
+    this.#underWay.set(task, own);
+    try {
+      const authorization = await own;
+      if (authorization) this.#answers.set(key, { asked, authorization });
+      return authorization;
+    } finally {
+      this.#underWay.delete(task);
+    }
+  }
+
+  async #answerBest(
     challenges: readonly Challenge[],
-    credentialsFor: (realm: string) => Promise<Credentials | null | undefined>,
+    credentialsFor: CredentialsFor,
   ): Promise<Authorization | undefined> {
     const ranked = challenges.toSorted((a, b) => strengthOf(b) - strengthOf(a));
     for (const authenticator of this.#authenticators) {

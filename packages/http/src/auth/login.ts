@@ -26,7 +26,7 @@ export class Login {
 
   /** What there is to send: this request's answer, an earlier one's, or what needs no challenge. */
   get authorization(): Authorization | undefined {
-    const known = this.#answer ?? this.#keyring.answers.get(this.#key);
+    const known = this.#answer ?? this.#keyring.recall(this.#key);
     return known ?? (typeof this.#auth === "function" ? undefined : this.#keyring.offer(this.#auth));
   }
 
@@ -39,17 +39,14 @@ export class Login {
 
   /** Takes the challenges of a 401 or 407, and says whether sending the request again may help. */
   async challenge(values: readonly string[]): Promise<boolean> {
-    const { answers } = this.#keyring;
-    if (answers.get(this.#key) === this.#sent) answers.delete(this.#key);
-    const challenges = parseChallenges(values);
-    const stale = challenges.some(({ params }) => params.get("stale")?.toLowerCase() === "true");
+    this.#keyring.forget(this.#key, this.#sent);
+    const stale = parseChallenges(values).some(({ params }) => params.get("stale")?.toLowerCase() === "true");
     // Unless only the nonce was old, a refused answer means wrong credentials.
     if (this.#answers >= (stale ? MAX_ANSWERS : 1)) return false;
-    const authorization = await this.#keyring.answer(challenges, this.#asker());
+    const authorization = await this.#keyring.answer(this.#key, values, this.#asker());
     if (!authorization || authorization === this.#sent) return false;
     this.#answers++;
     this.#answer = authorization;
-    answers.set(this.#key, authorization);
     return true;
   }
 

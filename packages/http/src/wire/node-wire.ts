@@ -38,14 +38,7 @@ export class NodeWire implements Wire {
         return socket;
       },
     });
-    socket.on(
-      "data",
-      () =>
-        this.#busy ||
-        socket.destroy(
-          Object.assign(new Error("a response that nothing asked for"), { code: "HPE_SURPLUS" }),
-        ),
-    );
+    socket.on("data", () => this.#busy || socket.destroy(unasked("a response")));
   }
 
   send(request: WireRequest, body: WireBody): void {
@@ -63,7 +56,14 @@ export class NodeWire implements Wire {
       outgoing.appendHeader(fields[at] as string, fields[at + 1] as string);
     if (request.framing === "none") outgoing.useChunkedEncodingByDefault = false;
     const fail = (error: Error): void => this.#events.failed(error);
-    outgoing.on("error", fail).on("response", (response) => this.#receive(outgoing, response));
+    const refuse = ({ statusCode }: IncomingMessage): void => fail(unasked(`a status of ${statusCode}`));
+    outgoing.on("error", fail).on("upgrade", refuse);
+    outgoing.on("response", (response) => {
+      // The socket's own events tell of a cut.
+      response.on("error", () => {});
+      if ((response.statusCode as number) < 200) refuse(response);
+      else this.#receive(outgoing, response);
+    });
     outgoing.once("socket", () => {
       this.#events.writing();
       this.#write(outgoing, request.expect, body).catch(fail);
@@ -97,8 +97,6 @@ export class NodeWire implements Wire {
 
   #receive(outgoing: ClientRequest, response: IncomingMessage): void {
     this.#response = response;
-    // The socket's own events tell of a cut.
-    response.on("error", () => {});
     this.#events.head({
       status: response.statusCode as number,
       statusText: Buffer.from(response.statusMessage ?? "", "latin1").toString(),
@@ -124,4 +122,9 @@ export class NodeWire implements Wire {
     this.#socket.prependListener("close", flush);
     response.on("end", finish);
   }
+}
+
+/** Its code is like those of the parser's errors, so that it counts as a bad response. */
+function unasked(what: string): Error {
+  return Object.assign(new Error(`${what} that nothing asked for`), { code: "HPE_UNASKED" });
 }

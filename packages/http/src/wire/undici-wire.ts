@@ -17,10 +17,16 @@ export const ALWAYS_FRAMED: ReadonlySet<string> = new Set([
 
 let UndiciClient: typeof Client | undefined;
 
-/** undici's index would take four times as long to load, and would install itself under the global `fetch`. */
-export function loadUndici(): typeof Client {
-  UndiciClient ??= createRequire(import.meta.url)("undici/lib/dispatcher/client.js") as typeof Client;
-  return UndiciClient;
+function loadClient(): typeof Client {
+  const require = createRequire(import.meta.url);
+  try {
+    // undici's index would take four times as long to load, and would install itself under the global `fetch`.
+    const inner = require("undici/lib/dispatcher/client.js");
+    if (typeof inner === "function") return inner;
+  } catch {
+    // undici does not promise this path, so any release may move or hide it.
+  }
+  return require("undici").Client;
 }
 
 /** The wire that pipelines. Its client is given one socket and no second, so undici cannot repeat a request. */
@@ -34,7 +40,8 @@ export class UndiciWire implements Wire {
   constructor(socket: Socket, origin: string, depth: number, events: WireEvents) {
     this.#socket = socket;
     this.#servername = new URL(origin).hostname;
-    this.#client = new (loadUndici())(origin, {
+    UndiciClient ??= loadClient();
+    this.#client = new UndiciClient(origin, {
       pipelining: depth,
       headersTimeout: 0,
       bodyTimeout: 0,
