@@ -1,4 +1,4 @@
-import { Writable } from "node:stream";
+import { PassThrough, Writable } from "node:stream";
 import { setImmediate as tick } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { everySplit } from "../../../test/support/splits.js";
@@ -226,4 +226,30 @@ describe("pipeTo", () => {
     for (const sink of [node, web, node, web]) await channelOf("a").pipeTo(sink, { end: false });
     expect([node.listenerCount("error"), node.writableEnded, web.locked]).toEqual([0, false, false]);
   });
+});
+
+test("poll gives what is at hand, and then the end", () => {
+  const input = InChannel.from([Buffer.from("b"), Buffer.alloc(0), Buffer.from("c")]);
+  input.unread(Buffer.from("a"));
+  expect([input.poll(), input.poll(), input.poll()].join("")).toBe("abc");
+  expect(input.poll()).toBeNull();
+});
+
+test("a poll that would have to wait asks the source once, and loses nothing", async () => {
+  const stream = new PassThrough();
+  const input = InChannel.from(stream);
+  stream.write("a");
+  expect(String(input.poll())).toBe("a");
+  expect([input.poll(), input.poll()]).toEqual([undefined, undefined]);
+  stream.end("b");
+  expect(await input.text()).toBe("b");
+});
+
+test("poll throws what read rejects with, also for a failure that came while nobody waited", async () => {
+  const failure = new Error("gone");
+  const input = new InChannel({ read: () => Promise.reject(failure) });
+  expect(input.poll()).toBeUndefined();
+  await new Promise(setImmediate);
+  expect(() => input.poll()).toThrow(failure);
+  await expect(input.read()).rejects.toBe(failure);
 });

@@ -57,7 +57,10 @@ export class InChannel implements AsyncIterable<Buffer> {
     }
   }
 
-  /** What `read` would give if it need not wait, or else `undefined`. It spares a hot loop a promise for each chunk. */
+  /**
+   * What `read` would give or throw if it need not wait, or else `undefined`, having asked the source
+   * for more. It spares a hot loop a promise for each chunk.
+   */
   poll(): Buffer | null | undefined {
     for (;;) {
       const chunk = this.#held.pop();

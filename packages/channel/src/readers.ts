@@ -15,12 +15,12 @@ export interface ChunkReader {
 
 export function readerOf(source: Source): ChunkReader {
   if (typeof source === "string" || ArrayBuffer.isView(source))
-    return iteratorReader([asBuffer(source)].values());
+    return syncReader([asBuffer(source)].values());
   if (source instanceof Readable) return nodeReader(source);
   if (typeof source === "object" && source !== null) {
     if ("getReader" in source) return webReader(source as ReadableStream<Uint8Array>);
-    if (Symbol.asyncIterator in source) return iteratorReader(source[Symbol.asyncIterator]());
-    if (Symbol.iterator in source) return iteratorReader(source[Symbol.iterator]());
+    if (Symbol.asyncIterator in source) return asyncReader(source[Symbol.asyncIterator]());
+    if (Symbol.iterator in source) return syncReader(source[Symbol.iterator]());
   }
   throw new PostwireError(
     "INVALID_ARGUMENT",
@@ -31,7 +31,17 @@ export function readerOf(source: Source): ChunkReader {
   );
 }
 
-function iteratorReader(iterator: Iterator<Uint8Array> | AsyncIterator<Uint8Array>): ChunkReader {
+function syncReader(iterator: Iterator<Uint8Array>): ChunkReader {
+  return {
+    read() {
+      const step = iterator.next();
+      return step.done ? null : asBuffer(step.value);
+    },
+    close: () => void iterator.return?.(),
+  };
+}
+
+function asyncReader(iterator: AsyncIterator<Uint8Array>): ChunkReader {
   let waiting = false;
   return {
     async read() {
@@ -71,18 +81,27 @@ function nodeReader(stream: Readable): ChunkReader {
     wake();
   });
   stream.on("readable", () => wake());
+  const take = (): Buffer | null | undefined => {
+    const chunk: string | Uint8Array | null = stream.read();
+    if (typeof chunk === "string") return Buffer.from(chunk, stream.readableEncoding ?? "utf8");
+    if (chunk !== null) return asBuffer(chunk);
+    if (outcome === "end") return null;
+    if (outcome) throw describeCut(outcome);
+    return undefined;
+  };
+  const wait = async (): Promise<Buffer | null> => {
+    for (;;) {
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+      const chunk = take();
+      if (chunk !== undefined) return chunk;
+    }
+  };
   return {
-    async read() {
-      for (;;) {
-        const chunk: string | Uint8Array | null = stream.read();
-        if (typeof chunk === "string") return Buffer.from(chunk, stream.readableEncoding ?? "utf8");
-        if (chunk !== null) return asBuffer(chunk);
-        if (outcome === "end") return null;
-        if (outcome) throw describeCut(outcome);
-        await new Promise<void>((resolve) => {
-          wake = resolve;
-        });
-      }
+    read() {
+      const chunk = take();
+      return chunk === undefined ? wait() : chunk;
     },
     close: () => void stream.destroy(),
   };
