@@ -1,6 +1,8 @@
-import { decodeText, hasPlainLineEnds } from "./charsets.ts";
+import { decodeText, hasPlainLineEnds, readsAsUtf8 } from "./charsets.ts";
 import { libmime } from "./dependencies.ts";
+import { kernelFor } from "./kernel.ts";
 import type { Node } from "./part-info.ts";
+import type { Warn } from "./warnings.ts";
 
 const CR = 0x0d;
 const LF = 0x0a;
@@ -14,11 +16,17 @@ export function textOf({ info, warn }: Node, content: Buffer): string {
   const { charset, format, delsp } = info.parameters;
   const html = info.contentType === "text/html";
   const label = charsetOfBom(content) ?? (charset || (html ? charsetOfMeta(content) : ""));
-  const decoded = hasPlainLineEnds(label)
-    ? decodeText(withLf(content), label, warn)
-    : withLf(Buffer.from(decodeText(content, label, warn))).toString();
+  const decoded = decodeWithLf(content, label, warn);
   const text = decoded.charCodeAt(0) === 0xfeff ? decoded.slice(1) : decoded;
   return !html && format?.toLowerCase() === "flowed" ? unflow(text, delsp?.toLowerCase() === "yes") : text;
+}
+
+function decodeWithLf(content: Buffer, label: string, warn: Warn): string {
+  const kernel = kernelFor(content.length);
+  if (kernel && readsAsUtf8(content, label)) return kernel(content);
+  return hasPlainLineEnds(label)
+    ? decodeText(withLf(content), label, warn)
+    : withLf(Buffer.from(decodeText(content, label, warn))).toString();
 }
 
 function charsetOfBom(content: Buffer): string | undefined {

@@ -76,6 +76,13 @@ export function hasPlainLineEnds(label: string): boolean {
   return !/utf.?(?:7|16|32)|ucs/.test(charsetOf(label) ?? "");
 }
 
+/** Whether the bytes are valid UTF-8, and mean the same under this label. */
+export function readsAsUtf8(bytes: Buffer, label: string): boolean {
+  const charset = charsetOf(label);
+  if (charset === "utf-8" || charset === UNDECLARED) return isUtf8(bytes);
+  return charset === "windows-1252" && isAscii(bytes);
+}
+
 /** Decodes the whole of a text. With no label or an unknown one, it is UTF-8 if valid and else windows-1252. */
 export function decodeText(bytes: Buffer, label = "", warn?: Warn): string {
   let charset = charsetOf(label);

@@ -22,7 +22,7 @@ export class Feeder {
     let chunk: Buffer | null;
     try {
       this.#signal?.throwIfAborted();
-      chunk = await this.#input.read();
+      chunk = this.#input.poll() ?? (await this.#input.read());
     } catch (error) {
       if (!this.#signal?.aborted) throw error;
       throw new PostwireError("ABORTED", "Reading the message was aborted.", {
