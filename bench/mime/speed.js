@@ -25,11 +25,25 @@ const PARSING_ONLY = {
 
 const PARSERS = {
   postwire: (bytes) => parse(bytes),
-  // The peers are still given the whole buffer, so this also pays for the stream.
-  streamed: (bytes) => parse(Readable.from(chunksOf(bytes, 64 * 1024))),
   postalMime: (bytes) => PostalMime.parse(bytes),
   mailparser: (bytes) => simpleParser(bytes, PARSING_ONLY),
+  postwireStreamed: (bytes) => parse(streamOf(bytes)),
+  postalMimeStreamed: async (bytes) => PostalMime.parse(await gathered(streamOf(bytes))),
+  mailparserStreamed: (bytes) => simpleParser(streamOf(bytes), PARSING_ONLY),
 };
+
+function streamOf(bytes) {
+  return Readable.from(chunksOf(bytes, 64 * 1024));
+}
+
+/** The quickest way to give a Node stream to postal-mime, which reads none. */
+function gathered(stream) {
+  const chunks = [];
+  return new Promise((resolve) => {
+    stream.on("data", (chunk) => chunks.push(chunk));
+    stream.on("end", () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
+  });
+}
 
 function check(result, { subject, text, html, pdf }) {
   assert.deepEqual([result.subject, result.text.trim(), (result.html || "").trim()], [subject, text, html]);
@@ -50,15 +64,15 @@ export async function measureSpeed() {
       { rounds: 7, warmups: count > 1 ? 3 : 1, after: (_key, result) => check(result, messages.at(-1)) },
     );
     const each = (key) => (times[key] / count).toFixed(count > 1 ? 3 : 1);
-    const ratio = (key) => `${(Math.min(times.postalMime, times.mailparser) / times[key]).toFixed(1)}×`;
+    const ratio = (own, ...peers) => `${(Math.min(...peers) / own).toFixed(1)}×`;
     rows.push({
       Message: name,
       Bytes: messages[0].bytes.length,
       Postwire: each("postwire"),
       "postal-mime": each("postalMime"),
       mailparser: each("mailparser"),
-      "Against the faster": ratio("postwire"),
-      "From a stream": ratio("streamed"),
+      "Against the faster": ratio(times.postwire, times.postalMime, times.mailparser),
+      "All from a stream": ratio(times.postwireStreamed, times.postalMimeStreamed, times.mailparserStreamed),
       Mark: `${mark}×, toward 10×`,
     });
   }
