@@ -6,10 +6,14 @@ import { parts, saveAttachment } from "postwire/mime";
 const account = { url: process.argv[2], password: process.env.POSTWIRE_PASSWORD };
 
 for await (const mail of messages({ ...account, ledger: fileLedger("pdfs/.state") })) {
-  for await (const part of parts(mail.body)) {
-    const pdf = part.contentType === "application/pdf" || /\.pdf$/i.test(part.filename ?? "");
-    // The sender chose the name, so saveAttachment makes it safe and overwrites nothing.
-    if (pdf) console.log(await saveAttachment(part, "pdfs"));
+  try {
+    for await (const part of parts(mail.body)) {
+      const pdf = part.contentType === "application/pdf" || /\.pdf$/i.test(part.filename ?? "");
+      if (pdf) console.log(await saveAttachment(part, "pdfs")); // Under a safe name that is not taken.
+    }
+  } catch (error) {
+    if (error.kind !== "data") throw error; // A message past a limit would fail again in every run.
+    console.error(`Skipped the rest of ${mail.id}: ${error.message}`);
   }
   await mail.done(); // Until this, the message comes again in the next run.
 }

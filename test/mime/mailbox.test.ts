@@ -47,4 +47,18 @@ describe.skipIf(noDovecot())("mail from Dovecot", () => {
     expect(readdirSync(cwd)).toEqual(["pdfs"]);
     expect(readFileSync(join(cwd, "pdfs/März.pdf"), "utf8")).toBe("%PDF-1.7\n%%EOF\n");
   });
+
+  test("the example reports a message past a limit once, and goes on", async () => {
+    const cwd = testFolder();
+    const tooManyParts = multipart("mixed", Array(3000).fill(`\r\n${"text\r\n".repeat(100)}`));
+    const { url } = dovecot.mailbox([tooManyParts, sample("invoice.eml")]);
+    const env = { POSTWIRE_PASSWORD: PASSWORD, NODE_EXTRA_CA_CERTS: dovecot.caFile };
+    const save = () => run(process.execPath, [EXAMPLE, url], { cwd, env });
+    expect(await save()).toMatchObject({
+      status: 0,
+      stdout: "pdfs/März.pdf\n",
+      stderr: expect.stringContaining("more than 1000 parts"),
+    });
+    expect(await save()).toMatchObject({ status: 0, stdout: "", stderr: "" });
+  });
 });
