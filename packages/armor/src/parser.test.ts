@@ -332,3 +332,7 @@ describe("blocks", () => {
     expect(await streamed(reusing(Buffer.from(signed("one", "two"))))).toEqual(signedBlocks("one\ntwo"));
   });
 });
+
+test("a spec that is a Map is refused, since it would match nothing", () => {
+  expect(() => decode("", { spec: new Map([["X", "plain"]]) })).toThrow("not a Map");
+});

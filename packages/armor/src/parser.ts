@@ -42,6 +42,8 @@ export class Parser {
   #afterBoundary = false;
 
   constructor({ spec, verifyChecksum = false, maxHeaderBytes = 64 * 1024 }: DecodeOptions = {}) {
+    // A Map has no values of its own, so it would match no block without a word.
+    if (spec instanceof Map) throw invalidArgument("spec is an object from label to kind, not a Map.");
     for (const kind of Object.values(spec ?? {})) checkKind(kind);
     if (!(maxHeaderBytes >= 0)) throw invalidArgument("maxHeaderBytes is a number from 0 up.");
     this.#spec = spec;
