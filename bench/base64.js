@@ -20,17 +20,22 @@ async function rowsOf(kind, samples) {
     (result) => Buffer.from(result.toString(), "base64").equals(plain),
   );
   // Each gets the type that it reads best: bytes for Postwire, strings for the others.
+  // Files and sockets give bytes, so libbase64 is timed from those too.
   const strings = encoded.map((bytes) => bytes.toString());
   const reading = await speedsOf(
     {
       Postwire: { inputs: encoded, convert: (input) => decode(input) },
       libbase64: { inputs: strings, convert: (input) => libbase64.decode(input) },
+      "libbase64 from bytes": {
+        inputs: encoded,
+        convert: (input) => libbase64.decode(input.toString("latin1")),
+      },
       "bare Buffer": { inputs: strings, convert: (input) => Buffer.from(input, "base64") },
     },
     BYTES,
     (result) => result.equals(plain),
   );
-  return Object.entries({ encode: writing, decode: reading }).map(([job, speeds]) => ({
+  return Object.entries({ decode: reading, encode: writing }).map(([job, speeds]) => ({
     Job: `${job} ${kind}`,
     ...cellsOf(speeds),
     "Ahead of libbase64": verdict(speeds.Postwire >= speeds.libbase64),
