@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { createReadStream, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -6,7 +7,7 @@ import * as base64 from "@postwire/base64";
 import * as qp from "@postwire/quoted-printable";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { run } from "../support/processes.js";
-import { corpus, missing } from "../support/requirements.js";
+import { corpus, lacking, missing } from "../support/requirements.js";
 import { makeFolder, removeFolder } from "../support/scratch.js";
 import { randomBytes } from "./arbitraries.js";
 
@@ -24,7 +25,10 @@ async function output(program, args, input) {
 const latin1 = (bytes) => bytes.toString("latin1");
 const bytesOf = (text) => Buffer.from(text, "latin1");
 
-describe.skipIf(missing("perl"))("Perl", () => {
+// Every Debian has a perl, but its modules are a package of their own.
+const hasPerlModules = spawnSync("perl", ["-MMIME::QuotedPrint", "-e1"]).status === 0;
+
+describe.skipIf(lacking(hasPerlModules, "Perl's MIME modules", "sudo apt-get install perl"))("Perl", () => {
   const perl = (call, input) =>
     output("perl", ["-MMIME::QuotedPrint", "-MMIME::Base64", "-0777", "-ne", `print ${call}`], input);
 
