@@ -138,6 +138,25 @@ describe("UIDs", () => {
     });
   });
 
+  test("new mail does not pass for its seen twin", async () => {
+    const { server, fetch, mail } = await setUp({ messages: [as("same", A)] });
+    await fetch({ markSeen: true });
+    server.messages.push(as("same", B));
+    await fetch({ markSeen: true });
+    server.messages.push(as("same", C));
+    await fetch({ delete: true, deleteSeen: true });
+    expect(mail()).toContain(C);
+  });
+
+  test("an entry that is known to be stale gets no message deleted", async () => {
+    const { server, fetch } = await setUp({ messages: [as("same", A)] });
+    await fetch();
+    server.messages = [as("same", B), as("same", letter("longer"))];
+    await fetch({ delete: true, filter: "grep longer" });
+    await fetch({ delete: true, filter: "false" });
+    expect(server.messages).toEqual([as("same", B)]);
+  });
+
   test("a second copy of mail that is still listed is new mail", async () => {
     const { server, fetch, mail } = await setUp({ messages: listed([A, B]) });
     await fetch();
@@ -204,6 +223,13 @@ describe("a server that shows part of the mailbox", () => {
     expect(await fetch({ filter: "[ $POSTWIRE_UID = u2 ] && cat" })).toMatchObject({ refused: 1 });
     await fetch();
     expect(mail().at(-1)).toBe(A);
+  });
+
+  test("keeps showing a message that was retrieved only for its header", async () => {
+    const { fetch, mail } = await setUp({ messages: listed([A]), window: 10, on: { TOP: "-ERR\r\n" } });
+    await fetch({ skip: "Subject: a" });
+    await fetch();
+    expect(mail()).toEqual([A]);
   });
 
   test("moves on although its window is full of mail from a session that never QUIT", async () => {
@@ -290,6 +316,20 @@ describe("deletion", () => {
       expect(options.onNotice).toHaveBeenCalledWith(expect.stringContaining("keeps the mail"));
     },
   );
+
+  test("a server that keeps deleted mail causes no repeat where the run cannot look again", async () => {
+    const PASS = ({ server }) => (server.connections % 2 === 0 ? "-ERR [LOGIN-DELAY]\r\n" : "+OK\r\n");
+    const { fetch, mail } = await setUp({ messages: listed([A, B, C]), on: { DELE: "+OK\r\n", PASS } });
+    await fetch({ delete: true, limit: 2 });
+    await fetch({ delete: true, limit: 2 });
+    expect(mail()).toEqual([A, B, C]);
+  });
+
+  test("seen mail that the server keeps is deleted once in a run", async () => {
+    const { server, fetch } = await setUp({ messages: listed([A]), on: { DELE: "+OK\r\n" } });
+    await fetch({ markSeen: true, delete: true, deleteSeen: true });
+    expect(server.sent("DELE")).toHaveLength(1);
+  });
 
   test("a run that is stopped in a stalled download still commits its deletions", async () => {
     const RETR = ({ message, socket, usual }) => (message.uid === "u2" ? void socket.cork() : usual());

@@ -136,6 +136,43 @@ describe.skipIf(noDovecot())("against Dovecot", () => {
     expect(readMaildir(`${folder}2`)).toEqual(letters(1));
   });
 
+  /** Fails a run after its record and before its renames. */
+  function neverCommitting(folder) {
+    const commit = () => Promise.reject(new Error("killed"));
+    return { open: async (...args) => ({ ...(await maildir(folder).open(...args)), commit }) };
+  }
+
+  test("a run with another ledger leaves staged mail alone", async () => {
+    const { folder, fetch } = setUp(letters(1));
+    const [first, second] = [
+      { state: testFolder(), delete: true },
+      { state: testFolder(), skip: "Subject: ." },
+    ];
+    await expect(fetch({ ...first, to: neverCommitting(folder) })).rejects.toThrow("killed");
+    await fetch(second);
+    await fetch({ skip: "Subject: ." });
+    await fetch(first);
+    expect(readMaildir(folder)).toEqual(letters(1));
+  });
+
+  test("a worker that shares the ledger and the path, but not the disk, fetches again what another had staged", async () => {
+    const { folder, fetch } = setUp(letters(1));
+    const options = { ledger: memoryLedger(), delete: true };
+    await expect(fetch({ ...options, to: neverCommitting(folder) })).rejects.toThrow("killed");
+    rmSync(folder, { recursive: true });
+    await fetch(options);
+    expect(readMaildir(folder)).toEqual(letters(1));
+  });
+
+  test("messages() deletes mail that is marked done after later mail has come", async () => {
+    const { mailbox, account } = setUp(letters(3));
+    const held = [];
+    for await (const mail of messages({ ...account, ledger: memoryLedger(), delete: true })) {
+      if (held.push(mail) === 3) await Promise.all(held.map((each) => each.done()));
+    }
+    expect(mailbox.count()).toBe(0);
+  });
+
   test("a token or password function is asked for each connection, and a password command once", async () => {
     const { fetch, mailbox } = setUp(letters(1));
     let asked = 0;

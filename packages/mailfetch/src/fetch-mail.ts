@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import type { Destination, StagedDestination } from "./destinations/destination.ts";
 import { invalidArgument } from "./errors.ts";
 import type { History } from "./ledger/history.ts";
@@ -37,7 +38,6 @@ async function openStaged(
   history: History,
 ): Promise<Courier> {
   const { state, ledger, onNotice = () => {} } = options;
-  const staging = await to.open(account, { state, notice: onNotice });
-  // A ledger inside the destination moves with it, and is used with no other.
-  return new BatchCourier(staging, history, state || ledger ? to.stateFolder : undefined);
+  const name = ledger ? (ledger.name ?? "") : state && resolve(state);
+  return new BatchCourier(await to.open(account, { state, ledger: name, notice: onNotice }), history);
 }

@@ -96,6 +96,7 @@ class ConfigReader {
       throw this.#error(at, `${key} takes true or false, without quotes.`);
     }
     if (flag.multiple) return [value].flat().map((each) => this.#rule(this.#string(each, at), at));
+    if (Array.isArray(value)) throw this.#error(at, `${key} takes one value, not a list.`);
     const text = this.#string(key in QUANTITIES && typeof value === "number" ? String(value) : value, at);
     try {
       QUANTITIES[key as Quantity]?.(text, key);

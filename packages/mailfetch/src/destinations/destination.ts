@@ -2,7 +2,10 @@ import { type InChannel, PostwireError } from "@postwire/channel";
 
 /** A message on its way from the server. */
 export interface Mail {
-  /** The same in every run, and safe in a file name or a header. */
+  /**
+   * The same in every run, and safe in a file name or a header. It comes from the UID and the size, so
+   * a server that reuses both repeats it: to drop duplicates, compare the content too.
+   */
   id: string;
   /** The server's, which may hold any character. Absent without UIDL. */
   uid?: string | undefined;
@@ -25,7 +28,7 @@ export interface DirectDestination {
 export interface StagedDestination {
   /** Prepares for one run. */
   open(account: string, context: StagingContext): Promise<Staging>;
-  /** Where the ledger lives unless the run says otherwise. It also tells this destination from others. */
+  /** Where the ledger lives unless the run says otherwise. */
   readonly stateFolder?: string;
 }
 
@@ -33,12 +36,16 @@ export interface StagedDestination {
 export interface StagingContext {
   /** The run's `state` option. */
   state: string | undefined;
+  /** Names the run's ledger, unless that is in `stateFolder`. What one ledger staged, no other may drop. */
+  ledger?: string | undefined;
   /** Tells the user something. */
   notice(text: string): void;
 }
 
 /** One account's use of a {@link StagedDestination}. `stage` may be called while `flush` or `commit` is running. */
 export interface Staging {
+  /** Tells this staging area from all others. Mail whose receipt came from another is fetched again. */
+  readonly id?: string | undefined;
   /** Puts a message aside, where no reader sees it, and gives a receipt for it. */
   stage(mail: Mail): Promise<string>;
   /** Makes durable all whose `stage` had resolved before this call. */

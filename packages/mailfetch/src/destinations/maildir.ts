@@ -1,7 +1,6 @@
 import { existsSync, renameSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { makeFolders, syncFolder } from "../disk/durable.ts";
-import { fileNameFor } from "../disk/names.ts";
 import { errnoOf, invalidArgument, onDisk } from "../errors.ts";
 import { toLf } from "../line-ends.ts";
 import type { StagedDestination, Staging } from "./destination.ts";
@@ -15,13 +14,10 @@ export function maildir(path: string): StagedDestination {
   const stateFolder = join(root, "postwire-state");
   return {
     stateFolder,
-    open: (account) =>
+    open: (account, { ledger }) =>
       onDisk(root, async () => {
         await makeFolders(...["cur", "new", "tmp"].map((name) => join(root, name)));
-        const staged = await StagingFolder.open(
-          join(stateFolder, `${fileNameFor(account)}.staging`),
-          account,
-        );
+        const staged = await StagingFolder.open(stateFolder, account, ledger);
         return stagingOf(root, staged);
       }),
   };
@@ -41,6 +37,7 @@ function stagingOf(root: string, staged: StagingFolder): Staging {
     await Promise.all([syncFolder(inbox), syncFolder(staged.path)]);
   };
   return {
+    id: staged.id,
     stage: (mail) => onDisk(root, () => staged.write(mail.body.through(toLf()))),
     flush: () => onDisk(root, () => staged.flush()),
     commit: (names) => onDisk(root, () => commit(names)),

@@ -26,12 +26,12 @@ export function mbox(file: string, { lockTimeout = 30_000 }: MboxOptions = {}): 
   const stateFolder = `${path}.postwire-state`;
   return {
     stateFolder,
-    open: (account, { state, notice }) =>
+    open: (account, { state, ledger, notice }) =>
       onDisk(path, async (): Promise<Staging> => {
         await makeFolders(dirname(path));
         checkIsMbox(path);
         const folder = state === undefined ? stateFolder : resolve(state, `${fileNameFor(path)}.mbox`);
-        const staged = await StagingFolder.open(join(folder, `${fileNameFor(account)}.staging`), account);
+        const staged = await StagingFolder.open(folder, account, ledger);
         const journal = new MboxJournal(path, folder, notice);
         const deliver = (pick: () => string[]): Promise<void> =>
           withLockedMbox(path, join(folder, "mbox.lock"), lockTimeout, async (descriptor) => {
@@ -42,6 +42,7 @@ export function mbox(file: string, { lockTimeout = 30_000 }: MboxOptions = {}): 
             if (files.length > 0) await journal.append(descriptor, files);
           });
         return {
+          id: staged.id,
           stage: ({ body }) =>
             onDisk(folder, async () => {
               const framing = mboxrd(await envelopeSender(body), new Date());

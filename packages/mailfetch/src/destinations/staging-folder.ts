@@ -1,19 +1,24 @@
-import { randomBytes } from "node:crypto";
-import { closeSync, openSync, readdirSync, rmSync } from "node:fs";
+import { hash, randomBytes } from "node:crypto";
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { hostname } from "node:os";
+import { join } from "node:path";
 import type { InChannel } from "@postwire/channel";
-import { FILE_MODE, makeFolders, syncAndClose, syncFolder, writeAll } from "../disk/durable.ts";
+import { FILE_MODE, makeFolders, replaceFile, syncAndClose, syncFolder, writeAll } from "../disk/durable.ts";
 import { lockAccount, type Unlock } from "../disk/lock.ts";
+import { fileNameFor } from "../disk/names.ts";
 
 /**
  * Files are synced in groups: the file system then writes their folder and inodes once, and the thread
  * pool is woken once. A file stays open until it is synced, so up to twice this many are open.
  */
 const GROUP = 64;
+const ID_FILE = "id";
 
 /** One account's messages that are written and not yet delivered, a file each. */
 export class StagingFolder {
   readonly path: string;
+  /** Absent for the ledger in the same state folder, which can never meet another staging folder. */
+  readonly id: string | undefined;
   readonly #unlock: Unlock;
   readonly #run = `P${process.pid}R${randomBytes(8).toString("hex")}`;
   readonly #host = hostname().replace(/[^\w-]/g, "_");
@@ -22,14 +27,28 @@ export class StagingFolder {
   #microseconds = 0;
   #failure: unknown;
 
-  private constructor(path: string, unlock: Unlock) {
+  private constructor(path: string, id: string | undefined, unlock: Unlock) {
     this.path = path;
+    this.id = id;
     this.#unlock = unlock;
   }
 
-  static async open(path: string, account: string): Promise<StagingFolder> {
+  /** Each ledger has a folder of its own, and all of an account's share one lock. */
+  static async open(
+    stateFolder: string,
+    account: string,
+    ledger: string | undefined,
+  ): Promise<StagingFolder> {
+    const usual = join(stateFolder, `${fileNameFor(account)}.staging`);
+    const path = ledger === undefined ? usual : `${usual}-${hash("sha256", ledger).slice(0, 16)}`;
     await makeFolders(path);
-    return new StagingFolder(path, await lockAccount(`${path}.lock`, account));
+    const unlock = await lockAccount(`${usual}.lock`, account);
+    try {
+      return new StagingFolder(path, ledger === undefined ? undefined : await idOf(path), unlock);
+    } catch (error) {
+      unlock();
+      throw error;
+    }
   }
 
   pathOf(name: string): string {
@@ -69,7 +88,9 @@ export class StagingFolder {
   /** Removes the files that are not recorded, and gives those that are, oldest first. */
   keepOnly(recorded: readonly string[]): string[] {
     const wanted = new Set(recorded);
-    const names = readdirSync(this.path).sort();
+    const names = readdirSync(this.path)
+      .filter((name) => name !== ID_FILE)
+      .sort();
     for (const name of names) if (!wanted.has(name)) rmSync(this.pathOf(name), { force: true });
     return names.filter((name) => wanted.has(name));
   }
@@ -94,4 +115,11 @@ export class StagingFolder {
     const time = String(this.#microseconds);
     return `${time.slice(0, -6)}.M${time.slice(-6)}${this.#run}.${this.#host}`;
   }
+}
+
+/** Random, since machines that share a ledger may each have a folder of the same path. */
+async function idOf(folder: string): Promise<string> {
+  const path = join(folder, ID_FILE);
+  if (!existsSync(path)) await replaceFile(path, [randomBytes(8).toString("hex")]);
+  return readFileSync(path, "utf8");
 }

@@ -26,6 +26,7 @@ const LEAST_WASTE = 10_000;
 export function fileLedger(folder: string): Ledger {
   const absolute = resolve(folder);
   return {
+    name: absolute,
     open: (account, options) =>
       onDisk(absolute, async () => {
         const file = new LedgerFile(join(absolute, `${fileNameFor(account)}.ledger`), account);

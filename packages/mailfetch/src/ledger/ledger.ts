@@ -14,16 +14,20 @@ export interface Entry {
   hash?: string | undefined;
   /** From the destination's `stage`, until the message is known to be committed. */
   receipt?: string | undefined;
-  /** The destination that gave `receipt`, where the ledger could be used with another. */
+  /** The `id` of the `Staging` that gave `receipt`. */
   place?: string | undefined;
   /** Set while a QUIT that would delete the message is unanswered. */
   deleting?: boolean | undefined;
+  /** Set once the server has confirmed the deletion, until a listing bears that out. */
+  deleted?: boolean | undefined;
   /** When the server first did not list it. */
   absentSince?: number | undefined;
 }
 
 /** Keeps the records of accounts. Implement it to keep them in a database. */
 export interface Ledger {
+  /** Needed only to use two ledgers of one's own for one account and one Maildir or mbox. */
+  readonly name?: string | undefined;
   /**
    * Opens an account's records for one run, exclusively: a second opening rejects until `close`.
    * With `readOnly`, nothing will be written, so nothing need be created or locked.

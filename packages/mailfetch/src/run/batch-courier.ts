@@ -23,24 +23,21 @@ const MAX_BATCH = 1000;
 export class BatchCourier implements Courier {
   readonly #staging: Staging;
   readonly #history: History;
-  readonly #place: string | undefined;
   #waiting: Staged[] = [];
   #linger: NodeJS.Timeout | undefined;
   #running: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
 
-  /** `place` names the destination, where the ledger could also be used with another. */
-  constructor(staging: Staging, history: History, place: string | undefined) {
+  constructor(staging: Staging, history: History) {
     this.#staging = staging;
     this.#history = history;
-    this.#place = place;
   }
 
   async recover(): Promise<void> {
     this.#waiting = [];
     this.#failure = undefined;
     const unsettled = unsettledIn(this.#history);
-    const here = unsettled.filter(({ place }) => !place || !this.#place || place === this.#place);
+    const here = unsettled.filter(({ place }) => place === this.#staging.id);
     await this.#staging.recover(here.map(({ receipt }) => receipt as string));
     this.#history.defer(here.map(({ receipt: _receipt, place: _place, ...entry }) => entry));
   }
@@ -85,7 +82,9 @@ export class BatchCourier implements Courier {
 
   async #deliver(batch: Staged[]): Promise<void> {
     await this.#staging.flush();
-    await this.#history.put(batch.map(({ entry, receipt }) => ({ receipt, place: this.#place, ...entry })));
+    await this.#history.put(
+      batch.map(({ entry, receipt }) => ({ receipt, place: this.#staging.id, ...entry })),
+    );
     await this.#staging.commit(batch.map(({ receipt }) => receipt));
     this.#history.defer(batch.map(({ entry }) => entry));
     for (const { parcel, entry } of batch) parcel.delivered(entry);

@@ -21,7 +21,8 @@ export class Chooser {
   }
 
   /** Why each of these messages is to be left alone, for those that are. */
-  async objections({ client, memory }: Visit, messages: readonly Listed[]): Promise<Map<Listed, string>> {
+  async objections(visit: Visit, messages: readonly Listed[]): Promise<Map<Listed, string>> {
+    const { client, memory } = visit;
     const reasons = new Map<Listed, string>();
     for (const message of messages) {
       if ((message.size ?? 0) > this.#maxSize)
@@ -45,6 +46,7 @@ export class Chooser {
         memory.current = undefined;
       }
       unjudged = refused;
+      if (refused.length > 0) visit.retrievedInVain = true;
     }
     for (const message of unjudged) reasons.set(message, "The server does not give its header.");
     return reasons;

@@ -18,8 +18,15 @@ export async function deleteAndQuit({ run, memory, client }: Visit, due: Listed[
     // With nothing to commit, a rude goodbye changes nothing.
     if (entries.length > 0) throw notDeleted(error as Pop3Error);
   }
-  await history.forget(entries.map(({ key }) => key));
-  for (const entry of entries) memory.deleted.add(entry);
+  // Some servers confirm a deletion and keep the mail, so an entry stays until a listing lacks its UID.
+  // No listing can show that of a shared UID, so only this pass remembers those.
+  const shared = entries.filter(({ uid }) => uid !== undefined);
+  history.defer(entries.flatMap((entry) => (entry.uid === undefined ? { ...entry, deleted: true } : [])));
+  await history.forget(shared.map(({ key }) => key));
+  for (const entry of shared) memory.deleted.add(entry);
+  // Seen mail that comes back cannot be told from new mail, and is not to be marked and deleted for ever.
+  for (const { entry, label } of marked) if (!entry?.hash) memory.left.add(label);
+  memory.deletions += entries.length;
   memory.progress += entries.length;
   for (const message of marked) tally.count("deleted", message);
 

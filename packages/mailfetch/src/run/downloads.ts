@@ -9,28 +9,21 @@ import type { Visit } from "./visit.ts";
 /** Deletions count only at QUIT, so a run that deletes asks one connection for no more than this. */
 const CHECKPOINT = { messages: 1000, bytes: 256 * 1024 * 1024, milliseconds: 60_000 };
 
-export interface Downloaded {
-  /** Whether a checkpoint came first. */
-  leftSome: boolean;
-  /** Whether a message was downloaded and not handled. */
-  retrievedInVain: boolean;
-}
-
-/** Downloads and delivers messages, up to the limit or a checkpoint. */
+/** Downloads and delivers messages, up to the limit. Gives true if a checkpoint came first. */
 export async function downloadAll(
   visit: Visit,
   identities: Identities,
   messages: readonly Listed[],
-): Promise<Downloaded> {
+): Promise<boolean> {
   const { run, memory, client } = visit;
-  const result = { leftSome: false, retrievedInVain: false };
+  let leftSome = false;
   const withinCheckpoint = checkpointOf(visit);
   const request = (message: Listed): InChannel | undefined =>
     withinCheckpoint(message) ? client.retr(message.number, { waitForReader: true }) : undefined;
   let next = 0;
   try {
     // A message that is refused or turns out to be old does not count against the limit, hence further rounds.
-    while (next < messages.length && memory.allowance > 0 && !result.leftSome && !run.stop.aborted) {
+    while (next < messages.length && memory.allowance > 0 && !leftSome && !run.stop.aborted) {
       const round = messages.slice(next, next + memory.allowance);
       run.tally.expect(round, memory.visits === 1 && next === 0);
       next += round.length;
@@ -41,16 +34,16 @@ export async function downloadAll(
         const fate = await transfer(visit, identities, message, body);
         memory.current = undefined;
         remember(visit, message, fate);
-        result.retrievedInVain ||= fate === "refused" || fate === "passed-over";
+        visit.retrievedInVain ||= fate === "refused" || fate === "passed-over";
       }
-      result.leftSome = bodies.leftSome;
+      leftSome = bodies.leftSome;
     }
   } finally {
     // What arrived whole is delivered, even if the next message broke the connection or filled the disk.
     await run.courier.settle?.();
   }
   if (memory.allowance <= 0) memory.leaveOverLimit(messages.slice(next), run.tally);
-  return result;
+  return leftSome;
 }
 
 function remember({ run, memory }: Visit, message: Listed, fate: Fate): void {

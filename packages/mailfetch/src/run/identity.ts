@@ -6,9 +6,10 @@ import type { Listed } from "./listing.ts";
 export interface IdentityRules {
   /** Whether the options would have this entry's message deleted. */
   isDue(entry: Entry): boolean;
-  /** Entries of mail that the server has just said it deleted. Such a UID is the likeliest to be reused. */
+  /** Entries with shared UIDs whose mail the server has just said it deleted. */
   deleted: ReadonlySet<Entry>;
   migrated: boolean;
+  markSeen: boolean;
 }
 
 /** A mail program that moves a message out and back changes its UID. More such than this are a migration. */
@@ -39,8 +40,8 @@ export function newEntry(
 export class Identities {
   /** Entries whose UID the server did not list. */
   readonly absent: Entry[] = [];
-  /** Entries of seen mail that was absent, and is listed again. */
-  readonly returned: Entry[] = [];
+  /** Entries that this listing changes: seen mail that is back, and UIDs that are now shared. */
+  readonly revised: Entry[] = [];
   readonly #rules: IdentityRules;
   /** Entries that no message has claimed yet, by hash. */
   readonly #unclaimed = new Map<string, Entry[]>();
@@ -54,21 +55,27 @@ export class Identities {
   constructor(messages: readonly Listed[], entries: ReadonlyMap<string, Entry>, rules: IdentityRules) {
     this.#rules = rules;
     const { byUid, ambiguous } = index(messages, entries);
+    const seenTwins = new Map<string, Entry[]>();
     for (const entry of entries.values()) {
       const message = byUid.get(uidOf(entry));
-      if (!message) this.absent.push(entry);
-      else if (entry.absentSince !== undefined && !entry.hash) this.returned.push(entry);
+      if (message) this.#revise(entry, message);
+      else this.absent.push(entry);
 
       if (message && !message.ambiguous && this.#isSame(message, entry)) {
         message.entry = entry;
         this.#refilingsLeft = MAX_REFILED;
       } else if (entry.hash) {
-        this.#leaveUnclaimed(entry, !message || (!message.ambiguous && message.size !== entry.size));
-      } else {
-        // Seen mail has no hash, so among messages of one UID its size must do.
-        const twin = ambiguous.get(`${uidOf(entry)}\n${entry.size}`)?.pop();
-        if (twin) twin.entry = entry;
+        const gone = !message || (!message.ambiguous && message.size !== entry.size);
+        this.#leaveUnclaimed(entry, gone && !entry.deleted);
+      } else if (message?.ambiguous && !entry.deleted) {
+        append(seenTwins, `${uidOf(entry)}\n${entry.size}`, entry);
       }
+    }
+    // Seen mail has no hash, so its size must do. With a twin too many, nobody knows which is new,
+    // unless the rest are about to be marked too: a spare entry would hide later mail.
+    for (const [label, seen] of seenTwins) {
+      const twins = ambiguous.get(label) ?? [];
+      if (twins.length <= seen.length || rules.markSeen) for (const twin of twins) twin.entry = seen.pop();
     }
     for (const entry of rules.deleted) {
       const listedAgain = byUid.has(uidOf(entry)) && entries.get(entry.key)?.hash !== entry.hash;
@@ -97,12 +104,25 @@ export class Identities {
     return index < 0 ? undefined : candidates.splice(index, 1)[0];
   }
 
-  /** Whether the server said in this pass that it had deleted the entry's message. */
+  /** Whether the server has said that it deleted the entry's message. */
   wasDeleted(entry: Entry): boolean {
-    return this.#rules.deleted.has(entry);
+    return entry.deleted === true || this.#rules.deleted.has(entry);
+  }
+
+  #revise(entry: Entry, message: Listed): void {
+    const back = entry.absentSince !== undefined && !entry.hash;
+    // Once its twins are gone, the UID must still not pass for this message's.
+    const nowShared = message.ambiguous && entry.uid === undefined;
+    if (!back && !nowShared) return;
+    this.revised.push({
+      ...entry,
+      ...(back && { absentSince: undefined }),
+      ...(nowShared && { uid: entry.key }),
+    });
   }
 
   #isSame(message: Listed, entry: Entry): boolean {
+    if (entry.deleted) return false;
     // A UID that was gone, or may have been, could have been given to other mail.
     if (entry.hash && (entry.deleting || entry.absentSince !== undefined)) return false;
     if (message.size !== undefined && entry.size !== undefined) return message.size === entry.size;

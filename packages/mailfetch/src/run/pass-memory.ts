@@ -20,7 +20,9 @@ export class PassMemory {
   readonly leftHashes: Set<string> = new Set();
   /** Messages that were downloaded and turned out to be old. */
   readonly checked: Set<string> = new Set();
-  /** The entries of deleted messages. */
+  /** How many deletions the server has confirmed. */
+  deletions = 0;
+  /** The entries of those with shared UIDs. */
   readonly deleted: Set<Entry> = new Set();
   /** The message being downloaded. */
   current: Listed | undefined;

@@ -76,13 +76,13 @@ async function connectAndVisit(run: Run, memory: PassMemory, signal: AbortSignal
   );
   try {
     memory.visits++;
-    const [progress, deleted] = [memory.progress, memory.deleted.size];
+    const { progress, deletions } = memory;
     const listing = await listed;
     if (await makeVisit({ run, memory, client, listing })) return "fetch";
     const mayShowMore =
       memory.progress > progress && listing.messages.length <= LARGEST_WINDOW && memory.allowance > 0;
-    // Deleted mail is forgotten, so mail that the server kept all the same must be found now or it would repeat.
-    return mayShowMore || memory.deleted.size > deleted ? "look-again" : "done";
+    // The next listing shows whether deleted mail is gone, so that it can be forgotten.
+    return mayShowMore || memory.deletions > deletions ? "look-again" : "done";
   } finally {
     await client.close();
   }

@@ -20,14 +20,14 @@ export function deletesAtOnce(options: RunOptions): boolean {
   return options.delete === true || options.deleteAfter === 0;
 }
 
-/** Notes since when entries have been absent from the server, and forgets those long gone. */
-export function noteAbsences({ absent, returned }: Identities, history: History): Promise<void> {
+/** Notes what a listing shows: since when entries have been absent, and which to forget as deleted or long gone. */
+export function noteListing({ absent, revised }: Identities, history: History): Promise<void> {
   const now = Date.now();
-  history.defer(returned.map(({ absentSince: _, ...entry }) => entry));
+  const isOver = ({ deleted, absentSince = now }: Entry): boolean =>
+    deleted || now - absentSince >= FORGET_AFTER_MS;
+  history.defer(revised);
   history.defer(
     absent.flatMap((entry) => (entry.absentSince === undefined ? { ...entry, absentSince: now } : [])),
   );
-  return history.forget(
-    absent.flatMap(({ key, absentSince = now }) => (now - absentSince >= FORGET_AFTER_MS ? key : [])),
-  );
+  return history.forget(absent.filter(isOver).map(({ key }) => key));
 }

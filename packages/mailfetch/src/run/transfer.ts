@@ -34,8 +34,10 @@ export async function transfer(
       const known = identities.claim(message, message.hash);
       vacateUid(run.history, message);
       if (!known) return filterAndSend(run, message, download, spool.open());
-      message.entry = relabel(run.history, message, known);
-      return identities.wasDeleted(known) ? "undeletable" : "known";
+      const entry = relabel(run.history, message, known);
+      if (identities.wasDeleted(known)) return "undeletable";
+      message.entry = entry;
+      return "known";
     });
   } catch (thrown) {
     // A destination may report a cut-off download in words of its own.

@@ -7,7 +7,7 @@ import { Identities } from "./identity.ts";
 import type { Listed, Listing } from "./listing.ts";
 import type { PassMemory } from "./pass-memory.ts";
 import { unlessRefused } from "./refusal.ts";
-import { deletesAtOnce, isDue, noteAbsences } from "./retention.ts";
+import { deletesAtOnce, isDue, noteListing } from "./retention.ts";
 import type { Run } from "./run.ts";
 import { importSeen, markSeen } from "./seen.ts";
 
@@ -17,6 +17,8 @@ export interface Visit {
   readonly memory: PassMemory;
   readonly client: Pop3Client;
   readonly listing: Listing;
+  /** Whether a message was retrieved that may not have been handled. */
+  retrievedInVain?: boolean;
 }
 
 /**
@@ -33,13 +35,13 @@ export async function makeVisit(visit: Visit): Promise<boolean> {
   if (options.markSeen) await markSeen(run, takeWithinLimit(visit, unknown));
   if (options.dryRun) return tellPlan(visit, chosen, options.markSeen ? [] : takeWithinLimit(visit, unknown));
   const old = listing.messages.filter(({ entry }) => entry);
-  const { leftSome, retrievedInVain } = await downloadAll(visit, identities, options.markSeen ? [] : unknown);
+  const leftSome = await downloadAll(visit, identities, options.markSeen ? [] : unknown);
 
   const due = dueAmong(visit, chosen);
   if (stop.aborted && due.length === 0) return false;
   // At QUIT, Gmail hides every message that was retrieved, whether or not it reached its destination.
-  if (retrievedInVain || stop.aborted) await client.rset().catch(unlessRefused);
-  else if (due.length === 0) await unclogWindow(visit, old);
+  if (visit.retrievedInVain || stop.aborted) await client.rset().catch(unlessRefused);
+  if (due.length === 0) await unclogWindow(visit, old);
   await deleteAndQuit(visit, due);
   memory.owesDeletions = false;
   return leftSome;
@@ -52,8 +54,9 @@ async function identify({ run, memory, listing }: Visit): Promise<Identities> {
     isDue: (entry) => isDue(entry, options),
     deleted: memory.deleted,
     migrated: options.migrated === true,
+    markSeen: options.markSeen === true,
   });
-  await noteAbsences(identities, history);
+  await noteListing(identities, history);
   if (foreignState) await importSeen(run, listing.messages, foreignState);
   run.foreignState = undefined;
   return identities;
@@ -74,8 +77,8 @@ async function choose(visit: Visit): Promise<Listed[]> {
   return candidates.filter((message) => !objections.has(message));
 }
 
-function dueAmong({ run, memory }: Visit, chosen: readonly Listed[]): Listed[] {
-  return chosen.filter(({ entry, label }) => entry && isDue(entry, run.options) && !memory.left.has(label));
+function dueAmong({ run }: Visit, chosen: readonly Listed[]): Listed[] {
+  return chosen.filter(({ entry }) => entry && isDue(entry, run.options));
 }
 
 /** For where nothing is downloaded, so that every message counts against the limit. */
