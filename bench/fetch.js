@@ -68,7 +68,7 @@ async function besideMpop(mailbox, link, port) {
       floor: () => succeed(process.execPath, [BARE_SOCKET, port, dovecot.caFile, mailbox.user, 2000]),
     },
     {
-      rounds: 7,
+      rounds: 15,
       before: newMaildir,
       after: (name, { stdout }) =>
         assert(name === "floor" ? Number(stdout) > 30e6 : delivered().length === 2000),

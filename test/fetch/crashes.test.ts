@@ -176,6 +176,13 @@ describe.skipIf(noDovecot())("crashes", () => {
     },
   );
 
+  test("files that never became durable do not stay to fill the disk", async () => {
+    const place = join(testFolder(), "mail");
+    await fetch(dovecot.mailbox(letters(4)).url, ["--maildir", place], { FAIL: "fsync:staging/:ENOSPC" });
+    const state = readdirSync(join(place, "postwire-state"), { recursive: true });
+    expect(state.filter((name) => /\.staging(\/|$)/.test(name))).toEqual([expect.stringMatching(/staging$/)]);
+  });
+
   test("where another program appended after half a message, its bytes stay and the message comes again whole", async () => {
     const mailbox = dovecot.mailbox([letter("ours", "line\n".repeat(50))]);
     const folder = testFolder();

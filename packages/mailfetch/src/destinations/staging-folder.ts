@@ -8,10 +8,12 @@ import { lockAccount, type Unlock } from "../disk/lock.ts";
 import { fileNameFor } from "../disk/names.ts";
 
 /**
- * Files are synced in groups: the file system then writes their folder and inodes once, and the thread
- * pool is woken once. A file stays open until it is synced, so up to twice this many are open.
+ * Messages go to the disk in groups: all written, then all synced side by side, while the next group
+ * downloads into memory. A write beside an fsync in the same folder would wait for it.
  */
-const GROUP = 64;
+const GROUP = { files: 128, bytes: 4 * 1024 * 1024 };
+/** A larger message is written as it arrives. */
+const MAX_HELD_BYTES = 1024 * 1024;
 const ID_FILE = "id";
 
 /** One account's messages that are written and not yet delivered, a file each. */
@@ -22,8 +24,12 @@ export class StagingFolder {
   readonly #unlock: Unlock;
   readonly #run = `P${process.pid}R${randomBytes(8).toString("hex")}`;
   readonly #host = hostname().replace(/[^\w-]/g, "_");
-  readonly #unsynced: number[] = [];
-  #syncing: Promise<unknown> = Promise.resolve();
+  /** For each message of the next group, what writes it and gives the open file. */
+  readonly #group: (() => number)[] = [];
+  #groupBytes = 0;
+  /** The files that no `flush` has vouched for, and that therefore no ledger has. */
+  readonly #unflushed: string[] = [];
+  #saving: Promise<void> = Promise.resolve();
   #microseconds = 0;
   #failure: unknown;
 
@@ -55,34 +61,38 @@ export class StagingFolder {
     return `${this.path}/${name}`;
   }
 
-  /** Writes a file, and gives its name, which is fit for a Maildir and sorts in the order of writing. */
+  /** Takes a message, and gives the name of its file, which is fit for a Maildir and sorts in the order of arrival. */
   async write(content: InChannel): Promise<string> {
-    if (this.#unsynced.length >= GROUP) {
-      await this.#syncing;
-      void this.#sync();
+    if (this.#group.length >= GROUP.files || this.#groupBytes >= GROUP.bytes) {
+      await this.#saving;
+      void this.#saveGroup();
     }
     if (this.#failure) throw this.#failure;
-    const name = this.#newName();
-    const descriptor = openSync(this.pathOf(name), "wx", FILE_MODE);
-    try {
-      for (;;) {
-        const chunk = content.poll() ?? (await content.read());
-        if (!chunk) break;
-        writeAll(descriptor, chunk);
-      }
-    } catch (error) {
-      closeSync(descriptor);
-      rmSync(this.pathOf(name), { force: true });
-      throw error;
+    const held: Buffer[] = [];
+    let bytes = 0;
+    while (bytes <= MAX_HELD_BYTES) {
+      const ready = content.poll();
+      const chunk = ready === undefined ? await content.read() : ready;
+      if (!chunk) break;
+      held.push(chunk);
+      bytes += chunk.length;
     }
-    this.#unsynced.push(descriptor);
+    const name = this.#newName();
+    const path = this.pathOf(name);
+    const large =
+      bytes > MAX_HELD_BYTES ? await appendRest(path, create(path, held.splice(0)), content) : undefined;
+    this.#group.push(() => large ?? create(path, held));
+    this.#groupBytes += bytes;
+    this.#unflushed.push(path);
     return name;
   }
 
   async flush(): Promise<void> {
-    await this.#sync();
+    const count = this.#unflushed.length;
+    await this.#saveGroup();
     if (this.#failure) throw this.#failure;
     await syncFolder(this.path);
+    this.#unflushed.splice(0, count);
   }
 
   /** Removes the files that are not recorded, and gives those that are, oldest first. */
@@ -96,25 +106,67 @@ export class StagingFolder {
   }
 
   async close(): Promise<void> {
-    await this.#sync();
-    this.#unlock();
+    try {
+      await this.#saveGroup();
+      // After a full disk, this gives the room back.
+      for (const path of this.#unflushed) rmSync(path, { force: true });
+    } finally {
+      this.#unlock();
+    }
   }
 
-  /** Resolves once every file written so far is synced and closed, or has set `#failure`. */
-  #sync(): Promise<unknown> {
-    const descriptors = this.#unsynced.splice(0);
-    const group = syncAndClose(descriptors).catch((error) => {
+  /** Resolves once every message taken so far is durable, or `#failure` is set. */
+  #saveGroup(): Promise<void> {
+    const group = this.#group.splice(0);
+    const fail = (error: unknown): void => {
       this.#failure ??= error;
+    };
+    this.#groupBytes = 0;
+    this.#saving = this.#saving.then(() => {
+      const descriptors: number[] = [];
+      for (const write of group) {
+        try {
+          descriptors.push(write());
+        } catch (error) {
+          fail(error);
+        }
+      }
+      return syncAndClose(descriptors).catch(fail);
     });
-    this.#syncing = this.#syncing.then(() => group);
-    return this.#syncing;
+    return this.#saving;
   }
 
   #newName(): string {
     this.#microseconds = Math.max(Date.now() * 1000, this.#microseconds + 1);
-    const time = String(this.#microseconds);
-    return `${time.slice(0, -6)}.M${time.slice(-6)}${this.#run}.${this.#host}`;
+    const fraction = this.#microseconds % 1e6;
+    return `${(this.#microseconds - fraction) / 1e6}.M${String(fraction).padStart(6, "0")}${this.#run}.${this.#host}`;
   }
+}
+
+function create(path: string, chunks: readonly Buffer[]): number {
+  const descriptor = openSync(path, "wx", FILE_MODE);
+  try {
+    for (const chunk of chunks) writeAll(descriptor, chunk);
+    return descriptor;
+  } catch (error) {
+    discard(path, descriptor);
+    throw error;
+  }
+}
+
+async function appendRest(path: string, descriptor: number, rest: InChannel): Promise<number> {
+  try {
+    for await (const chunk of rest) writeAll(descriptor, chunk);
+    return descriptor;
+  } catch (error) {
+    discard(path, descriptor);
+    throw error;
+  }
+}
+
+function discard(path: string, descriptor: number): void {
+  closeSync(descriptor);
+  rmSync(path, { force: true });
 }
 
 /** Random, since machines that share a ledger may each have a folder of the same path. */
