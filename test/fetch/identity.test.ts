@@ -145,7 +145,9 @@ describe("UIDs", () => {
     await fetch({ markSeen: true });
     server.messages.push(as("same", C));
     await fetch({ delete: true, deleteSeen: true });
-    expect(mail()).toContain(C);
+    server.messages.push(as("same", letter("d")));
+    await fetch({ delete: true, deleteSeen: true });
+    expect(mail()).toEqual([A, B, C, letter("d")]);
   });
 
   test("an entry that is known to be stale gets no message deleted", async () => {

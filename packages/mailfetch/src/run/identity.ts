@@ -42,6 +42,8 @@ export class Identities {
   readonly absent: Entry[] = [];
   /** Entries that this listing changes: seen mail that is back, and UIDs that are now shared. */
   readonly revised: Entry[] = [];
+  /** Entries of seen mail that cannot be told from a twin. Both are fetched, and these would hide later mail. */
+  readonly obsolete: Entry[] = [];
   readonly #rules: IdentityRules;
   /** Entries that no message has claimed yet, by hash. */
   readonly #unclaimed = new Map<string, Entry[]>();
@@ -75,7 +77,8 @@ export class Identities {
     // unless the rest are about to be marked too: a spare entry would hide later mail.
     for (const [label, seen] of seenTwins) {
       const twins = ambiguous.get(label) ?? [];
-      if (twins.length <= seen.length || rules.markSeen) for (const twin of twins) twin.entry = seen.pop();
+      if (twins.length > seen.length && !rules.markSeen) for (const entry of seen) this.obsolete.push(entry);
+      else for (const twin of twins) twin.entry = seen.pop();
     }
     for (const entry of rules.deleted) {
       const listedAgain = byUid.has(uidOf(entry)) && entries.get(entry.key)?.hash !== entry.hash;

@@ -21,7 +21,7 @@ export function deletesAtOnce(options: RunOptions): boolean {
 }
 
 /** Notes what a listing shows: since when entries have been absent, and which to forget as deleted or long gone. */
-export function noteListing({ absent, revised }: Identities, history: History): Promise<void> {
+export function noteListing({ absent, revised, obsolete }: Identities, history: History): Promise<void> {
   const now = Date.now();
   const isOver = ({ deleted, absentSince = now }: Entry): boolean =>
     deleted || now - absentSince >= FORGET_AFTER_MS;
@@ -29,5 +29,5 @@ export function noteListing({ absent, revised }: Identities, history: History): 
   history.defer(
     absent.flatMap((entry) => (entry.absentSince === undefined ? { ...entry, absentSince: now } : [])),
   );
-  return history.forget(absent.filter(isOver).map(({ key }) => key));
+  return history.forget([...absent.filter(isOver), ...obsolete].map(({ key }) => key));
 }
