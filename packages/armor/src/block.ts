@@ -1,4 +1,4 @@
-import { invalidArgument } from "./errors.ts";
+import { invalidArgument } from "@postwire/channel";
 
 /** What lies between the boundaries: text, Base64, or Base64 that may end in a CRC-24. */
 export type Kind = "plain" | "base64" | "openpgp";

@@ -19,7 +19,3 @@ export function missingEnd(label: string, beginLine: number, nextBeginLine?: num
 export function labelMismatch(label: string, endLabel: string, line: number): ArmorError {
   return new ArmorError("ARMOR_LABEL_MISMATCH", `END ${endLabel} does not match BEGIN ${label}`, line);
 }
-
-export function invalidArgument(message: string): PostwireError {
-  return new PostwireError("INVALID_ARGUMENT", message, { kind: "usage" });
-}

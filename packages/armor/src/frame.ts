@@ -1,6 +1,6 @@
+import { invalidArgument } from "@postwire/channel";
 import { CLEARTEXT_LABEL, checkKind, defaultKind, type Kind } from "./block.ts";
 import { boundaryLine } from "./boundary.ts";
-import { invalidArgument } from "./errors.ts";
 
 /** How a block is written. */
 export interface EncodeOptions {

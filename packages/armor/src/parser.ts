@@ -1,3 +1,4 @@
+import { invalidArgument } from "@postwire/channel";
 import { Base64Body } from "./base64-body.ts";
 import {
   type BlockHead,
@@ -10,7 +11,6 @@ import {
 import type { Body } from "./body.ts";
 import { boundaryAt, DASHES, type Opening } from "./boundary.ts";
 import { Cursor, MORE, type More } from "./cursor.ts";
-import { invalidArgument } from "./errors.ts";
 import { HeaderReader } from "./header-reader.ts";
 import { SavedText } from "./saved-text.ts";
 import { CleartextBody, PlainBody } from "./text-body.ts";

@@ -1,7 +1,6 @@
-import { asBuffer, type Codec } from "@postwire/channel";
+import { asBuffer, type Codec, invalidArgument } from "@postwire/channel";
 import { PAD } from "./alphabet.ts";
 import { chooseKernel } from "./choose-kernel.ts";
-import { invalidArgument } from "./errors.ts";
 import { INPUT, OUTPUT, WINDOW } from "./kernel.ts";
 
 /** How Base64 is written. */

@@ -27,7 +27,3 @@ export function badPadding(reason: string, offset: number): Base64Error {
 export function truncated(offset: number): Base64Error {
   return new Base64Error("BASE64_TRUNCATED", "the data ends inside a group of four characters", offset);
 }
-
-export function invalidArgument(message: string): PostwireError {
-  return new PostwireError("INVALID_ARGUMENT", message, { kind: "usage" });
-}

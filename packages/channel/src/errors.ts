@@ -1,3 +1,5 @@
+import { getSystemErrorMap } from "node:util";
+
 /** What went wrong, broadly. Each kind is one exit status of the `postwire` command. */
 export type ErrorKind =
   | "usage"
@@ -45,4 +47,15 @@ export function describeCut(error: NodeJS.ErrnoException): Error {
     kind: "temporary",
     cause: error,
   });
+}
+
+/** The error for a bad option or argument: code `INVALID_ARGUMENT`, kind `usage`. */
+export function invalidArgument(message: string): PostwireError {
+  return new PostwireError("INVALID_ARGUMENT", message, { kind: "usage" });
+}
+
+/** The system's words for an error, such as "no such file or directory", or else its message. */
+export function reasonOf(error: unknown): string {
+  const { errno = 0, message } = error as NodeJS.ErrnoException;
+  return getSystemErrorMap().get(errno)?.[1] ?? message;
 }

@@ -1,7 +1,7 @@
 import { constants } from "node:buffer";
 import { asBuffer } from "./as-buffer.ts";
 import type { Codec } from "./codec.ts";
-import { channelClosed, PostwireError } from "./errors.ts";
+import { channelClosed, invalidArgument, PostwireError } from "./errors.ts";
 import { OutChannel, type Sink } from "./out-channel.ts";
 import { type ChunkReader, readerOf, type Source } from "./readers.ts";
 
@@ -245,7 +245,7 @@ function join(pieces: Buffer[]): Buffer {
 /** A limit of NaN would pass every comparison, and make a line look like the end. */
 function checked(maxBytes: number): number {
   if (maxBytes >= 0) return maxBytes;
-  throw new PostwireError("INVALID_ARGUMENT", "maxBytes must be a number of 0 or more.", { kind: "usage" });
+  throw invalidArgument("maxBytes must be a number of 0 or more.");
 }
 
 function tooLarge(what: string, maxBytes: number): PostwireError {

@@ -1,7 +1,14 @@
 export { asBuffer } from "./as-buffer.ts";
+export { utf16Of } from "./byte-order-mark.ts";
 export type { Channel } from "./channel.ts";
 export { type Codec, runCodec, toTransform, toTransformStream } from "./codec.ts";
-export { type ErrorKind, PostwireError, type PostwireErrorOptions } from "./errors.ts";
+export {
+  type ErrorKind,
+  invalidArgument,
+  PostwireError,
+  type PostwireErrorOptions,
+  reasonOf,
+} from "./errors.ts";
 export { InChannel, type ReadLimit } from "./in-channel.ts";
 export { OutChannel, type Sink } from "./out-channel.ts";
 export type { ChunkReader, Source } from "./readers.ts";

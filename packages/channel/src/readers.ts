@@ -1,6 +1,6 @@
 import { finished, Readable } from "node:stream";
 import { asBuffer } from "./as-buffer.ts";
-import { describeCut, PostwireError } from "./errors.ts";
+import { describeCut, invalidArgument } from "./errors.ts";
 
 /** Anything that bytes can be read from, Node and web streams included. A string is content, never a path. */
 export type Source = string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
@@ -22,13 +22,7 @@ export function readerOf(source: Source): ChunkReader {
     if (Symbol.asyncIterator in source) return asyncReader(source[Symbol.asyncIterator]());
     if (Symbol.iterator in source) return syncReader(source[Symbol.iterator]());
   }
-  throw new PostwireError(
-    "INVALID_ARGUMENT",
-    "A source is a string, bytes, an iterable of bytes or a stream.",
-    {
-      kind: "usage",
-    },
-  );
+  throw invalidArgument("A source is a string, bytes, an iterable of bytes or a stream.");
 }
 
 function syncReader(iterator: Iterator<Uint8Array>): ChunkReader {

@@ -1,5 +1,5 @@
 import { finished, type Writable } from "node:stream";
-import { channelClosed, describeCut, PostwireError } from "./errors.ts";
+import { channelClosed, describeCut, invalidArgument } from "./errors.ts";
 
 /** What an `OutChannel` pushes into. Writes may be started before earlier ones have settled. */
 export interface ChunkWriter {
@@ -18,9 +18,7 @@ export function writerOf(sink: Writable | WritableStream<Uint8Array>): ChunkWrit
     if ("getWriter" in sink) return webWriter(sink);
     if (typeof sink.write === "function" && typeof sink.on === "function") return nodeWriter(sink);
   }
-  throw new PostwireError("INVALID_ARGUMENT", "A sink is an OutChannel, a Writable or a WritableStream.", {
-    kind: "usage",
-  });
+  throw invalidArgument("A sink is an OutChannel, a Writable or a WritableStream.");
 }
 
 function webWriter(stream: WritableStream<Uint8Array>): ChunkWriter {

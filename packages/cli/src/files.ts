@@ -1,6 +1,5 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
-import { getSystemErrorMap } from "node:util";
-import { InChannel, PostwireError } from "@postwire/channel";
+import { InChannel, PostwireError, reasonOf, utf16Of } from "@postwire/channel";
 
 const CHUNK_BYTES = 64 * 1024;
 const MAX_TYPED_FILE_BYTES = 64 * 1024 * 1024;
@@ -26,19 +25,13 @@ export async function readTypedFile(path: string): Promise<string> {
 /** As `readTypedFile`, but what is not UTF-8 becomes U+FFFD. */
 export async function readLooseText(path: string): Promise<string> {
   const bytes = await openInput(path).bytes({ maxBytes: MAX_TYPED_FILE_BYTES });
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)];
+  const encoding = utf16Of(bytes);
   return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
 }
 
 /** Copies data to standard output. A closed pipe never comes back as an error: `main` ends the process. */
 export async function writeOutput(data: InChannel | string): Promise<void> {
   await InChannel.from(data).pipeTo(process.stdout, { end: false });
-}
-
-/** The system's words for an error, such as "no such file or directory". */
-export function reasonOf(error: unknown): string {
-  const { errno = 0, message } = error as NodeJS.ErrnoException;
-  return getSystemErrorMap().get(errno)?.[1] ?? message;
 }
 
 function descriptorChannel(descriptor: number, name: string): InChannel {

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
+import { reasonOf } from "@postwire/channel";
 import { parseArguments, usageError } from "./arguments.ts";
 import type { Command } from "./command.ts";
 import { EXIT_STATUS, reportFailure } from "./failure.ts";
-import { reasonOf } from "./files.ts";
 import { columns, helpOf } from "./help.ts";
 import { didYouMean } from "./spelling.ts";
 import { say } from "./terminal.ts";

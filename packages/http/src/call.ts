@@ -1,5 +1,4 @@
-import { PostwireError } from "@postwire/channel";
-import { invalid } from "./errors.ts";
+import { invalidArgument, PostwireError } from "@postwire/channel";
 import { type HeadersInput, HttpHeaders } from "./headers.ts";
 import type { CallOptions } from "./options.ts";
 import type { HttpResponse } from "./response.ts";
@@ -38,7 +37,7 @@ export class HttpCall {
   static {
     recordOf = (call) => {
       if (typeof call === "object" && call !== null && #record in call) return call.#record;
-      throw invalid("A pipeline takes an HttpCall.");
+      throw invalidArgument("A pipeline takes an HttpCall.");
     };
   }
 

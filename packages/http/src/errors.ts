@@ -1,9 +1,5 @@
 import { type ErrorKind, PostwireError } from "@postwire/channel";
 
-export function invalid(message: string): PostwireError {
-  return new PostwireError("INVALID_ARGUMENT", message, { kind: "usage" });
-}
-
 export function aborted(cause: unknown): PostwireError {
   return new PostwireError("ABORTED", "The call was aborted.", { kind: "temporary", cause });
 }

@@ -1,4 +1,4 @@
-import { invalid } from "./errors.ts";
+import { invalidArgument } from "@postwire/channel";
 
 /** Headers as an object or as pairs. An array repeats a header; `null` removes one that the pipeline would add. */
 export type HeadersInput =
@@ -32,7 +32,7 @@ export class HttpHeaders implements Iterable<[string, string]> {
   /** Copies the given headers. */
   constructor(input?: HeadersInput) {
     if (input === undefined || input === null) return;
-    if (typeof input !== "object") throw invalid("headers is an object, or a list of pairs.");
+    if (typeof input !== "object") throw invalidArgument("headers is an object, or a list of pairs.");
     if (input instanceof HttpHeaders) this.#suppressed = input.#suppressed;
     for (const [name = "", value] of Symbol.iterator in input ? input : Object.entries(input)) {
       if (value === null) this.#suppressed = [...(this.#suppressed ?? []), name.toLowerCase()];
@@ -124,8 +124,11 @@ export const TOKEN: RegExp = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** Neither error quotes what it refuses, which may be a secret. */
 export function checkHeader(name: string, value: string): void {
-  if (!TOKEN.test(name)) throw invalid("A header's name is empty, or holds a space, a colon or a control.");
+  if (!TOKEN.test(name))
+    throw invalidArgument("A header's name is empty, or holds a space, a colon or a control.");
   if (/[^\t -~\x80-\xff]/.test(value)) {
-    throw invalid(`The value of ${name} holds a line break, a control, or a character beyond Latin-1.`);
+    throw invalidArgument(
+      `The value of ${name} holds a line break, a control, or a character beyond Latin-1.`,
+    );
   }
 }

@@ -1,11 +1,11 @@
-import { PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError } from "@postwire/channel";
 import type { AbortWatch } from "./abort-watch.ts";
 import { Attempt, type Occasion } from "./attempt.ts";
 import type { Auth } from "./auth/authenticator.ts";
 import { type Keyring, originsOf } from "./auth/keyring.ts";
 import { type HttpCall, recordOf } from "./call.ts";
 import { diagnostics, type Tally } from "./diagnostics.ts";
-import { callbackFailed, invalid, timedOut, tooLarge } from "./errors.ts";
+import { callbackFailed, timedOut, tooLarge } from "./errors.ts";
 import type { Loss } from "./exchange.ts";
 import { Hop } from "./hop.ts";
 import { redirectOf } from "./redirect.ts";
@@ -81,7 +81,7 @@ export class Job {
       this.fail(
         error instanceof PostwireError
           ? error
-          : invalid(`The call's options are wrong: ${(error as Error).message}.`),
+          : invalidArgument(`The call's options are wrong: ${(error as Error).message}.`),
       );
     }
   }

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { constants, createReadStream } from "node:fs";
 import { access, stat } from "node:fs/promises";
-import { asBuffer, PostwireError, type Source } from "@postwire/channel";
-import { coded, invalid } from "./errors.ts";
+import { asBuffer, invalidArgument, PostwireError, type Source } from "@postwire/channel";
+import { coded } from "./errors.ts";
 import type { Body, CallOptions, Form } from "./options.ts";
 
 /** A request's content, in one shape whatever it was given as. */
@@ -25,7 +25,7 @@ const opened = new WeakSet<object>();
 
 export function bodyOf({ body, json, form }: CallOptions): RequestBody | undefined {
   if ([body ?? undefined, json, form].filter((given) => given !== undefined).length > 1) {
-    throw invalid("Only one of body, json and form can be given.");
+    throw invalidArgument("Only one of body, json and form can be given.");
   }
   if (json !== undefined) return inMemory(jsonOf(json), "application/json");
   if (form !== undefined) return formOf(form);
@@ -45,7 +45,7 @@ function contentOf(body: Body): RequestBody {
     if (Symbol.asyncIterator in body || Symbol.iterator in body) return fromStream(body);
     if (body.file) return fromFile(body.file);
   }
-  throw invalid(
+  throw invalidArgument(
     "body must be a string, bytes, a stream, { file } or a function.\nTo send a value, use json.",
   );
 }
@@ -118,7 +118,8 @@ function jsonOf(value: unknown): string {
 }
 
 function formOf(form: Form): RequestBody {
-  if (typeof form !== "object" || form === null) throw invalid("form must be an object or a list of pairs.");
+  if (typeof form !== "object" || form === null)
+    throw invalidArgument("form must be an object or a list of pairs.");
   // Not `instanceof`: the first mention of FormData makes Node load all of fetch.
   if (Object.prototype.toString.call(form) === "[object FormData]") return multipart(form as FormData);
   const fields = new URLSearchParams();

@@ -1,8 +1,8 @@
 import { unescape as percentDecode } from "node:querystring";
+import { invalidArgument } from "@postwire/channel";
 import type { Credentials } from "./auth/authenticator.ts";
 import { type HttpCall, recordOf } from "./call.ts";
 import { ACCEPT_ENCODING } from "./decompress.ts";
-import { invalid } from "./errors.ts";
 import { checkHeader, type HttpHeaders, suppressedIn, TOKEN } from "./headers.ts";
 import { bodyOf, type RequestBody } from "./request-body.ts";
 import type { Settings } from "./settings.ts";
@@ -48,9 +48,9 @@ export function requestOf(call: HttpCall, settings: Settings, defaults: readonly
   const { options, headers: own } = recordOf(call);
   const { method } = call;
   if (!TOKEN.test(method) || method === "CONNECT")
-    throw invalid(`${JSON.stringify(method)} is no method to call.`);
+    throw invalidArgument(`${JSON.stringify(method)} is no method to call.`);
   if (options?.target !== undefined && (options.target !== "*" || method !== "OPTIONS")) {
-    throw invalid('target can only be "*", for OPTIONS.');
+    throw invalidArgument('target can only be "*", for OPTIONS.');
   }
   const url = urlOf(call.url);
   const headers = own ? headerListOf(own, defaults) : defaults;
@@ -58,9 +58,10 @@ export function requestOf(call: HttpCall, settings: Settings, defaults: readonly
   const given = (name: string): string | undefined =>
     headers.find((header) => header[0] === name)?.[1]?.toLowerCase();
   const coding = given("transfer-encoding");
-  if (coding !== undefined && coding !== "chunked") throw invalid("Transfer-Encoding can only be chunked.");
+  if (coding !== undefined && coding !== "chunked")
+    throw invalidArgument("Transfer-Encoding can only be chunked.");
   if (names(headers, "upgrade"))
-    throw invalid("A call cannot switch protocols, so it takes no Upgrade header.");
+    throw invalidArgument("A call cannot switch protocols, so it takes no Upgrade header.");
   stateLength(body, given("content-length"));
   return {
     method,
@@ -120,14 +121,14 @@ function urlOf(text: string): URL {
   } catch {
     // Node's error quotes the URL, password and all.
   }
-  throw invalid("The URL is not a whole http:// or https:// URL.");
+  throw invalidArgument("The URL is not a whole http:// or https:// URL.");
 }
 
 function stateLength(body: RequestBody | undefined, stated: string | undefined): void {
   if (stated === undefined) return;
   const known = body ? body.length : 0;
   if (!/^\d{1,15}$/.test(stated) || (known !== undefined && known !== Number(stated))) {
-    throw invalid("Content-Length is not the length of the body.");
+    throw invalidArgument("Content-Length is not the length of the body.");
   }
   if (body) body.length = Number(stated);
 }

@@ -1,5 +1,5 @@
+import { invalidArgument } from "@postwire/channel";
 import { type Timeouts, timeoutsOf } from "@postwire/transport";
-import { invalid } from "./errors.ts";
 import type { ResponseStorage, SharedOptions } from "./options.ts";
 import { Router } from "./router.ts";
 
@@ -49,7 +49,7 @@ export function countOf<Name extends string>(
 ): number | undefined {
   const value = options[name];
   if (value === undefined || (value >= least && Math.floor(value) === value)) return value;
-  throw invalid(`${name} must be a whole number of ${least} or more.`);
+  throw invalidArgument(`${name} must be a whole number of ${least} or more.`);
 }
 
 function modeOf<Name extends "reconnect" | "redirect">(
@@ -59,14 +59,14 @@ function modeOf<Name extends "reconnect" | "redirect">(
   const mode = options[name];
   if (mode === undefined || typeof mode === "function") return mode;
   if (["idempotent", "always", "never"].includes(mode as string)) return mode;
-  throw invalid(`${name} must be "idempotent", "always", "never" or a function.`);
+  throw invalidArgument(`${name} must be "idempotent", "always", "never" or a function.`);
 }
 
 function storageOf(storage: ResponseStorage): ResponseStorage {
   if (storage === "memory") return storage;
   if (typeof storage === "object" && ("sink" in storage ? storage.sink : isPath(storage.file)))
     return storage;
-  throw invalid('storage must be "memory", { file } or { sink }.');
+  throw invalidArgument('storage must be "memory", { file } or { sink }.');
 }
 
 function isPath(file: unknown): boolean {

@@ -1,18 +1,7 @@
-import { getSystemErrorMap } from "node:util";
-import { PostwireError } from "@postwire/channel";
-
-export function invalidArgument(message: string): PostwireError {
-  return new PostwireError("INVALID_ARGUMENT", message, { kind: "usage" });
-}
+import { PostwireError, reasonOf } from "@postwire/channel";
 
 export function errnoOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
-}
-
-/** The system's words for an error, such as "no space left on device". */
-export function reasonOf(error: unknown): string {
-  const { errno = 0, message } = error as NodeJS.ErrnoException;
-  return getSystemErrorMap().get(errno)?.[1] ?? message;
 }
 
 /** Runs file operations, and turns a failed system call into an error that names the place. */

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
+import { invalidArgument } from "@postwire/channel";
 import type { Destination, StagedDestination } from "./destinations/destination.ts";
-import { invalidArgument } from "./errors.ts";
 import type { History } from "./ledger/history.ts";
 import type { RunOptions } from "./options.ts";
 import { BatchCourier } from "./run/batch-courier.ts";

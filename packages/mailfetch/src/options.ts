@@ -1,5 +1,5 @@
+import { invalidArgument } from "@postwire/channel";
 import type { ConnectionOptions } from "./account/connect.ts";
-import { invalidArgument } from "./errors.ts";
 import type { Ledger } from "./ledger/ledger.ts";
 import type { MailEvent, Progress } from "./run/tally.ts";
 

@@ -1,4 +1,4 @@
-import { PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError } from "@postwire/channel";
 
 /** What a message may hold. Going past a limit is an error that names it; `Infinity` lifts one. */
 export interface Limits {
@@ -26,7 +26,7 @@ type LimitName = keyof Limits | "maxBytes";
 export function limitOf(options: { [Name in LimitName]?: number | undefined }, name: LimitName): number {
   const limit = options[name] ?? LIMITS[name].standard;
   if (typeof limit === "number" && limit >= 0) return limit;
-  throw new PostwireError("INVALID_ARGUMENT", `${name} must be a number of 0 or more.`, { kind: "usage" });
+  throw invalidArgument(`${name} must be a number of 0 or more.`);
 }
 
 export function pastLimit(name: LimitName, limit: number): PostwireError {

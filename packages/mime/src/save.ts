@@ -1,7 +1,6 @@
 import { type FileHandle, lstat, mkdir, open, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { getSystemErrorMap } from "node:util";
-import { InChannel, PostwireError, type Source } from "@postwire/channel";
+import { InChannel, PostwireError, reasonOf, type Source } from "@postwire/channel";
 import { numbered, safeFilename } from "./file-names.ts";
 
 /** An attachment from `parse`, or a leaf from `parts`. */
@@ -20,8 +19,7 @@ export async function saveAttachment(attachment: Savable, folder: string): Promi
   const name = safeFilename(attachment.filename, attachment.contentType);
   const onDisk = <T>(action: Promise<T>): Promise<T> =>
     action.catch((cause: NodeJS.ErrnoException) => {
-      const reason = getSystemErrorMap().get(cause.errno ?? 0)?.[1] ?? cause.message;
-      throw new PostwireError("MIME_CANNOT_SAVE", `Cannot save ${name} in ${folder}: ${reason}.`, {
+      throw new PostwireError("MIME_CANNOT_SAVE", `Cannot save ${name} in ${folder}: ${reasonOf(cause)}.`, {
         kind: "disk",
         cause,
       });

@@ -1,5 +1,5 @@
+import { invalidArgument } from "@postwire/channel";
 import { type Credential, type Credentials, saslprep } from "@postwire/sasl";
-import { badOption } from "./errors.ts";
 import type { Mailbox } from "./mailbox.ts";
 import { MemoryMailbox, type MessageInput } from "./memory-mailbox.ts";
 
@@ -43,26 +43,27 @@ export function accountsOf(users: Users, messages: Messages = [], shared?: Mailb
   const entries: [string, string | User][] = Array.isArray(users)
     ? users.map((entry) => [entry?.user ?? entry?.name, entry])
     : entriesOf(users);
-  if (entries.length === 0) throw badOption('users must name someone, such as { alice: "secret" }.');
-  if (typeof messages !== "object") throw badOption("messages is a list of messages, or such lists by user.");
+  if (entries.length === 0) throw invalidArgument('users must name someone, such as { alice: "secret" }.');
+  if (typeof messages !== "object")
+    throw invalidArgument("messages is a list of messages, or such lists by user.");
   const mailByUser = new Map<string, readonly MessageInput[]>(
     Array.isArray(messages) ? entries.map(([name]) => [name, messages]) : entriesOf(messages),
   );
   const accounts = new Map<string, Account>();
   for (const [name, given] of entries) {
-    if (typeof name !== "string" || !saslprep(name)) throw badOption("Each user needs a name.");
-    if (accounts.has(saslprep(name))) throw badOption(`users names ${name} twice.`);
+    if (typeof name !== "string" || !saslprep(name)) throw invalidArgument("Each user needs a name.");
+    if (accounts.has(saslprep(name))) throw invalidArgument(`users names ${name} twice.`);
     const user = typeof given === "object" ? { ...given } : { password: given };
     const mail = user.messages ?? mailByUser.get(name) ?? [];
     mailByUser.delete(name);
-    if (!Array.isArray(mail)) throw badOption(`The messages of ${name} must be a list.`);
-    if (shared && mail.length > 0) throw badOption("Give either messages or folder, not both.");
+    if (!Array.isArray(mail)) throw invalidArgument(`The messages of ${name} must be a list.`);
+    if (shared && mail.length > 0) throw invalidArgument("Give either messages or folder, not both.");
     const own = new MemoryMailbox();
     for (const message of mail) own.add(message);
     accounts.set(saslprep(name), { name, ...secretsOf(name, user), mailbox: shared ?? own });
   }
   const [stranger] = mailByUser.keys();
-  if (stranger !== undefined) throw badOption(`messages names ${stranger}, who is not in users.`);
+  if (stranger !== undefined) throw invalidArgument(`messages names ${stranger}, who is not in users.`);
   return accounts;
 }
 
@@ -71,7 +72,7 @@ function secretsOf(name: string, user: User): Pick<Account, "password" | "token"
   function take(kind: "password" | "token"): string | undefined {
     const secret = user[kind] ?? credentials.map((entry) => Reflect.get(entry, kind)).find(Boolean);
     if (secret === undefined || (typeof secret === "string" && secret)) return secret;
-    throw badOption(`The ${kind} of ${name} must be a string that is not empty.`);
+    throw invalidArgument(`The ${kind} of ${name} must be a string that is not empty.`);
   }
   const [password, token] = [take("password"), take("token")];
   const own = [...(password ? [{ password }] : []), ...(token ? [{ token }] : [])];

@@ -1,7 +1,6 @@
 import { readdir, stat, unlink } from "node:fs/promises";
 import { resolve } from "node:path";
-import { getSystemErrorMap } from "node:util";
-import { type InChannel, PostwireError } from "@postwire/channel";
+import { type InChannel, PostwireError, reasonOf } from "@postwire/channel";
 import type { Mailbox, StoredMessage } from "./mailbox.ts";
 import { asTyped, openFile } from "./message-file.ts";
 import { measure } from "./wire-format.ts";
@@ -99,9 +98,7 @@ function isAbsent(error: unknown): boolean {
 }
 
 function unreadable(path: string, cause: unknown): PostwireError {
-  const { errno = 0, message } = cause as NodeJS.ErrnoException;
-  const reason = getSystemErrorMap().get(errno)?.[1] ?? message;
-  return new PostwireError("SERVER_BAD_FOLDER", `Cannot read ${path}: ${reason}.`, {
+  return new PostwireError("SERVER_BAD_FOLDER", `Cannot read ${path}: ${reasonOf(cause)}.`, {
     kind: "missing-input",
     cause,
   });

@@ -1,4 +1,4 @@
-import { badOption } from "./errors.ts";
+import { invalidArgument } from "@postwire/channel";
 import type { Mailbox, StoredMessage } from "./mailbox.ts";
 import { measure } from "./wire-format.ts";
 
@@ -22,10 +22,10 @@ export class MemoryMailbox implements Mailbox {
     const isBare = typeof message === "string" || message instanceof Uint8Array;
     const { content, uid } = isBare ? { content: message, uid: undefined } : (message ?? {});
     if (typeof content !== "string" && !(content instanceof Uint8Array)) {
-      throw badOption("A message is a string, bytes, or { content, uid }.");
+      throw invalidArgument("A message is a string, bytes, or { content, uid }.");
     }
     // Looser than RFC 1939, so that a test can play a server with long or repeated UIDs.
-    if (uid !== undefined && !/^[ -~]+$/.test(uid)) throw badOption("A UID is printable ASCII.");
+    if (uid !== undefined && !/^[ -~]+$/.test(uid)) throw invalidArgument("A UID is printable ASCII.");
     this.#entries.set(++this.#added, { content: Buffer.from(content), uid });
   }
 

@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import { type Codec, InChannel } from "@postwire/channel";
+import { type Codec, InChannel, utf16Of } from "@postwire/channel";
 
 const CHUNK_BYTES = 64 * 1024;
 
@@ -21,7 +21,7 @@ export async function openFile(path: Buffer): Promise<InChannel> {
 export async function asTyped(file: InChannel): Promise<InChannel> {
   const first = (await file.read()) ?? Buffer.alloc(0);
   file.unread(first.toString("hex", 0, 3) === "efbbbf" ? first.subarray(3) : first);
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[first.toString("hex", 0, 2)];
+  const encoding = utf16Of(first);
   return encoding ? file.through(toUtf8(encoding)) : file;
 }
 

@@ -1,8 +1,8 @@
 import type { TlsOptions } from "node:tls";
+import { invalidArgument } from "@postwire/channel";
 import { findMechanism, listMechanisms, type Mechanism } from "@postwire/sasl";
 import { type Timeout, type Timeouts, timeoutsOf } from "@postwire/transport";
 import { type Account, accountsOf, type Messages, type Users } from "./accounts.ts";
-import { badOption } from "./errors.ts";
 import { FolderMailbox } from "./folder-mailbox.ts";
 import { tlsSettings } from "./tls-settings.ts";
 
@@ -67,7 +67,7 @@ export async function settingsOf(options: ServerOptions): Promise<Settings> {
     const value = options[name] ?? fallback;
     if (typeof value === "number" && Math.floor(value) === value && value >= least && value <= most)
       return value;
-    throw badOption(
+    throw invalidArgument(
       `${name} must be a whole number ${most < Infinity ? `from ${least} to ${most}` : `of ${least} or more`}.`,
     );
   };
@@ -93,7 +93,7 @@ function loginMethods(
   accounts: Account[],
 ): Pick<Settings, "mechanisms" | "commands"> {
   if (given !== undefined && (!Array.isArray(given) || given.length === 0)) {
-    throw badOption('mechanisms must be a list that is not empty, such as ["PLAIN"].');
+    throw invalidArgument('mechanisms must be a list that is not empty, such as ["PLAIN"].');
   }
   const commands = new Set<string>();
   const mechanisms: Mechanism[] = [];
@@ -102,7 +102,7 @@ function loginMethods(
     const name = typeof method === "string" ? method.toUpperCase() : method.name;
     if (name === "USER" || name === "APOP") commands.add(name);
     else if (mechanism?.server) mechanisms.push(mechanism);
-    else throw badOption(`This server cannot offer a mechanism named ${name}.`);
+    else throw invalidArgument(`This server cannot offer a mechanism named ${name}.`);
   }
   return { commands, mechanisms };
 }

@@ -1,8 +1,7 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
-import { PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError } from "@postwire/channel";
 import { saslprep } from "@postwire/sasl";
-import { badOption } from "./errors.ts";
 import { MemoryMailbox, type MessageInput } from "./memory-mailbox.ts";
 import { type ServerOptions, type Settings, settingsOf } from "./options.ts";
 import { Session } from "./session.ts";
@@ -114,7 +113,7 @@ async function listen(listener: Server, port: number, log: Settings["log"]): Pro
 function memoryOf({ accounts }: Settings, user: string): MemoryMailbox {
   const mailbox = accounts.get(saslprep(user))?.mailbox;
   if (mailbox instanceof MemoryMailbox) return mailbox;
-  throw badOption(
+  throw invalidArgument(
     mailbox ? "This server's mail is in a folder; use its files." : `There is no user ${user}.`,
   );
 }

@@ -1,14 +1,13 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { createSecureContext, type TlsOptions } from "node:tls";
-import { PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError } from "@postwire/channel";
 import { makeCertificate } from "./certificate.ts";
-import { badOption } from "./errors.ts";
 
 export async function tlsSettings(
   options: Partial<Record<"cert" | "key" | "clientCa", string | Uint8Array | undefined>>,
 ): Promise<{ tls: TlsOptions; ca: string; cert: string }> {
   if ((options.cert === undefined) !== (options.key === undefined))
-    throw badOption("cert and key go together.");
+    throw invalidArgument("cert and key go together.");
   const { ca, cert, key } =
     options.cert === undefined || options.key === undefined
       ? await makeCertificate()

@@ -1,4 +1,4 @@
-import { asBuffer, type Codec, PostwireError } from "@postwire/channel";
+import { asBuffer, type Codec, invalidArgument } from "@postwire/channel";
 import { chooseKernel } from "./choose-kernel.ts";
 import { badEscape } from "./errors.ts";
 import { INPUT, OUTPUT, WINDOW } from "./kernel.ts";
@@ -32,7 +32,7 @@ export class Decoder implements Codec {
     choose: typeof chooseKernel = chooseKernel,
   ) {
     if (!(maxBlanks >= 1)) {
-      throw new PostwireError("INVALID_ARGUMENT", "maxBlanks is a number from 1 up.", { kind: "usage" });
+      throw invalidArgument("maxBlanks is a number from 1 up.");
     }
     this.#chooseKernel = choose;
     this.#lenient = lenient;

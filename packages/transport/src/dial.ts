@@ -1,6 +1,6 @@
 import { connect, isIPv6, type Socket } from "node:net";
 import { domainToASCII } from "node:url";
-import { PostwireError } from "@postwire/channel";
+import { invalidArgument } from "@postwire/channel";
 import { connectTunnel } from "./connect-tunnel.ts";
 import { Connection } from "./connection.ts";
 import { aborted, dialFailed } from "./errors.ts";
@@ -48,7 +48,7 @@ export async function dialSocket(options: DialOptions): Promise<Socket> {
   const proxy = options.proxy ? proxyOf(options.proxy) : undefined;
   const secure = options.tls ? tlsClient(tlsOptionsOf(options), target.host, target.peer) : undefined;
   if (/[^\t -~\x80-\xff]/.test(options.proxyAuthorization ?? "")) {
-    throw invalid("proxyAuthorization holds a character that a header cannot.");
+    throw invalidArgument("proxyAuthorization holds a character that a header cannot.");
   }
   if (signal?.aborted) throw aborted(signal);
 
@@ -106,19 +106,15 @@ interface Target {
 
 function targetOf({ host, port }: { host: string; port: number }): Target {
   if (typeof host !== "string" || host === "" || !Number.isInteger(port) || port < 1 || port > 65_535) {
-    throw invalid("Dialling needs a host, and a port from 1 to 65535.");
+    throw invalidArgument("Dialling needs a host, and a port from 1 to 65535.");
   }
   const bare = host.replace(/^\[(.*)\]$/, "$1");
   if (isIPv6(bare)) return { host: bare, port, peer: `[${bare}]:${port}` };
   // The name goes into a CONNECT line, or into a SOCKS field of 255 bytes.
   const name = /[^\p{ASCII}]/u.test(bare) ? domainToASCII(bare) : bare;
   if (!/^[\w.-]{1,255}$/.test(name))
-    throw invalid(`${JSON.stringify(host)} is not a host name or an address.`);
+    throw invalidArgument(`${JSON.stringify(host)} is not a host name or an address.`);
   return { host: name, port, peer: `${name}:${port}` };
-}
-
-function invalid(message: string): PostwireError {
-  return new PostwireError("INVALID_ARGUMENT", message, { kind: "usage" });
 }
 
 function tlsOptionsOf({ ca, cert, key, servername, pin, tls }: DialOptions): TlsOptions {

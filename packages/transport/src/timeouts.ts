@@ -1,4 +1,4 @@
-import { PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError } from "@postwire/channel";
 
 /** Limits on waiting, in milliseconds. 0 and `Infinity` mean no limit. */
 export interface Timeouts {
@@ -23,9 +23,7 @@ export function timeoutsOf(timeout: Timeout | undefined, defaults: Timeouts = DE
   const pick = (name: keyof Timeouts): number => {
     const value = given?.[name] ?? defaults[name];
     if (typeof value === "number" && value >= 0) return value > LONGEST_TIMER ? 0 : value;
-    throw new PostwireError("INVALID_ARGUMENT", `timeout.${name} must be a number of milliseconds.`, {
-      kind: "usage",
-    });
+    throw invalidArgument(`timeout.${name} must be a number of milliseconds.`);
   };
   return { connect: pick("connect"), idle: pick("idle"), total: pick("total") };
 }

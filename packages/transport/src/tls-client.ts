@@ -7,7 +7,7 @@ import {
   type SecureContext,
   type TLSSocket,
 } from "node:tls";
-import { asBuffer, PostwireError } from "@postwire/channel";
+import { asBuffer, PostwireError, utf16Of } from "@postwire/channel";
 import { handshakeFailed, tlsError } from "./errors.ts";
 
 /** Whom to trust, and how to prove oneself. Certificates and keys are PEM. */
@@ -110,7 +110,7 @@ function contextOf({ ca, cert, key }: TlsOptions): SecureContext {
 /** OpenSSL skips, without a word, a block that is indented, in UTF-16 or broken by blank lines. */
 function pemOf(input: string | Uint8Array): string {
   const bytes = asBuffer(input);
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)];
+  const encoding = utf16Of(bytes);
   const lines = new TextDecoder(encoding).decode(bytes).split(/[\r\n]+/);
   return `${lines.flatMap((line) => line.trim() || []).join("\n")}\n`;
 }

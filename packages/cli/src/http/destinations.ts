@@ -1,10 +1,9 @@
 import { lstatSync, mkdirSync } from "node:fs";
 import { extname, join, resolve } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, reasonOf } from "@postwire/channel";
 import { safeFilename } from "@postwire/mime";
 import { usageError } from "../arguments.ts";
-import { reasonOf } from "../files.ts";
 import type { HttpFlags } from "./flags.ts";
 
 /** The file for each URL, or `undefined` for standard output. */

@@ -1,4 +1,4 @@
-import { invalid } from "../errors.ts";
+import { invalidArgument } from "@postwire/channel";
 import type { Authenticator, Credentials } from "./authenticator.ts";
 
 /** RFC 7617. */
@@ -12,6 +12,6 @@ export const basic: Authenticator = {
 
 function headerOf({ user, password = "" }: Credentials): string | undefined {
   if (user === undefined) return undefined;
-  if (user.includes(":")) throw invalid("Basic authentication allows no colon in the user name.");
+  if (user.includes(":")) throw invalidArgument("Basic authentication allows no colon in the user name.");
   return `Basic ${Buffer.from(`${user}:${password}`).toString("base64")}`;
 }

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from "node:crypto";
-import { invalid } from "../errors.ts";
+import { invalidArgument } from "@postwire/channel";
 import type { Authenticator, Challenge } from "./authenticator.ts";
 
 /** Node's name for each algorithm, the weakest first. */
@@ -49,7 +49,9 @@ export function digestWith(makeNonce: () => string): Authenticator {
         const request = [method, target];
         if (qop === "auth-int") {
           if (!body)
-            throw invalid("The server's Digest (auth-int) covers the body, so that must be in memory.");
+            throw invalidArgument(
+              "The server's Digest (auth-int) covers the body, so that must be in memory.",
+            );
           request.push(createHash(hash).update(body).digest("hex"));
         }
         const count = (++uses).toString(16).padStart(8, "0");

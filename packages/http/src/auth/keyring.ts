@@ -1,4 +1,4 @@
-import { invalid } from "../errors.ts";
+import { invalidArgument } from "@postwire/channel";
 import { Recent } from "../recent.ts";
 import type { Auth, Authenticator, Authorization, Challenge, Credentials } from "./authenticator.ts";
 import { basic } from "./basic.ts";
@@ -22,7 +22,9 @@ export class Keyring {
     this.#auth = auth;
     this.#origins = auth ? originsOf(auth) : [];
     if (auth && typeof auth !== "function" && this.#origins.length === 0) {
-      throw invalid('A pipeline\'s auth must say whom it is for: add origins: ["https://example.com"].');
+      throw invalidArgument(
+        'A pipeline\'s auth must say whom it is for: add origins: ["https://example.com"].',
+      );
     }
   }
 
@@ -95,11 +97,12 @@ export class Keyring {
 export function originsOf(auth: Auth): string[] {
   if (typeof auth === "function") return [];
   if (typeof auth.user !== "string" && typeof auth.token !== "string") {
-    throw invalid("auth must be { user, password }, { token } or a function.");
+    throw invalidArgument("auth must be { user, password }, { token } or a function.");
   }
   return [auth.origins ?? []].flat().map((given) => {
     const origin = URL.canParse(String(given)) ? new URL(given).origin : "null";
-    if (origin === "null") throw invalid("Each of auth.origins must be a URL, such as https://example.com.");
+    if (origin === "null")
+      throw invalidArgument("Each of auth.origins must be a URL, such as https://example.com.");
     return origin;
   });
 }

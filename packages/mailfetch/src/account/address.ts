@@ -1,5 +1,5 @@
 import { domainToASCII } from "node:url";
-import { invalidArgument } from "../errors.ts";
+import { invalidArgument } from "@postwire/channel";
 
 /** What a `pop3s://` or `pop3://` URL says. */
 export interface AccountAddress {

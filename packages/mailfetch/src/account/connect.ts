@@ -1,5 +1,5 @@
+import { invalidArgument } from "@postwire/channel";
 import { Pop3Client, type Timeout, type TlsOptions } from "@postwire/pop3";
-import { invalidArgument } from "../errors.ts";
 import { parseAccountUrl } from "./address.ts";
 import { type SecretOptions, type Secrets, secretsOf } from "./secrets.ts";
 

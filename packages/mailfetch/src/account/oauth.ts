@@ -1,6 +1,5 @@
-import { PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError } from "@postwire/channel";
 import type { Timeout, TlsOptions } from "@postwire/pop3";
-import { invalidArgument } from "../errors.ts";
 import { inTurn, readRefreshToken, saveRefreshToken } from "./refresh-token-file.ts";
 
 /** A client of an OAuth 2 token endpoint (RFC 6749). */

@@ -1,8 +1,8 @@
 import { readFile, realpath, writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, reasonOf } from "@postwire/channel";
 import { replaceFile } from "../disk/durable.ts";
-import { onDisk, reasonOf } from "../errors.ts";
+import { onDisk } from "../errors.ts";
 import { decodeSaved } from "../saved-text.ts";
 
 const turns = new Map<string, Promise<unknown>>();

@@ -1,4 +1,4 @@
-import { invalidArgument } from "../errors.ts";
+import { invalidArgument } from "@postwire/channel";
 import { DeliveryRefused, type DirectDestination } from "./destination.ts";
 import { runOnMail } from "./mail-command.ts";
 

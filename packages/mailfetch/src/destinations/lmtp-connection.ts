@@ -1,7 +1,6 @@
 import { once } from "node:events";
 import { connect, type NetConnectOpts, type Socket } from "node:net";
-import { InChannel, OutChannel, PostwireError } from "@postwire/channel";
-import { reasonOf } from "../errors.ts";
+import { InChannel, OutChannel, PostwireError, reasonOf } from "@postwire/channel";
 
 export interface Reply {
   code: number;

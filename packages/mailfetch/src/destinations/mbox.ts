@@ -1,10 +1,10 @@
 import { closeSync, existsSync, openSync, readlinkSync, realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError } from "@postwire/channel";
 import { FILE_MODE, makeFolders } from "../disk/durable.ts";
 import { readAt } from "../disk/file-range.ts";
 import { fileNameFor } from "../disk/names.ts";
-import { invalidArgument, onDisk } from "../errors.ts";
+import { onDisk } from "../errors.ts";
 import { toLf } from "../line-ends.ts";
 import type { StagedDestination, Staging } from "./destination.ts";
 import { envelopeSender } from "./envelope-sender.ts";

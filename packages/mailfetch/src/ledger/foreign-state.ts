@@ -1,7 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { basename } from "node:path";
-import { PostwireError } from "@postwire/channel";
-import { reasonOf } from "../errors.ts";
+import { PostwireError, reasonOf } from "@postwire/channel";
 import { decodeSaved } from "../saved-text.ts";
 
 /** What another fetcher has seen of one account. */

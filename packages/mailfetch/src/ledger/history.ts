@@ -1,4 +1,4 @@
-import { invalidArgument } from "../errors.ts";
+import { invalidArgument } from "@postwire/channel";
 import type { Entry, Ledger, LedgerSession } from "./ledger.ts";
 
 const ENTRIES_PER_CALL = 2000;

@@ -1,4 +1,4 @@
-import { invalidArgument } from "../errors.ts";
+import { invalidArgument } from "@postwire/channel";
 
 export interface Rule {
   text: string;
