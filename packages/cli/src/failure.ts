@@ -18,7 +18,12 @@ export const EXIT_STATUS: Readonly<Record<ErrorKind, number>> = {
 };
 const INTERNAL_ERROR = 70;
 
-export function exitStatusOf(error: unknown): number {
+/** The status of several jobs: the first failure's that is not "try again later", else that, else 0. */
+export function overallStatus(statuses: readonly number[]): number {
+  return statuses.find((status) => status !== 0 && status !== EXIT_STATUS.temporary) ?? Math.max(...statuses);
+}
+
+function exitStatusOf(error: unknown): number {
   if (error instanceof PostwireError) return EXIT_STATUS[error.kind];
   return error instanceof Error && "syscall" in error ? EXIT_STATUS.disk : INTERNAL_ERROR;
 }

@@ -5,7 +5,7 @@ import { type FetchOptions, fetchMail } from "@postwire/mailfetch";
 import { Pop3Error } from "@postwire/pop3";
 import { CONNECTION_HINTS } from "../account/connection-flags.ts";
 import { type Command, defineCommand } from "../command.ts";
-import { EXIT_STATUS, type Hints, reportFailure } from "../failure.ts";
+import { EXIT_STATUS, type Hints, overallStatus, reportFailure } from "../failure.ts";
 import { type Account, selectAccounts } from "../fetch/accounts.ts";
 import { ACCOUNT_FLAGS } from "../fetch/flags.ts";
 import { fetchOptions } from "../fetch/options.ts";
@@ -53,9 +53,7 @@ export const command: Command = defineCommand({
         fetchOne(account, prepared[index] as Promise<FetchOptions>, progress, signal),
       ),
     );
-    return (
-      statuses.find((status) => status !== 0 && status !== EXIT_STATUS.temporary) ?? Math.max(...statuses)
-    );
+    return overallStatus(statuses);
   },
 });
 

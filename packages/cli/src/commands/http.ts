@@ -3,7 +3,7 @@ import { OutChannel } from "@postwire/channel";
 import { type HttpCall, Pipeline, type ResponseHead } from "@postwire/http";
 import { usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
-import { EXIT_STATUS, reportFailure } from "../failure.ts";
+import { overallStatus, reportFailure } from "../failure.ts";
 import { destinationsOf } from "../http/destinations.ts";
 import { FLAGS, type HttpFlags } from "../http/flags.ts";
 import { inOrder } from "../http/in-order.ts";
@@ -70,7 +70,7 @@ async function run(flags: HttpFlags, operands: string[]): Promise<number> {
     // Only a signal closes the pipeline this early.
     if (!failure || transfer.call.error?.code === "HTTP_PIPELINE_CLOSED") continue;
     const own = reportFailure(failure, HINTS, `postwire: ${shown(transfer.call.url)}`);
-    if (status === 0 || status === EXIT_STATUS.temporary) status = own;
+    status = overallStatus([status, own]);
   }
   meter.clear();
   await pipeline.close();

@@ -1,4 +1,5 @@
 import type { InChannel } from "@postwire/channel";
+import type { Message } from "@postwire/mime";
 import type { RunOptions } from "../options.ts";
 import { parseRule, type Rule } from "./header-rule.ts";
 import type { Listed } from "./listing.ts";
@@ -28,7 +29,8 @@ export class Chooser {
       if ((message.size ?? 0) > this.#maxSize)
         reasons.set(message, `It is larger than ${this.#maxSize} bytes.`);
     }
-    if (this.#match.length + this.#skip.length === 0) return reasons;
+    if (this.#match.length + this.#skip.length === 0 || reasons.size === messages.length) return reasons;
+    const { parse } = await import("@postwire/mime");
     let unjudged = messages.filter((message) => !reasons.has(message));
     const options = { waitForReader: true };
     // Without TOP, the header comes with the whole message.
@@ -37,7 +39,9 @@ export class Chooser {
       for (const [message, body] of new ReadAhead(unjudged, ({ number }) => ask(number))) {
         memory.current = message;
         try {
-          const reason = await this.#judge(await headerOf(body));
+          const reason = this.#judge(
+            await parse(await headerOf(body), { maxHeaderBytes: 2 * MAX_HEADER_BYTES }),
+          );
           if (reason) reasons.set(message, reason);
         } catch (error) {
           unlessRefused(error);
@@ -52,9 +56,7 @@ export class Chooser {
     return reasons;
   }
 
-  async #judge(header: Buffer): Promise<string | undefined> {
-    const { parse } = await import("@postwire/mime");
-    const { headers } = await parse(header, { maxHeaderBytes: 2 * MAX_HEADER_BYTES });
+  #judge({ headers }: Message): string | undefined {
     const meets = ({ header: name, pattern }: Rule): boolean =>
       headers.getAll(name).some((value) => pattern.test(value));
     const skip = this.#skip.find(meets);

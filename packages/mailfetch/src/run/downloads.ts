@@ -34,7 +34,6 @@ export async function downloadAll(
         const fate = await transfer(visit, identities, message, body);
         memory.current = undefined;
         remember(visit, message, fate);
-        visit.retrievedInVain ||= fate === "refused" || fate === "passed-over";
       }
       leftSome = bodies.leftSome;
     }
@@ -46,16 +45,29 @@ export async function downloadAll(
   return leftSome;
 }
 
-function remember({ run, memory }: Visit, message: Listed, fate: Fate): void {
-  if (fate === "taken" || fate === "passed-over") memory.allowance--;
-  if (fate === "taken") memory.progress++;
-  if (fate === "taken" && deletesAtOnce(run.options)) memory.owesDeletions = true;
-  if (fate === "known") memory.checked.add(message.label);
-  else if (fate !== "taken") memory.left.add(message.label);
-  if (message.hash && (fate === "refused" || fate === "passed-over")) memory.leftHashes.add(message.hash);
-  if (fate !== "undeletable") return;
-  if (!memory.sawUndeletable) run.tally.notice("The server confirms deletions, but keeps the mail.");
-  memory.sawUndeletable = true;
+function remember(visit: Visit, message: Listed, fate: Fate): void {
+  const { run, memory } = visit;
+  switch (fate) {
+    case "taken":
+      memory.allowance--;
+      memory.progress++;
+      memory.owesDeletions ||= deletesAtOnce(run.options);
+      return;
+    case "known":
+      memory.checked.add(message.label);
+      return;
+    case "undeletable":
+      memory.left.add(message.label);
+      if (!memory.sawUndeletable) run.tally.notice("The server confirms deletions, but keeps the mail.");
+      memory.sawUndeletable = true;
+      return;
+    case "passed-over":
+    case "refused":
+      if (fate === "passed-over") memory.allowance--;
+      memory.left.add(message.label);
+      if (message.hash) memory.leftHashes.add(message.hash);
+      visit.retrievedInVain = true;
+  }
 }
 
 /** Gives a test of whether one more message belongs to this connection. */

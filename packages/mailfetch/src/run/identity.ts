@@ -21,6 +21,11 @@ function uidOf(entry: Entry): string {
   return entry.uid ?? entry.key;
 }
 
+/** Whether the entry's UID was gone, or may have been, and so could have been given to other mail. */
+export function mayBeReassigned({ hash, deleted, deleting, absentSince }: Entry): boolean {
+  return Boolean(deleted || (hash && (deleting || absentSince !== undefined)));
+}
+
 export function newEntry(
   message: Listed,
   state: Entry["state"],
@@ -125,9 +130,7 @@ export class Identities {
   }
 
   #isSame(message: Listed, entry: Entry): boolean {
-    if (entry.deleted) return false;
-    // A UID that was gone, or may have been, could have been given to other mail.
-    if (entry.hash && (entry.deleting || entry.absentSince !== undefined)) return false;
+    if (mayBeReassigned(entry)) return false;
     if (message.size !== undefined && entry.size !== undefined) return message.size === entry.size;
     // With no sizes to compare, a UID is enough to pass a message over, but not to delete it.
     return !entry.hash || !this.#rules.isDue(entry);

@@ -1,6 +1,6 @@
 import type { History } from "../ledger/history.ts";
 import type { Entry } from "../ledger/ledger.ts";
-import { newEntry } from "./identity.ts";
+import { mayBeReassigned, newEntry } from "./identity.ts";
 import type { Listed } from "./listing.ts";
 
 /** Where a UID now names other content, keeps the entry that had it: its message may turn up under another. */
@@ -17,8 +17,7 @@ export function relabel(history: History, message: Listed, known: Entry): Entry 
   if (entry.uid !== undefined && entry.uid === known.uid) entry.key = known.key;
   const stored = history.entries.get(entry.key);
   const current = stored && stored.hash === entry.hash && stored.size === entry.size;
-  if (!current || stored.deleting || stored.deleted || stored.absentSince !== undefined)
-    history.defer([entry]);
+  if (!current || mayBeReassigned(stored)) history.defer([entry]);
   for (const key of [known.key, spareKey(known)]) {
     // The old key may by now name another message.
     if (key !== entry.key && history.entries.get(key)?.hash === known.hash) history.deferForget(key);
