@@ -12,5 +12,12 @@ export default defineConfig({
     maxWorkers: "100%",
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    // Only code that runs in the tests' own processes is counted, and so not the built command.
+    coverage: {
+      include: ["packages/*/src/**/*.ts"],
+      exclude: ["**/*.generated.ts"],
+      reporter: ["text-summary", "html", "json"],
+      reportOnFailure: true,
+    },
   },
 });

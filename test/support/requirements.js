@@ -30,12 +30,16 @@ export function cannotMount() {
   return spawnSync("unshare", ["-m", "mount", "-t", "tmpfs", "none", tmpdir()]).status !== 0;
 }
 
-/** The path of a set of public test files, which live outside the repository; undefined if absent. */
+/**
+ * The path of a set of public test files, which live outside the repository; undefined if absent.
+ * Under .ci/run, a set that is absent from a folder of such sets is a failure.
+ */
 export function corpus(name) {
   const root =
     process.env.POSTWIRE_CORPORA ?? fileURLToPath(new URL("../../../shared/corpora", import.meta.url));
   const path = join(root, name);
   if (existsSync(path)) return path;
+  if (process.env.POSTWIRE_NO_SKIP && existsSync(root)) throw new Error(`${root} has no ${name} corpus.`);
   process.stderr.write(
     `Skipping what needs the ${name} corpus: set POSTWIRE_CORPORA to the folder that holds it\n`,
   );
