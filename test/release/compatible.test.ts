@@ -1,10 +1,13 @@
-// api-0.1.0/ has the interface reports of commit 0976f7b, the first release. They never change.
+// api-0.1.0/ has the interface reports of commit 0976f7b, the first release, and api-8b1e569/ those of that commit.
+// They never change.
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT } from "../support/processes.js";
 
-const RELEASED = join(import.meta.dirname, "api-0.1.0");
+const REPORTS = ["api-0.1.0", "api-8b1e569"].flatMap((release) =>
+  readdirSync(join(import.meta.dirname, release)).map((name) => [name, release]),
+);
 
 /** Each declaration by its kind and name, as its lines. A class or interface has one for each member. */
 function declarationsOf(path) {
@@ -25,13 +28,17 @@ function declarationsOf(path) {
   return declarations;
 }
 
-/** Whether a line is the old one, with at most more members in its unions. */
+/** Whether a line is the old one, with at most more members in its unions, more optional parameters or more bases. */
 function isAsWide(old, line) {
   const more = String.raw`(?:\s*\| (?:"[^"]*"|\w+|\([^()]*(?:\([^()]*\))?[^()]*\)))*`;
-  const tokens = old.trim().split(/(?= \||[,;)])/);
-  return new RegExp(`^${tokens.map((token) => token.replace(/[^\w\s]/g, "\\$&")).join(more)}$`).test(
-    line.trim(),
-  );
+  const optional = String.raw`(?:(?:, )?_\?: [^(),]+(?:<[^()]*>)?)*`;
+  const bases = String.raw`(?:(?: extends|,| implements) [\w<>", |]+)?`;
+  const gaps = { " |": more, ",": more, ";": more, ")": more + optional, " {": bases };
+  const pattern = old
+    .trim()
+    .split(/( \||[,;)]| \{$)/)
+    .map((token) => (gaps[token] ?? "") + token.replace(/[^\w\s]/g, "\\$&"));
+  return new RegExp(`^${pattern.join("")}$`).test(line.trim());
 }
 
 function lossesBetween(before, after) {
@@ -42,8 +49,8 @@ function lossesBetween(before, after) {
   );
 }
 
-test.each(readdirSync(RELEASED))("%s has only gained", (name) => {
-  const before = declarationsOf(join(RELEASED, name));
+test.each(REPORTS)("%s has only gained since %s", (name, release) => {
+  const before = declarationsOf(join(import.meta.dirname, release, name));
   expect(before.size).toBeGreaterThan(0);
   expect(lossesBetween(before, declarationsOf(join(ROOT, "api", name)))).toEqual([]);
 });
@@ -52,7 +59,25 @@ test.each([
   ["a?: string;", "a?: string | number;", true],
   ["a?: string | number;", "a?: string;", false],
   ["a?: string;", "a: string;", false],
-  ["f(a: A): void;", "f(a: A, b: B): void;", false],
+  ["f(_: A): void;", "f(_: A, _: B): void;", false],
+  ["f(_: A): void;", "f(_: A, _?: B): void;", true],
+  ["f(): void;", "f(_?: B): void;", true],
+  ["f(_?: B): void;", "f(): void;", false],
+  ["export interface A {", "export interface A extends B {", true],
+  ["export interface A extends B {", "export interface A {", false],
 ])("from %j to %j is a gain: %s", (old, line, isGain) => {
   expect(isAsWide(old, line)).toBe(isGain);
+});
+
+test("the loss of any one line of a report is noticed", () => {
+  const before = declarationsOf(join(import.meta.dirname, "api-8b1e569", "base64.api.md"));
+  for (const [name, lines] of before) {
+    for (const lost of lines) {
+      const after = new Map(before).set(
+        name,
+        lines.filter((line) => line !== lost),
+      );
+      expect(lossesBetween(before, after)).toContain(`${name}: ${lost.trim()}`);
+    }
+  }
 });

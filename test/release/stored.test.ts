@@ -1,8 +1,8 @@
 // The samples in stored/ never change. CONTRIBUTING.md lists every stored format, with the test that opens it.
-import { cpSync, existsSync, readFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { MemoryCookieJar } from "@postwire/http";
-import { exec, fetchMail, mbox, route } from "@postwire/mailfetch";
+import { exec, fetchMail, fileLedger, maildir, mbox, route, store } from "@postwire/mailfetch";
 import { describe, expect, test } from "vitest";
 import { readConfig } from "../../packages/cli/src/fetch/config.ts";
 import { readConfig as readServices } from "../../packages/cli/src/supervise/config.ts";
@@ -10,7 +10,7 @@ import { readSiteFile } from "../../packages/cli/src/web/site-file.ts";
 import { readRefreshToken } from "../../packages/mailfetch/src/oauth/refresh-token-file.ts";
 import { startFakeImap } from "../support/fake-imap.js";
 import { startFakePop3 } from "../support/fake-pop3.js";
-import { basket, crlf, letter, listed, readMbox } from "../support/mail.js";
+import { basket, crlf, letter, listed, readMaildir, readMbox } from "../support/mail.js";
 import { testFolder } from "../support/test-folder.js";
 
 const sample = (name) => join(import.meta.dirname, "stored", name);
@@ -59,6 +59,46 @@ test("an mbox that a killed run left in the middle of a message is mended from i
 
   await fetchMail({ ...server.account, to: mbox(join(folder, "inbox")) });
   expect([readMbox(join(folder, "inbox")), server.sent("RETR")]).toEqual([[A, B, C], []]);
+});
+
+describe("a run under a lease that was killed after delivering the first of three, which was then read and removed,", () => {
+  /** Goes on under the next lease. Gives the mail that arrives, and what was downloaded for it. */
+  async function goOn(change) {
+    const folder = testFolder();
+    cpSync(sample("leased-run-1"), folder, { recursive: true });
+    change?.(folder);
+    const server = await startFakePop3({ messages: listed([A, B, C]) });
+    const lease = { issuer: "sample", epoch: 8, lost: new AbortController().signal, confirm: async () => {} };
+    const open = async (account) =>
+      Object.assign(await fileLedger(join(folder, "ledger")).open(account), { lease });
+    await fetchMail({ ...server.account, ledger: { open }, to: maildir(join(folder, "Mail")) });
+    return [readMaildir(join(folder, "Mail")).sort(), server.sent("RETR")];
+  }
+
+  test("is finished from its staged files", async () => {
+    expect(await goOn()).toEqual([[B, C], []]);
+  });
+
+  test("is known by its mark, without which the first counts as undelivered", async () => {
+    const removeMark = (folder) =>
+      rmSync(
+        join(
+          folder,
+          readdirSync(folder, { recursive: true }).find((name) => name.endsWith(".run")),
+        ),
+      );
+    expect(await goOn(removeMark)).toEqual([[A, B, C], ["RETR 1"]]);
+  });
+});
+
+test("mail that comes to a store again gets the names that it has there", async () => {
+  const folder = testFolder();
+  cpSync(sample("store-1"), folder, { recursive: true });
+  const server = await startFakePop3({ messages: listed([A, B, C]) });
+
+  await fetchMail({ ...server.account, state: testFolder(), to: store(`file://${folder}`) });
+  expect(server.sent("RETR")).toHaveLength(3);
+  expect(readdirSync(folder)).toEqual(readdirSync(sample("store-1")));
 });
 
 describe("a configuration is read", () => {
