@@ -1,11 +1,13 @@
 import { execFileSync } from "node:child_process";
-import { chownSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { makeAuthority } from "./certificates.js";
+import { otherClient } from "./other-client.js";
 import { freePorts, startDaemon } from "./processes.js";
 import { missing } from "./requirements.js";
 import { makeFolder, removeFolder } from "./scratch.js";
+import { serverMaildir } from "./server-maildir.js";
 
 export const PASSWORD = "correct-horse";
 export const noDovecot = () => missing("/usr/lib/dovecot/pop3", "dovecot-pop3d");
@@ -111,23 +113,12 @@ export async function startDovecot({ extra = "", names, imap } = {}) {
   let users = 0;
   function mailbox(messages = [], user = `user${++users}`) {
     const home = join(folder, "mail", user);
-    for (const path of ["", "cur", "new", "tmp"].map((name) => join(home, name))) {
-      mkdirSync(path, { recursive: true });
-      chownSync(path, uid, gid);
-    }
-    let count = 0;
-    const add = (message) => {
-      const name = `${1_700_000_000 + ++count}.M${count}.test`;
-      writeFileSync(join(home, "tmp", name), message);
-      renameSync(join(home, "tmp", name), join(home, "new", name));
-    };
-    for (const message of messages) add(message);
     const login = `${encodeURIComponent(user)}@localhost`;
     return {
       user,
       home,
-      add,
-      count: () => readdirSync(join(home, "new")).length + readdirSync(join(home, "cur")).length,
+      ...serverMaildir(home, { uid, gid }, messages),
+      imap: (...commands) => otherClient({ port: imapPort, user, password: PASSWORD }, commands),
       url: `pop3s://${login}:${tlsPort}`,
       imapUrl: `imaps://${login}:${imapsPort}`,
       startTlsImapUrl: `imap://${login}:${imapPort}`,
