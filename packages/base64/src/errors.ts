@@ -5,7 +5,7 @@ export class Base64Error extends PostwireError {
   /** Where the fault is, in bytes from the start of the whole input. */
   readonly offset: number;
   /** What is wrong, without where: for callers that count places their own way. */
-  readonly reason: string;
+  override readonly reason: string;
 
   constructor(code: string, reason: string, offset: number) {
     super(code, `Bad Base64 at offset ${offset}: ${reason}.`);

@@ -18,6 +18,8 @@ export interface PostwireErrorOptions {
   kind?: ErrorKind;
   /** The error that led to this one. */
   cause?: unknown;
+  /** What to do about it. It becomes the second line of the message. */
+  advice?: string | undefined;
 }
 
 /** The base of every error that Postwire raises. Match on `code`: it is stable, the message is not. */
@@ -26,14 +28,42 @@ export class PostwireError extends Error {
   readonly code: string;
   /** Its broad class. */
   readonly kind: ErrorKind;
+  /** What went wrong: the first line of the message. */
+  declare readonly reason: string;
+  /** What to do about it, if anything is known: the rest of the message. */
+  declare readonly advice: string | undefined;
 
-  /** The message names the cause; a second line may say what to do. */
+  /** The message names the cause. What to do is `options.advice`, or a second line. */
   constructor(code: string, message: string, options: PostwireErrorOptions = {}) {
-    super(message, options.cause === undefined ? undefined : { cause: options.cause });
+    const text = options.advice ? `${message}\n${options.advice}` : message;
+    super(text, options.cause === undefined ? undefined : { cause: options.cause });
     this.code = code;
     this.kind = options.kind ?? "data";
-    Object.defineProperty(this, "name", { value: new.target.name, configurable: true, writable: true });
+    const { reason, advice } = partsOf(this.message);
+    // These repeat what a printed error shows already, so they are not enumerable.
+    for (const [name, value] of Object.entries({ name: new.target.name, reason, advice }))
+      Object.defineProperty(this, name, { value, configurable: true, writable: true });
   }
+}
+
+function partsOf(message: string): { reason: string; advice: string | undefined } {
+  const end = message.indexOf("\n");
+  if (end < 0) return { reason: message, advice: undefined };
+  return { reason: message.slice(0, end), advice: message.slice(end + 1) };
+}
+
+/**
+ * The same failure with another kind, reason or advice, for a caller that knows more of the circumstances.
+ * The result keeps the class, code, cause and fields of `error`, which is left as it is.
+ */
+export function restate<E extends PostwireError>(
+  error: E,
+  changes: { kind?: ErrorKind | undefined; reason?: string | undefined; advice?: string | undefined },
+): E {
+  const before = partsOf(error.message);
+  const { kind = error.kind, reason = before.reason, advice = before.advice } = changes;
+  const parts = [error.code, reason, { advice, cause: error.cause }];
+  return Object.assign(Reflect.construct(PostwireError, parts, error.constructor), error, { kind });
 }
 
 export function channelClosed(): PostwireError {

@@ -1,11 +1,10 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { inspect } from "node:util";
-import { aborted, InChannel, PostwireError } from "@postwire/channel";
+import { aborted, Inbox, InChannel, PostwireError } from "@postwire/channel";
 import { Variables } from "../cgi/variables.ts";
 import { declaredLength } from "../handler/declared-length.ts";
 import type { PlainResponse } from "../handler/handler.ts";
 import { failureResponse, RequestError } from "../handler/request-error.ts";
-import { Inbox } from "../inbox.ts";
 import { decodePairs } from "../protocol/pairs.ts";
 import { PROTOCOL_STATUS, RecordBatch, ROLE, TYPE } from "../protocol/records.ts";
 import { encodeHead } from "../protocol/response-head.ts";

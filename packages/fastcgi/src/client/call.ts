@@ -1,6 +1,5 @@
-import { aborted, InChannel, PostwireError, reasonOf } from "@postwire/channel";
+import { aborted, Inbox, type InboxOwner, InChannel, PostwireError, reasonOf } from "@postwire/channel";
 import { appendAll, headerOf } from "../handler/raw-headers.ts";
-import { Inbox, type InboxOwner } from "../inbox.ts";
 import {
   badRecord,
   decodeEndRequest,

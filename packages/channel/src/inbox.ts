@@ -1,11 +1,12 @@
-import { type ChunkReader, Queue } from "@postwire/channel";
+import { Queue } from "./queue.ts";
+import type { ChunkReader } from "./readers.ts";
 
 /** How far a stream runs ahead of its reader before the sender is slowed. */
 const FULL_BYTES = 256 * 1024;
 /** A small piece keeps the whole chunk that it came in alive, so their number is bounded too. */
 const FULL_PIECES = 128;
 
-/** What an inbox tells the owner of the socket that fills it. */
+/** What an inbox tells whoever fills it. */
 export interface InboxOwner {
   /** It became full, or has room again. */
   onPressure(full: boolean): void;
@@ -15,27 +16,33 @@ export interface InboxOwner {
   onClose?(): void;
 }
 
-/** One FastCGI stream, between the connection that pushes its pieces and the channel that pulls them. */
+/** Bytes between a source that pushes them and a reader that pulls them. `new InChannel(inbox)` reads it. */
 export class Inbox implements ChunkReader {
   readonly #owner: InboxOwner;
   readonly #pieces = new Queue<Buffer>();
+  readonly #fullBytes: number;
   #bytes = 0;
   #full = false;
   #outcome: "end" | Error | undefined;
   #wake: (() => void) | undefined;
 
-  constructor(owner: InboxOwner) {
+  /** It is full from `fullBytes`, by default 256 KiB, or 128 pieces, until all of that has been read. */
+  constructor(owner: InboxOwner, fullBytes: number = FULL_BYTES) {
+    this.#fullBytes = fullBytes;
     this.#owner = owner;
   }
 
+  /** Whether the source should pause. */
   get full(): boolean {
     return this.#full;
   }
 
+  /** Whether the reader waits for more. */
   get waiting(): boolean {
     return this.#wake !== undefined;
   }
 
+  /** Adds a piece, even when full. After the end it is dropped. */
   push(piece: Buffer): void {
     if (this.#outcome || piece.length === 0) return;
     this.#pieces.push(piece);
@@ -60,6 +67,7 @@ export class Inbox implements ChunkReader {
     return this.#outcome !== undefined && this.#pieces.length === 0;
   }
 
+  /** The next piece, or `null` at a clean end. */
   read(): Buffer | null | Promise<Buffer | null> {
     const piece = this.#pieces.shift();
     if (piece) {
@@ -76,6 +84,7 @@ export class Inbox implements ChunkReader {
     return changed.then(() => this.read());
   }
 
+  /** Drops the rest, and tells the owner. */
   close(): void {
     this.#pieces.drain();
     this.end();
@@ -84,7 +93,7 @@ export class Inbox implements ChunkReader {
 
   #changed(): void {
     if (this.#outcome) this.#setFull(false);
-    else if (this.#bytes >= FULL_BYTES || this.#pieces.length >= FULL_PIECES) this.#setFull(true);
+    else if (this.#bytes >= this.#fullBytes || this.#pieces.length >= FULL_PIECES) this.#setFull(true);
     const wake = this.#wake;
     if (!wake) return;
     this.#wake = undefined;

@@ -1,7 +1,39 @@
 import { invalidArgument } from "./errors.ts";
+import type { OptionRule } from "./option-rules.ts";
+
+/** A rule for each option of an interface. The compiler refuses a table that lacks one, or has one too many. */
+export type OptionTable<Options> = { readonly [Name in keyof Options]-?: OptionRule };
+
+/** How {@link checkOptions} complains. */
+export interface OptionCheck {
+  /** Default `"refuse"`. `"warn"` is for a released function that ignored unknown names. */
+  unknown?: "refuse" | "warn" | undefined;
+  /** Goes before the name of an option with a bad value, as `reconnect.` does. */
+  prefix?: string | undefined;
+  /** Makes the error for a bad value. By default it is a plain `INVALID_ARGUMENT`. */
+  error?: ((message: string) => Error) | undefined;
+}
 
 const MAX_WARNINGS = 100;
 const warned = new Set<string>();
+
+/** Checks the names of options as {@link checkOptionNames} does, and each value by its rule in the table. */
+export function checkOptions(
+  owner: string,
+  options: object | undefined,
+  table: Readonly<Record<string, OptionRule>>,
+  { unknown, prefix = "", error = invalidArgument }: OptionCheck = {},
+): void {
+  if (typeof options !== "object" || options === null) return;
+  if (!Object.keys(options).every((name) => Object.hasOwn(table, name)))
+    checkOptionNames(owner, options, new Set(Object.keys(table)), unknown);
+  for (const name in table) {
+    const value = (options as Record<string, unknown>)[name];
+    const rule = table[name] as OptionRule;
+    if (value !== undefined && !rule.accepts(value))
+      throw error(`${prefix}${name} must be ${rule.expected}.`);
+  }
+}
 
 /**
  * Keeps a misspelt option from being ignored in silence. `owner` names the function in the message.
