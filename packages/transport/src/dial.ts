@@ -1,6 +1,6 @@
 import { isIPv6, type Socket } from "node:net";
 import { domainToASCII } from "node:url";
-import { aborted, checkOptionNames, invalidArgument } from "@postwire/channel";
+import { aborted, checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import { addressesOf, connectTcp, connectUnix } from "./connect.ts";
 import { Connection } from "./connection.ts";
 import { dialFailed, ignore } from "./errors.ts";
@@ -9,7 +9,7 @@ import { checkAuthorization, connectTunnel } from "./proxy/connect-tunnel.ts";
 import { checkSocketPath } from "./socket-path.ts";
 import { type Timeout, timedOut, timeoutsOf } from "./timeouts.ts";
 import { tlsClient } from "./tls/client.ts";
-import { overlay, TLS_OPTIONS, type TlsOptions } from "./tls/options.ts";
+import { overlay, TLS_OPTIONS, type TlsOptions, tlsOptionsOf } from "./tls/options.ts";
 
 /** Where to connect, and how. TLS options may stand here or inside `tls`; they serve `startTls()` too. */
 export interface DialOptions extends TlsOptions {
@@ -43,23 +43,31 @@ export interface DialPathOptions
   path: string;
 }
 
-const SHARED_OPTIONS = [
+const SHARED_OPTIONS: OptionTable<Omit<DialOptions, "host" | "port" | "tls" | "alpn">> = {
   ...TLS_OPTIONS,
-  "proxy",
-  "proxyAuthorization",
-  "onProxyChallenge",
-  "timeout",
-  "signal",
-] as const;
+  proxy: is.unchecked,
+  proxyAuthorization: is.unchecked,
+  onProxyChallenge: is.unchecked,
+  timeout: is.unchecked,
+  signal: is.unchecked,
+};
 
-const OPTIONS = new Set([...SHARED_OPTIONS, "host", "port", "path", "tls", "alpn"]);
-const OPTIONS_IN_TLS = new Set([...TLS_OPTIONS, "insecure"]);
+const OPTIONS: OptionTable<DialOptions & DialPathOptions> = {
+  ...SHARED_OPTIONS,
+  host: is.unchecked,
+  port: is.unchecked,
+  path: is.unchecked,
+  tls: is.unchecked,
+  alpn: is.unchecked,
+};
+const OPTIONS_IN_TLS = { ...TLS_OPTIONS, insecure: is.unchecked };
 
 /** The part of a protocol client's options that is meant for `dial`: all but the address, `tls` and `alpn`. */
 export function dialOptionsOf(
   options: Omit<DialOptions, "host" | "port" | "tls" | "alpn">,
 ): Omit<DialOptions, "host" | "port" | "tls" | "alpn"> {
-  return Object.fromEntries(SHARED_OPTIONS.map((name) => [name, options[name]]));
+  const names = Object.keys(SHARED_OPTIONS) as (keyof typeof options)[];
+  return Object.fromEntries(names.map((name) => [name, options[name]]));
 }
 
 /** Opens a connection as a channel. */
@@ -68,14 +76,14 @@ export async function dial(options: DialOptions | DialPathOptions): Promise<Conn
   const socket = await dialSocket(options);
   const { host, peer } = destinationOf(options);
   const { timeout, signal } = options;
-  return new Connection(socket, { host, peer, tls: tlsOptionsOf(options), timeout, signal, startedAt });
+  return new Connection(socket, { host, peer, tls: allTlsOptionsOf(options), timeout, signal, startedAt });
 }
 
 /** Dials for code that needs the bare socket. The timeouts and the signal cover the dialling only. */
 export async function dialSocket(options: DialOptions | DialPathOptions): Promise<Socket> {
-  checkOptionNames("dial", options, OPTIONS, "warn");
+  checkOptions("dial", options, OPTIONS, { unknown: "warn" });
   if (typeof options.tls === "object")
-    checkOptionNames("The tls of dial", options.tls ?? {}, OPTIONS_IN_TLS, "warn");
+    checkOptions("The tls of dial", options.tls ?? {}, OPTIONS_IN_TLS, { unknown: "warn" });
   const { signal, proxy: proxyUrl, proxyAuthorization } = options as DialOptions;
   const target = destinationOf(options);
   const timeouts = timeoutsOf(options.timeout);
@@ -83,7 +91,7 @@ export async function dialSocket(options: DialOptions | DialPathOptions): Promis
   if (proxy && target.path) throw invalidArgument("A Unix socket cannot be dialled through a proxy.");
   const insecure = (options.tls as { insecure?: unknown } | undefined)?.insecure === true;
   const tls = options.tls
-    ? tlsClient(tlsOptionsOf(options), target.host, target.peer, { alpn: options.alpn, insecure })
+    ? tlsClient(allTlsOptionsOf(options), target.host, target.peer, { alpn: options.alpn, insecure })
     : undefined;
   checkAuthorization(proxyAuthorization);
   if (signal?.aborted) throw aborted(signal.reason);
@@ -168,7 +176,7 @@ function targetOf({ host, port }: { host: string; port: number }): Target {
   return { host: name, port, peer: `${name}:${port}` };
 }
 
-function tlsOptionsOf(options: DialOptions | DialPathOptions): TlsOptions {
-  const beside = Object.fromEntries(TLS_OPTIONS.map((name) => [name, options[name]]));
+function allTlsOptionsOf(options: DialOptions | DialPathOptions): TlsOptions {
+  const beside = tlsOptionsOf(options);
   return overlay(beside, typeof options.tls === "object" ? options.tls : {});
 }

@@ -1,3 +1,5 @@
+import { is, type OptionTable } from "@postwire/channel";
+
 /** Whom to trust, and how to prove oneself. Certificates and keys are PEM. */
 export interface TlsOptions {
   /** The authorities to trust, in place of Node's own. An intermediate one needs no root beside it. */
@@ -17,7 +19,23 @@ export interface TlsOptions {
   pin?: string | undefined;
 }
 
-export const TLS_OPTIONS = ["ca", "extraCa", "cert", "key", "servername", "pin"] as const;
+/** The rows of {@link TlsOptions}, to spread into a client's table. Their values are checked when TLS is set up. */
+export const TLS_OPTIONS: OptionTable<TlsOptions> = {
+  ca: is.unchecked,
+  extraCa: is.unchecked,
+  cert: is.unchecked,
+  key: is.unchecked,
+  servername: is.unchecked,
+  pin: is.unchecked,
+};
+
+/** The TLS options that are set among a client's options. */
+export function tlsOptionsOf(options: TlsOptions): TlsOptions {
+  const names = Object.keys(TLS_OPTIONS) as (keyof TlsOptions)[];
+  return Object.fromEntries(
+    names.flatMap((name) => (options[name] === undefined ? [] : [[name, options[name]]])),
+  );
+}
 
 /** An option that is `undefined` in `given` must not wipe out a pin or an authority in `defaults`. */
 export function overlay(defaults: TlsOptions | undefined, given: TlsOptions | null): TlsOptions {
