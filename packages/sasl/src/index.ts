@@ -10,6 +10,7 @@ export { type ClientOptions, type ClientSession, createClient, resumeClient } fr
 export type { Credential, Credentials, TypedCredential } from "./credentials/credentials.ts";
 export { saslprep } from "./credentials/saslprep.ts";
 export { sameSecret } from "./credentials/secrets.ts";
+export { loadKerberos } from "./kerberos.ts";
 export type {
   ClientExchange,
   Exchange,

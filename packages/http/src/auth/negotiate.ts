@@ -1,4 +1,3 @@
-import { PostwireError } from "@postwire/channel";
 import { coded } from "../errors.ts";
 import type { Authenticator, Handshake } from "./authenticator.ts";
 
@@ -34,7 +33,8 @@ function spnego(host: string, principal: string | undefined): Handshake {
     };
   const advance = async (token: string): Promise<string | null> => {
     if (context) return context.step(token);
-    const kerberos = await loadKerberos();
+    const { loadKerberos } = await import("@postwire/sasl");
+    const kerberos = loadKerberos<Kerberos>("Negotiate", "HTTP_NEGOTIATE_UNAVAILABLE");
     context = await kerberos.initializeClient(service, {
       flags: kerberos.GSS_C_MUTUAL_FLAG | kerberos.GSS_C_SEQUENCE_FLAG,
       mechOID: kerberos.GSS_MECH_OID_SPNEGO,
@@ -58,15 +58,4 @@ function spnego(host: string, principal: string | undefined): Handshake {
       if (!context?.contextComplete) fail("its last token leaves the login unfinished");
     },
   };
-}
-
-/** The name is hidden from bundlers: a native addon cannot be bundled, and would fail the build wherever it is installed. */
-async function loadKerberos(name = "kerberos"): Promise<Kerberos> {
-  try {
-    return (await import(name)).default;
-  } catch (cause) {
-    const message =
-      "Negotiate needs the kerberos package, which could not be loaded.\nRun: npm install kerberos";
-    throw new PostwireError("HTTP_NEGOTIATE_UNAVAILABLE", message, { kind: "configuration", cause });
-  }
 }

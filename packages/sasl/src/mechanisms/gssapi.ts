@@ -1,6 +1,6 @@
 import { PostwireError } from "@postwire/channel";
-import * as dependencies from "../dependencies.cjs";
 import { malformed, misuse, peerFault } from "../errors.ts";
+import { loadKerberos } from "../kerberos.ts";
 import type { ClientExchange, Mechanism, Turn } from "../mechanism.ts";
 import { printable } from "../syntax/text.ts";
 
@@ -38,7 +38,7 @@ export const gssapi: Mechanism = {
   parameters: ["service", "host", "principal"],
 
   checkClient({ params }) {
-    loadKerberos();
+    loadKerberos<Kerberos>("GSSAPI", "SASL_GSSAPI_UNAVAILABLE");
     if (!params.service || !params.host) throw misuse("GSSAPI needs the parameters service and host.");
   },
 
@@ -65,22 +65,12 @@ export const gssapi: Mechanism = {
   },
 };
 
-function loadKerberos(): Kerberos {
-  const { loaded, cause } = dependencies.kerberos();
-  if (loaded) return loaded as Kerberos;
-  throw new PostwireError(
-    "SASL_GSSAPI_UNAVAILABLE",
-    "GSSAPI needs the kerberos package, which could not be loaded.\nRun: npm install kerberos",
-    { kind: "configuration", cause },
-  );
-}
-
 function targetOf({ params }: ClientExchange): string {
   return `${params.service}${process.platform === "win32" ? "/" : "@"}${params.host}`;
 }
 
 async function open(exchange: ClientExchange): Promise<Context> {
-  const kerberos = loadKerberos();
+  const kerberos = loadKerberos<Kerberos>("GSSAPI", "SASL_GSSAPI_UNAVAILABLE");
   const flags = kerberos.GSS_C_MUTUAL_FLAG | kerberos.GSS_C_SEQUENCE_FLAG | kerberos.GSS_C_INTEG_FLAG;
   const { principal } = exchange.params;
   const context = await kerberos.initializeClient(targetOf(exchange), {
