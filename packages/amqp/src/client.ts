@@ -1,6 +1,5 @@
 import { EventEmitter } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
-import { aborted, excerpt } from "@postwire/channel";
+import { aborted, excerpt, onAbort, pauseOrThrow, startTimer } from "@postwire/channel";
 import type { AmqpChannel, ChannelOptions, CloseOptions } from "./channel/amqp-channel.ts";
 import { Clock } from "./channel/clock.ts";
 import { type ChannelHost, closeTimeoutOf, RecoveringChannel } from "./channel/recovering-channel.ts";
@@ -43,7 +42,7 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
   readonly #backoff: Backoff;
   /** Fires when the client ends, and ends its connection or the attempt at one. */
   readonly #life = new AbortController();
-  readonly #signal: AbortSignal | undefined;
+  readonly #stopListening: () => void;
   readonly #totalTimer: NodeJS.Timeout | undefined;
   #connection: Connection | undefined;
   #blocked: string | undefined;
@@ -91,11 +90,10 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
       renamed: (firstName, name) => this.#announce(() => this.emit("queueRenamed", firstName, name)),
       guard: (listener) => this.#announce(listener),
     };
-    this.#signal = signal;
-    signal?.addEventListener("abort", this.#onAbort);
+    this.#stopListening = onAbort(signal, (reason) => this.#end(aborted(reason)));
     const expire = (): void =>
       this.#end(timedOut(`The client was not done within ${total / 1000} s (timeout.total).`));
-    this.#totalTimer = total ? setTimeout(expire, total).unref() : undefined;
+    this.#totalTimer = startTimer(total, expire)?.unref();
   }
 
   /** False while it reconnects, and after its end. */
@@ -172,7 +170,7 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
     for (let attempt = 1; ; attempt++) {
       let connection: Connection | undefined;
       try {
-        await sleep(this.#backoff.nextDelay(), undefined, { signal });
+        await pauseOrThrow(this.#backoff.nextDelay(), signal);
         connection = await this.#open();
         if (!reached) this.#returnedAt = performance.now();
         reached = true;
@@ -206,15 +204,13 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
       : "";
   }
 
-  readonly #onAbort = (): void => this.#end(aborted(this.#signal?.reason));
-
   #end(error: Error): void {
     if (this.#life.signal.aborted) return;
     this.#connection = undefined;
     this.#life.abort(error);
     this.#host.clock.stop();
     clearTimeout(this.#totalTimer);
-    this.#signal?.removeEventListener("abort", this.#onAbort);
+    this.#stopListening();
     for (const dispatcher of this.#host.dispatchers) dispatcher.fail(error);
     this.#announce(() => this.emit("close", this.#closing ? undefined : error));
   }

@@ -1,5 +1,5 @@
 import { constants } from "node:buffer";
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptionNames, invalidArgument, LONGEST_TIMER } from "@postwire/channel";
 import { type Timeout, type Timeouts, type TlsOptions, timeoutsOf } from "@postwire/transport";
 import { checkedInteger } from "./codec/byte-writer.ts";
 import { type BrokerAddress, parseBrokerUrl, passwordIn } from "./url.ts";
@@ -70,7 +70,6 @@ export interface Settings extends BrokerAddress {
   maxBufferedBytes: number;
 }
 
-export const LONGEST_TIMER: number = 2 ** 31 - 1;
 const MIB = 1024 * 1024;
 const TLS_NAMES = ["ca", "extraCa", "cert", "key", "pin", "servername"] as const;
 const CONNECT_NAMES = new Set<keyof ConnectOptions>([

@@ -12,7 +12,7 @@ import {
 } from "node:fs";
 import { connect, createServer, type Server } from "node:net";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+import { pause } from "@postwire/channel";
 import { errnoOf } from "./errors.ts";
 
 /** Gives a lock up. */
@@ -42,7 +42,7 @@ export async function tryLock(folder: string): Promise<Unlock | undefined> {
       if (holdsNoSockets && process.platform === "linux") return lockByName("\0", folder);
       throw error;
     }
-    await sleep(Math.random() * 20 * attempt);
+    await pause(Math.random() * 20 * attempt);
   }
 }
 

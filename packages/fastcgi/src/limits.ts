@@ -1,7 +1,4 @@
-import { invalidArgument } from "@postwire/channel";
-
-/** `setTimeout` fires at once for anything longer. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+import { invalidArgument, LONGEST_TIMER } from "@postwire/channel";
 
 /** Checks an option that counts something. `Infinity` lifts it. */
 export function limitOf(name: string, value: number | undefined, fallback: number, least = 1): number {

@@ -7,7 +7,9 @@ import {
   checkOptionNames,
   InChannel,
   OutChannel,
+  onAbort,
   PostwireError,
+  startTimer,
 } from "@postwire/channel";
 import { channelStream } from "./channel-stream.ts";
 import { connectionLost, ignore, tlsError } from "./errors.ts";
@@ -69,6 +71,7 @@ export class Connection implements Channel, AsyncDisposable {
   readonly #options: ConnectionOptions;
   readonly #timeouts: Timeouts;
   readonly #totalTimer: NodeJS.Timeout | undefined;
+  readonly #stopListening: (() => void) | undefined;
   #socket: Duplex;
   #reader: SocketReader;
   #tls: TlsInfo | undefined;
@@ -100,8 +103,7 @@ export class Connection implements Channel, AsyncDisposable {
       const left = this.#timeouts.total - (performance.now() - (options.startedAt ?? performance.now()));
       this.#totalTimer = setTimeout(() => this.#expire("total"), Math.max(left, 0)).unref();
     }
-    if (options.signal?.aborted) this.#onAbort();
-    else options.signal?.addEventListener("abort", this.#onAbort);
+    this.#stopListening = onAbort(options.signal, (reason) => this.#fail(aborted(reason)));
   }
 
   /** What the handshake settled, or `undefined` in plain text. */
@@ -116,8 +118,7 @@ export class Connection implements Channel, AsyncDisposable {
    */
   async startTls(options: TlsOptions = {}): Promise<this> {
     if (this.#failure) throw this.#failure;
-    const { connect } = this.#timeouts;
-    const timer = connect ? setTimeout(() => this.#expire("connect"), connect) : undefined;
+    const timer = startTimer(this.#timeouts.connect, () => this.#expire("connect"));
     try {
       const secure = this.#handshakeWith(options);
       if (this.input.bufferedBytes + this.#reader.bufferedBytes > 0) {
@@ -216,14 +217,12 @@ export class Connection implements Channel, AsyncDisposable {
     this.#fail(timedOut(name, this.#timeouts, this.peer));
   }
 
-  readonly #onAbort = (): void => this.#fail(aborted(this.#options.signal?.reason));
-
   #fail(error: Error): void {
     if (this.#failure) return;
     this.#failure = error;
     clearTimeout(this.#idleTimer);
     clearTimeout(this.#totalTimer);
-    this.#options.signal?.removeEventListener("abort", this.#onAbort);
+    this.#stopListening?.();
     for (const reject of this.#waits) reject(error);
     this.#socket.destroy();
   }

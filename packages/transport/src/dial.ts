@@ -1,9 +1,17 @@
 import { isIPv6, type Socket } from "node:net";
 import { domainToASCII } from "node:url";
-import { aborted, checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
+import {
+  abortable,
+  aborted,
+  checkOptions,
+  invalidArgument,
+  is,
+  type OptionTable,
+  startTimer,
+} from "@postwire/channel";
 import { addressesOf, connectTcp, connectUnix } from "./connect.ts";
 import { Connection } from "./connection.ts";
-import { dialFailed, ignore } from "./errors.ts";
+import { dialFailed } from "./errors.ts";
 import { nameOf, type ProxyAddress, proxyOf } from "./proxy/address.ts";
 import { checkAuthorization, connectTunnel } from "./proxy/connect-tunnel.ts";
 import { checkSocketPath } from "./socket-path.ts";
@@ -117,22 +125,18 @@ export async function dialSocket(options: DialOptions | DialPathOptions): Promis
   const limit = timeouts.total && timeouts.total < (timeouts.connect || Infinity) ? "total" : "connect";
   const route = proxy ? `${target.peer}, through ${proxy.host}:${proxy.port},` : target.peer;
   let timer: NodeJS.Timeout | undefined;
-  let onAbort = ignore;
+  const established = new Promise<Socket>((resolve, reject) => {
+    timer = startTimer(timeouts[limit], () => reject(timedOut(limit, timeouts, route)));
+    establish().then(resolve, reject);
+  });
   try {
-    return await new Promise<Socket>((resolve, reject) => {
-      if (timeouts[limit])
-        timer = setTimeout(() => reject(timedOut(limit, timeouts, route)), timeouts[limit]);
-      onAbort = () => reject(aborted(signal?.reason));
-      signal?.addEventListener("abort", onAbort);
-      establish().then(resolve, reject);
-    });
+    return await abortable(established, signal);
   } catch (error) {
     abandoned = true;
     for (const socket of attempts) socket.destroy();
     throw error;
   } finally {
     clearTimeout(timer);
-    signal?.removeEventListener("abort", onAbort);
   }
 }
 

@@ -1,5 +1,5 @@
 import { createServer, type Socket } from "node:net";
-import { checkOptionNames, invalidArgument, PostwireError, reasonOf } from "@postwire/channel";
+import { checkOptionNames, invalidArgument, LONGEST_TIMER, PostwireError, reasonOf } from "@postwire/channel";
 import { bind, type ListenAddress } from "./bind.ts";
 import { Connection } from "./connection.ts";
 import { ignore } from "./errors.ts";
@@ -86,7 +86,7 @@ export async function listen(
       onEmpty = resolve;
       if (open.size === 0) resolve();
     });
-    const timer = grace > 0 ? setTimeout(drop, Math.min(grace, 2 ** 31 - 1)) : void drop();
+    const timer = grace > 0 ? setTimeout(drop, Math.min(grace, LONGEST_TIMER)) : void drop();
     await emptied;
     clearTimeout(timer);
   };

@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
+import { checkOptionNames, invalidArgument, LONGEST_TIMER, PostwireError } from "@postwire/channel";
 
 /** Limits on waiting, in milliseconds. 0 and `Infinity` mean no limit. */
 export interface Timeouts {
@@ -15,8 +15,6 @@ export type Timeout = number | { [Name in keyof Timeouts]?: number | undefined }
 
 const DEFAULTS: Timeouts = { connect: 30_000, idle: 60_000, total: 0 };
 const NAMES = new Set(Object.keys(DEFAULTS));
-/** `setTimeout` fires at once for anything longer. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Fills in a `timeout` option from defaults. In the result, no limit is always 0. */
 export function timeoutsOf(timeout: Timeout | undefined, defaults: Timeouts = DEFAULTS): Timeouts {

@@ -1,4 +1,4 @@
-import { aborted, excerpt, Queue } from "@postwire/channel";
+import { aborted, excerpt, onAbort, Queue } from "@postwire/channel";
 import type { FieldTable } from "../codec/field-value.ts";
 import type { Backlog } from "../connection/backlog.ts";
 import { AmqpError, isHeldByAnother } from "../errors.ts";
@@ -75,6 +75,7 @@ export class QueueConsumer implements Consumer, Subscriber {
   /** Whether nothing more can come. What is left no longer holds up the connection. */
   #isOver = false;
   #cancelling: Promise<void> | undefined;
+  #stopListening: (() => void) | undefined;
   #onCancelled: (() => void) | undefined;
 
   constructor(context: ConsumerContext, queue: string, options: ConsumeOptions & { tag: string }) {
@@ -91,9 +92,8 @@ export class QueueConsumer implements Consumer, Subscriber {
 
   start(): void {
     const { signal } = this.#options;
-    signal?.addEventListener("abort", this.#onAbort);
-    if (signal?.aborted) this.#onAbort();
-    else this.#subscribe();
+    this.#stopListening = onAbort(signal, this.#onAbort);
+    if (!signal?.aborted) this.#subscribe();
   }
 
   next(): Promise<Result> {
@@ -294,7 +294,7 @@ export class QueueConsumer implements Consumer, Subscriber {
     this.#finished = true;
     clearTimeout(this.#retryTimer);
     if (this.#attempt) this.#attempt.withdrawn = true;
-    this.#options.signal?.removeEventListener("abort", this.#onAbort);
+    this.#stopListening?.();
     if (this.#hasStarted) this.#context.topology.consumerEnded(this.#queue);
     this.#settleReady(this.#failure);
     this.#context.finished();

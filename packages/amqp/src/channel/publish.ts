@@ -1,4 +1,4 @@
-import { aborted, asBuffer, invalidArgument } from "@postwire/channel";
+import { aborted, asBuffer, invalidArgument, onAbort } from "@postwire/channel";
 import { encodeProperties, PROPERTY_NAMES, type Properties } from "../codec/properties.ts";
 import { outcomeUnknown, tooLarge } from "../errors.ts";
 import { checkOptions } from "../options.ts";
@@ -90,11 +90,9 @@ export class Publish implements Operation, Unconfirmed {
 
   /** Gives the function that stops listening. */
   #heed(signal: AbortSignal): () => void {
-    const abort = (): void => {
+    return onAbort(signal, (reason) => {
       this.withdrawn = true;
-      this.reject(this.#sent ? outcomeUnknown("message", aborted(signal.reason)) : aborted(signal.reason));
-    };
-    signal.addEventListener("abort", abort);
-    return () => signal.removeEventListener("abort", abort);
+      this.reject(this.#sent ? outcomeUnknown("message", aborted(reason)) : aborted(reason));
+    });
   }
 }

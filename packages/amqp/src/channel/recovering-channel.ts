@@ -1,9 +1,9 @@
-import { invalidArgument } from "@postwire/channel";
+import { invalidArgument, LONGEST_TIMER } from "@postwire/channel";
 import { checkedInteger } from "../codec/byte-writer.ts";
 import type { Content } from "../codec/decoder.ts";
 import type { Backlog } from "../connection/backlog.ts";
 import { AmqpError } from "../errors.ts";
-import { checkOptions, LONGEST_TIMER, type Settings } from "../options.ts";
+import { checkOptions, type Settings } from "../options.ts";
 import type { Binding, Topology } from "../recovery/topology.ts";
 import type {
   AmqpChannel,

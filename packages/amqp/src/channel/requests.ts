@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { aborted } from "@postwire/channel";
+import { aborted, onAbort, startTimer } from "@postwire/channel";
 import { AmqpError, outcomeUnknown, timedOut } from "../errors.ts";
 import type { Dispatcher } from "./dispatcher.ts";
 import type { Message, ReceivedMessage } from "./message.ts";
@@ -36,37 +36,34 @@ export class Requests {
     if (signal?.aborted) throw aborted(signal.reason);
     const correlationId = randomUUID();
     const publish = prepare({ correlationId, replyTo: REPLY_QUEUE });
-    let timer: NodeJS.Timeout | undefined;
-    let abort = (): void => {};
-    try {
-      return await new Promise((resolve, reject) => {
-        const request: Request = { resolve, reject };
-        this.#pending.set(correlationId, request);
-        abort = () => reject(aborted(signal?.reason));
-        signal?.addEventListener("abort", abort);
-        if (timeout)
-          timer = setTimeout(
-            () => reject(timedOut(`No reply came within ${timeout / 1000} s (timeout).`)),
-            timeout,
-          );
-        publish.outcome.catch(reject);
-        this.#dispatcher.submit({
-          kind: "request",
-          since: 0,
-          send: (session) => {
-            if (!this.#pending.has(correlationId)) return;
-            // The broker reads a channel in order, so the publish need not wait for `consume-ok`.
-            if (!session.subscribers.has(TAG)) this.#listen(session);
-            publish.send(session);
-            request.session = session;
-          },
-          reject,
-        });
+    const reply = new Promise<Message>((resolve, reject) => {
+      const request: Request = { resolve, reject };
+      this.#pending.set(correlationId, request);
+      publish.outcome.catch(reject);
+      this.#dispatcher.submit({
+        kind: "request",
+        since: 0,
+        send: (session) => {
+          if (!this.#pending.has(correlationId)) return;
+          // The broker reads a channel in order, so the publish need not wait for `consume-ok`.
+          if (!session.subscribers.has(TAG)) this.#listen(session);
+          publish.send(session);
+          request.session = session;
+        },
+        reject,
       });
+    });
+    const fail = (error: Error): void => this.#pending.get(correlationId)?.reject(error);
+    const timer = startTimer(timeout, () =>
+      fail(timedOut(`No reply came within ${timeout / 1000} s (timeout).`)),
+    );
+    const stopListening = onAbort(signal, (reason) => fail(aborted(reason)));
+    try {
+      return await reply;
     } finally {
       this.#pending.delete(correlationId);
       clearTimeout(timer);
-      signal?.removeEventListener("abort", abort);
+      stopListening();
     }
   }
 

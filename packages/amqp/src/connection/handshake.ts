@@ -1,5 +1,5 @@
 import { isIPv4 } from "node:net";
-import { aborted, excerpt } from "@postwire/channel";
+import { abortable, excerpt, onAbort } from "@postwire/channel";
 import { createClient } from "@postwire/sasl";
 import { dialSocket } from "@postwire/transport";
 import { MIN_FRAME_MAX } from "../codec/encoder.ts";
@@ -29,14 +29,12 @@ export async function openConnection(
   const { host, port, tls, tlsOptions, proxy, timeouts } = settings;
   checkPlaintext(settings);
   // A password command may wait for a person, which the broker would not.
-  const password = await unlessAborted(settings.password?.(), signal);
+  const password = await abortable(Promise.resolve(settings.password?.()), signal);
   const startedAt = performance.now();
   const timeout = { connect: timeouts.connect };
   const socket = await dialSocket({ host, port, tls, ...tlsOptions, proxy, timeout, signal });
   const connection = new Connection(socket, settings, backlog, observer);
-  const abort = (): void => connection.destroy(signal.reason);
-  signal.addEventListener("abort", abort);
-  void connection.ended.then(() => signal.removeEventListener("abort", abort));
+  void connection.ended.then(onAbort(signal, () => connection.destroy(signal.reason)));
   const expire = (): void => {
     const message = `${connection.peer} did not finish the AMQP handshake within ${timeouts.connect / 1000} s (timeout.connect).`;
     connection.destroy(new AmqpError("TIMEOUT", message, { kind: "unreachable" }));
@@ -117,14 +115,4 @@ function expected<Name extends MethodName>(method: Method, name: Name): Method<N
 
 function wordsOf(list: Buffer): string[] {
   return list.toString().split(" ");
-}
-
-function unlessAborted<T>(value: T | Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(aborted(signal.reason));
-    signal.addEventListener("abort", abort);
-    Promise.resolve(value)
-      .then(resolve, reject)
-      .finally(() => signal.removeEventListener("abort", abort));
-  });
 }

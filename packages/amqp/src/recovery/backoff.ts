@@ -1,4 +1,4 @@
-import { PostwireError } from "@postwire/channel";
+import { backoff, PostwireError } from "@postwire/channel";
 import type { ReconnectPolicy } from "../options.ts";
 
 /** A connection that ends sooner than this does not reset the delay, so that a flapping broker is not hammered. */
@@ -8,7 +8,7 @@ const NOT_TRUSTED = new Set(["TLS_UNTRUSTED", "TLS_WRONG_NAME", "TLS_WRONG_PIN"]
 /** The delays between attempts to reconnect. */
 export class Backoff {
   readonly #policy: ReconnectPolicy;
-  #delay = 0;
+  #retries = 0;
   #connectedAt = -Infinity;
 
   constructor(policy: ReconnectPolicy) {
@@ -20,14 +20,13 @@ export class Backoff {
   }
 
   lost(): void {
-    if (performance.now() - this.#connectedAt >= STABLE_MS) this.#delay = 0;
+    if (performance.now() - this.#connectedAt >= STABLE_MS) this.#retries = 0;
   }
 
   /** Up to half is left to chance, so that a broker's clients do not all come back at once. */
   nextDelay(): number {
     const { minDelay, maxDelay } = this.#policy;
-    this.#delay = Math.min(this.#delay * 2 || minDelay, maxDelay);
-    return this.#delay * (1 - Math.random() / 2);
+    return backoff(this.#retries++, minDelay, maxDelay) * (1 - Math.random() / 2);
   }
 }
 

@@ -1,5 +1,5 @@
 import type { AmqpChannel, Message } from "@postwire/amqp";
-import type { PostwireError } from "@postwire/channel";
+import { onAbort, type PostwireError } from "@postwire/channel";
 import { usageError, type Values } from "../arguments.ts";
 import { parseCount } from "../quantities.ts";
 import { printable, say } from "../terminal.ts";
@@ -49,7 +49,7 @@ export async function consume(
 ): Promise<void> {
   const consumer = channel.consume(queue, { prefetch: plan.prefetch });
   const stop = (): void => void consumer.cancel();
-  signal.addEventListener("abort", stop);
+  onAbort(signal, stop);
   let syncFailure: unknown;
   const printer = new Printer(plan.format, (error) => {
     syncFailure ??= error;

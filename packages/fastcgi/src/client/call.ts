@@ -1,4 +1,13 @@
-import { aborted, Inbox, type InboxOwner, InChannel, PostwireError, reasonOf } from "@postwire/channel";
+import {
+  aborted,
+  Inbox,
+  type InboxOwner,
+  InChannel,
+  onAbort,
+  PostwireError,
+  reasonOf,
+  startTimer,
+} from "@postwire/channel";
 import { appendAll, headerOf } from "../handler/raw-headers.ts";
 import {
   badRecord,
@@ -54,6 +63,7 @@ export class Call implements ConnectionUser, InboxOwner {
   readonly #release: (reusable: boolean) => void;
   readonly #stdout = new Inbox(this);
   readonly #silence: NodeJS.Timeout;
+  readonly #stopListening: (() => void) | undefined;
   readonly #deadline: NodeJS.Timeout | undefined;
   /** `undefined` once the head is in. */
   #head: HeadParser | undefined;
@@ -84,12 +94,11 @@ export class Call implements ConnectionUser, InboxOwner {
       this.#reject = reject;
     });
     this.#silence = setTimeout(() => this.#onSilence(), settings.idle);
-    if (settings.total)
-      this.#deadline = setTimeout(() => this.#expire("total", "was not done within"), settings.total);
+    this.#deadline = startTimer(settings.total, () => this.#expire("total", "was not done within"));
     connection.user = this;
-    request.signal?.addEventListener("abort", this.#onAbort);
-    if (request.signal?.aborted) this.#onAbort();
-    else if (connection.socket.destroyed) this.onLost(undefined);
+    this.#stopListening = onAbort(request.signal, (reason) => this.#fail(aborted(reason)));
+    if (this.#ended) return;
+    if (connection.socket.destroyed) this.onLost(undefined);
     else this.#send().catch((error) => this.#fail(error));
   }
 
@@ -216,8 +225,6 @@ export class Call implements ConnectionUser, InboxOwner {
     this.#fail(new PostwireError("TIMEOUT", message, { kind: "temporary" }));
   }
 
-  readonly #onAbort = (): void => this.#fail(aborted(this.#request.signal?.reason));
-
   #fail(error: unknown): void {
     if (this.#ended) return;
     this.#reject(error);
@@ -230,7 +237,7 @@ export class Call implements ConnectionUser, InboxOwner {
     this.#ended = true;
     clearTimeout(this.#silence);
     clearTimeout(this.#deadline);
-    this.#request.signal?.removeEventListener("abort", this.#onAbort);
+    this.#stopListening?.();
     this.#request.close();
     this.#release(reusable);
   }

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { aborted, PostwireError } from "@postwire/channel";
+import { aborted, onAbort, PostwireError } from "@postwire/channel";
 import { type FastCgiRecord, RecordParser } from "../protocol/records.ts";
 
 /** How long a new connection may go unanswered before the others give up their workers for it. */
@@ -138,6 +138,7 @@ export class Pool {
 
   #wait(fresh: boolean, signal: AbortSignal | undefined): Promise<PooledConnection> {
     const { maxWaiting, wait, size } = this.#settings;
+    if (signal?.aborted) throw aborted(signal.reason);
     if (this.#waiters.size >= maxWaiting) {
       const message = `${maxWaiting} requests are waiting for a connection already (maxWaiting).`;
       throw new PostwireError("FASTCGI_OVERLOADED", message, { kind: "temporary" });
@@ -146,17 +147,16 @@ export class Pool {
       const settle: Waiter["settle"] = (outcome) => {
         this.#waiters.delete(waiter);
         clearTimeout(timer);
-        signal?.removeEventListener("abort", onAbort);
+        stopListening();
         resolve(outcome);
       };
-      const onAbort = (): void => settle(Promise.reject(aborted(signal?.reason)));
       const timer = setTimeout(() => {
         const message = `None of the ${size} connections came free within ${wait / 1000} s (timeout.idle).`;
         settle(Promise.reject(new PostwireError("TIMEOUT", message, { kind: "temporary" })));
       }, wait);
       const waiter = { fresh, settle };
       this.#waiters.add(waiter);
-      signal?.addEventListener("abort", onAbort);
+      const stopListening = onAbort(signal, (reason) => settle(Promise.reject(aborted(reason))));
     });
   }
 

@@ -4,6 +4,7 @@ import {
   checkOptionNames,
   InChannel,
   invalidArgument,
+  onAbort,
   PostwireError,
   type Source,
 } from "@postwire/channel";
@@ -137,8 +138,7 @@ function pairsOf(params: FastCgiRequest["params"]): Pair[] {
 }
 
 async function fill(spool: Spool, source: InChannel, maxBytes: number, signal?: AbortSignal): Promise<void> {
-  const stop = (): void => void source.close();
-  signal?.addEventListener("abort", stop);
+  const stopListening = onAbort(signal, () => void source.close());
   try {
     for await (const chunk of source) {
       if (spool.size + chunk.length > maxBytes)
@@ -151,6 +151,6 @@ async function fill(spool: Spool, source: InChannel, maxBytes: number, signal?: 
   } catch (error) {
     throw signal?.aborted ? aborted(signal.reason) : error;
   } finally {
-    signal?.removeEventListener("abort", stop);
+    stopListening();
   }
 }

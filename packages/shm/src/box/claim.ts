@@ -1,8 +1,7 @@
 import { rmSync } from "node:fs";
 import type { Socket } from "node:net";
 import { dirname, join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, pause } from "@postwire/channel";
 import { tryLock } from "@postwire/disk";
 import { type Listener, listenSockets } from "@postwire/transport";
 import { isListening, isSocket } from "../socket-probe.ts";
@@ -31,7 +30,7 @@ async function whileVacant<Result>(path: string, action: () => Result | Promise<
   while (!unlock) {
     if (performance.now() > deadline)
       throw new PostwireError("TIMEOUT", `Another process keeps ${lock} locked.`, { kind: "temporary" });
-    await sleep(Math.random() * 50);
+    await pause(Math.random() * 50);
     unlock = await tryLock(lock);
   }
   try {

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { aborted, checkOptionNames, PostwireError, Queue } from "@postwire/channel";
+import { aborted, checkOptionNames, onAbort, PostwireError, Queue, startTimer } from "@postwire/channel";
 import { dialSocket } from "@postwire/transport";
 import { provesAbsent } from "../socket-probe.ts";
 import { BATCH_BYTES, type Encoded, encodeMessage, framesOf, mostBytesOf } from "./encoding.ts";
@@ -95,7 +95,7 @@ class Sender<Message> implements MessageSender<Message> {
       const message = `The receiver of ${this.#path} did not answer within ${timeout} ms (timeout).`;
       this.#fail(new PostwireError("TIMEOUT", message, { kind: "temporary" }));
     };
-    const timer = timeout > 0 ? setTimeout(expire, timeout) : undefined;
+    const timer = startTimer(timeout, expire);
     await this.#until(() => this.#maxBytes > 0).finally(() => clearTimeout(timer));
   }
 
@@ -117,16 +117,13 @@ class Sender<Message> implements MessageSender<Message> {
 
   async close(options: SendOptions = {}): Promise<void> {
     checkOptionNames("close", options, OPTIONS);
-    const { signal } = options;
-    const abort = (): void => this.#fail(aborted(signal?.reason));
     this.#closing = true;
     this.#flush();
-    if (signal?.aborted) abort();
-    signal?.addEventListener("abort", abort);
+    const stopListening = onAbort(options.signal, (reason) => this.#fail(aborted(reason)));
     try {
       await this.#until(() => this.#unconfirmed === 0 && !this.#hasWaiters());
     } finally {
-      signal?.removeEventListener("abort", abort);
+      stopListening();
       this.#socket.destroy();
     }
   }
@@ -144,14 +141,13 @@ class Sender<Message> implements MessageSender<Message> {
       };
       const waiter: Waiter = {
         message,
-        commit: () => signal?.removeEventListener("abort", abort),
+        commit: onAbort(signal, abort),
         settle(error) {
           waiter.commit();
           if (error) reject(error);
           else resolve();
         },
       };
-      signal?.addEventListener("abort", abort, { once: true });
       this.#waiters.push(waiter);
       if (!this.#asking) this.#ask();
       this.#socket.ref();

@@ -1,3 +1,4 @@
+import { backoff } from "@postwire/channel";
 import type { ServiceStatus } from "../admin/protocol.ts";
 
 const FIRST_DELAY_MS = 100;
@@ -29,7 +30,7 @@ export class Backoff {
     clearTimeout(this.#stableTimer);
     if (this.waiting) return;
     const count = (this.#failures?.count ?? 0) + 1;
-    const delay = Math.min(FIRST_DELAY_MS * 2 ** (count - 1), MAX_DELAY_MS);
+    const delay = backoff(count - 1, FIRST_DELAY_MS, MAX_DELAY_MS);
     this.#failures = { count, reason, delay };
     this.#delayTimer = setTimeout(() => {
       this.#delayTimer = undefined;

@@ -1,6 +1,5 @@
 import type { Socket } from "node:net";
-import { setTimeout as sleep } from "node:timers/promises";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, pause } from "@postwire/channel";
 import type { ServiceStatus, WorkerStatus } from "../admin/protocol.ts";
 import type { Level } from "../logs/levels.ts";
 import { Backlog } from "./backlog.ts";
@@ -85,7 +84,7 @@ export class Pool {
     }
     const fresh = this.#start(Math.max(this.#needed(), this.#in("serving").length, 1), this.#candidates);
     const anyExit = Promise.race(fresh.map((worker) => worker.exited));
-    const probation = Promise.all(fresh.map((worker) => worker.loaded)).then(() => sleep(PROBATION_MS));
+    const probation = Promise.all(fresh.map((worker) => worker.loaded)).then(() => pause(PROBATION_MS));
     await Promise.race([anyExit, probation]);
     if (!fresh.every((worker) => worker.state === "standby" && !worker.dead)) {
       const reason = (await anyExit) ?? "the supervisor is shutting down";

@@ -1,5 +1,5 @@
 import { isIPv6 } from "node:net";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, takeTurns } from "@postwire/channel";
 import { type ListenAddress, type Listener, listenSockets } from "@postwire/transport";
 import type { Reply, ServiceStatus } from "../admin/protocol.ts";
 import type { Logs } from "../logs/logs.ts";
@@ -15,7 +15,7 @@ export class Service {
   readonly #logs: Logs;
   readonly #pool: Pool;
   readonly #listeners = new Map<Listener, string>();
-  #lastCommand: Promise<unknown> = Promise.resolve();
+  readonly #commands = takeTurns();
   #closed = false;
 
   constructor(settings: ServiceSettings, host: WorkerHost) {
@@ -69,17 +69,15 @@ export class Service {
     this.#closed = true;
     await Promise.all([...this.#listeners.keys()].map((listener) => listener.close()));
     await this.#pool.close();
-    await this.#lastCommand;
+    await this.#commands(() => {});
   }
 
   #inTurn<Result>(action: () => Promise<Result>): Promise<Result> {
-    const result = this.#lastCommand.then(() => {
+    return this.#commands(() => {
       if (!this.#closed) return action();
       throw new PostwireError("SUPERVISOR_NOT_RUNNING", "The supervisor is shutting down.", {
         kind: "unreachable",
       });
     });
-    this.#lastCommand = result.catch(() => {});
-    return result;
   }
 }

@@ -1,4 +1,4 @@
-import { reasonOf } from "@postwire/channel";
+import { reasonOf, takeTurns } from "@postwire/channel";
 import type { LogRecord } from "./format.ts";
 import { LEVELS, type Level } from "./levels.ts";
 import type { LogSettings } from "./log-options.ts";
@@ -17,7 +17,7 @@ export class Log {
   #waiting: Line[] = [];
   #waitingBytes = 0;
   #lostLines = 0;
-  #last: Promise<void> = Promise.resolve();
+  readonly #inTurn = takeTurns();
 
   constructor(settings: LogSettings, sink: Sink) {
     this.name = settings.name;
@@ -37,7 +37,7 @@ export class Log {
 
   /** While too much waits, a promise for when it has been written. */
   get backlog(): Promise<void> | undefined {
-    return this.#waitingBytes > FULL_BYTES ? this.#last : undefined;
+    return this.#waitingBytes > FULL_BYTES ? this.#inTurn(() => {}) : undefined;
   }
 
   write(record: LogRecord): void {
@@ -57,12 +57,6 @@ export class Log {
 
   close(): Promise<void> {
     return this.#inTurn(async () => this.#sink.close?.());
-  }
-
-  #inTurn(action: () => Promise<void>): Promise<void> {
-    const result = this.#last.then(action);
-    this.#last = result.catch(() => {});
-    return result;
   }
 
   async #flush(): Promise<void> {

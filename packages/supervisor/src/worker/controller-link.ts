@@ -1,4 +1,4 @@
-import { aborted, invalidArgument, PostwireError } from "@postwire/channel";
+import { aborted, invalidArgument, onAbort, PostwireError, startTimer } from "@postwire/channel";
 import { writeAll } from "@postwire/disk";
 import type { Level } from "../logs/levels.ts";
 import { piecesOf } from "../logs/lines.ts";
@@ -43,7 +43,7 @@ export class ControllerLink implements Link {
     return new Promise((resolve, reject) => {
       const settle = (error?: Error): void => {
         clearTimeout(timer);
-        signal?.removeEventListener("abort", abort);
+        stopListening();
         this.#waiters.delete(id);
         if (error) {
           // The grant may be on its way. This undoes it too.
@@ -54,13 +54,12 @@ export class ControllerLink implements Link {
           resolve();
         }
       };
-      const abort = (): void => settle(aborted(signal?.reason));
       const expire = (): void => {
         const message = `The mutex ${name} was not free within ${timeout} ms (timeout).`;
         settle(new PostwireError("TIMEOUT", message, { kind: "temporary" }));
       };
-      const timer = timeout > 0 && timeout < 2 ** 31 ? setTimeout(expire, timeout) : undefined;
-      signal?.addEventListener("abort", abort);
+      const timer = startTimer(timeout, expire);
+      const stopListening = onAbort(signal, (reason) => settle(aborted(reason)));
       this.#waiters.set(id, settle);
       tell({ postwire: "lock", id, name });
     });

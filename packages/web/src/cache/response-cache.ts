@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { InChannel, PostwireError } from "@postwire/channel";
+import { InChannel, onAbort, PostwireError } from "@postwire/channel";
 import { headerOf, type PlainRequest, type PlainResponse, RequestError } from "@postwire/fastcgi";
 import { answerWith, type Content, isCondition } from "../conditional.ts";
 import { overridingMethods } from "../method-override.ts";
@@ -151,9 +151,7 @@ export class ResponseCache {
     const controller = new AbortController();
     const timer = setTimeout(() => {
       end();
-      const signal = request.signal();
-      if (signal.aborted) controller.abort(signal.reason);
-      else signal.addEventListener("abort", () => controller.abort(signal.reason), { once: true });
+      onAbort(request.signal(), (reason) => controller.abort(reason));
     }, this.#settings.fillTimeout);
     try {
       const rawHeaders = keepHeaders(request.rawHeaders, (name) => !isCondition(name));
