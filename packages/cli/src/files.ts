@@ -1,5 +1,5 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
-import { InChannel, PostwireError, reasonOf, utf16Of } from "@postwire/channel";
+import { InChannel, PostwireError, reasonOf, savedText } from "@postwire/channel";
 
 const CHUNK_BYTES = 64 * 1024;
 const MAX_TYPED_FILE_BYTES = 64 * 1024 * 1024;
@@ -25,8 +25,7 @@ export async function readTypedFile(path: string): Promise<string> {
 /** As `readTypedFile`, but what is not UTF-8 becomes U+FFFD. */
 export async function readLooseText(path: string): Promise<string> {
   const bytes = await openInput(path).bytes({ maxBytes: MAX_TYPED_FILE_BYTES });
-  const encoding = utf16Of(bytes);
-  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
+  return savedText(bytes).replace(/\r\n?/g, "\n");
 }
 
 /** Copies data to standard output. A closed pipe never comes back as an error: `main` ends the process. */

@@ -1,22 +1,11 @@
-import { type Codec, type InChannel, toUtf8, utf16Of } from "@postwire/channel";
-
-const UTF8_BOM = Buffer.from("\ufeff");
+import { type Codec, type InChannel, savedBytes } from "@postwire/channel";
 
 /** The lines that are not blank, however the text was saved. Unless it is UTF-16, their bytes stay as they are. */
 export async function* linesOf(
   input: InChannel,
   maxBytes: number,
 ): AsyncGenerator<{ number: number; bytes: Buffer }> {
-  let start: Buffer = Buffer.alloc(0);
-  // A short first line must not wait for the next.
-  while (start.length < UTF8_BOM.length && !start.includes("\n")) {
-    const chunk = await input.read();
-    if (!chunk) break;
-    start = Buffer.concat([start, chunk]);
-  }
-  input.unread(start.subarray(0, UTF8_BOM.length).equals(UTF8_BOM) ? start.subarray(UTF8_BOM.length) : start);
-  const encoding = utf16Of(start);
-  const text = (encoding ? input.through(toUtf8(encoding)) : input).through(toLineFeeds());
+  const text = input.through(savedBytes()).through(toLineFeeds());
   for (let number = 1; ; number++) {
     const bytes = await text.readLine({ maxBytes });
     if (bytes === null) return;

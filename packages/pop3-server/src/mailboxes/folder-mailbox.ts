@@ -1,9 +1,9 @@
 import { readdir, stat, unlink } from "node:fs/promises";
 import { resolve } from "node:path";
-import { type InChannel, PostwireError, reasonOf } from "@postwire/channel";
+import { type InChannel, PostwireError, reasonOf, savedBytes } from "@postwire/channel";
 import { measure } from "../wire-format.ts";
 import type { Mailbox, StoredMessage } from "./mailbox.ts";
-import { asTyped, openFile } from "./message-file.ts";
+import { openFile } from "./message-file.ts";
 
 interface MessageFile {
   /** The name without a Maildir's flags, which change when mail is read. */
@@ -71,7 +71,7 @@ export class FolderMailbox implements Mailbox {
 
   async #open(file: MessageFile): Promise<InChannel> {
     const content = await this.#following(file, openFile);
-    return file.isEml ? asTyped(content) : content;
+    return file.isEml ? content.through(savedBytes()) : content;
   }
 
   async #remove(file: MessageFile, uid: string): Promise<void> {

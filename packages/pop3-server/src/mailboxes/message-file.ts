@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import { InChannel, toUtf8, utf16Of } from "@postwire/channel";
+import { InChannel } from "@postwire/channel";
 
 const CHUNK_BYTES = 64 * 1024;
 
@@ -15,12 +15,4 @@ export async function openFile(path: Buffer): Promise<InChannel> {
     },
     close: () => file.close(),
   });
-}
-
-/** Undoes what an editor may have done in saving a message: a byte order mark, or UTF-16. */
-export async function asTyped(file: InChannel): Promise<InChannel> {
-  const first = (await file.read()) ?? Buffer.alloc(0);
-  file.unread(first.toString("hex", 0, 3) === "efbbbf" ? first.subarray(3) : first);
-  const encoding = utf16Of(first);
-  return encoding ? file.through(toUtf8(encoding)) : file;
 }
