@@ -1,5 +1,5 @@
 import { invalidArgument } from "@postwire/channel";
-import type { ServerTlsOptions } from "@postwire/transport";
+import { pemOf, type ServerTlsOptions } from "@postwire/transport";
 import { makeCertificate } from "./certificate.ts";
 
 export async function tlsSettings(
@@ -12,12 +12,4 @@ export async function tlsSettings(
       ? await makeCertificate()
       : { ca: pemOf(options.cert), cert: pemOf(options.cert), key: options.key };
   return { tls: { cert, key, clientCa: options.clientCa }, ca, cert };
-}
-
-/** Clients are given this to trust, and OpenSSL skips a block that is indented or broken by blank lines. */
-function pemOf(input: string | Uint8Array): string {
-  return `${Buffer.from(input)
-    .toString()
-    .trim()
-    .replace(/\s*[\r\n]\s*/g, "\n")}\n`;
 }

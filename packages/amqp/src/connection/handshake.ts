@@ -1,7 +1,6 @@
-import { isIPv4 } from "node:net";
 import { abortable, excerpt, onAbort } from "@postwire/channel";
 import { createClient } from "@postwire/sasl";
-import { dialSocket } from "@postwire/transport";
+import { dialSocket, isLoopback } from "@postwire/transport";
 import { MIN_FRAME_MAX } from "../codec/encoder.ts";
 import type { Method, MethodName } from "../codec/methods.ts";
 import { AmqpError, protocolError } from "../errors.ts";
@@ -59,9 +58,7 @@ export async function openConnection(
 }
 
 function checkPlaintext({ tls, password, allowPlaintext, proxy, host }: Settings): void {
-  const loopback =
-    host.toLowerCase() === "localhost" || host === "::1" || (isIPv4(host) && host.startsWith("127."));
-  if (tls || !password || allowPlaintext || (loopback && !proxy)) return;
+  if (tls || !password || allowPlaintext || (isLoopback(host) && !proxy)) return;
   const message = `The connection to ${excerpt(host)} would have no TLS, so the password was not sent.\nUse amqps://, or allowPlaintext if you trust the network.`;
   throw new AmqpError("AMQP_PLAINTEXT", message);
 }

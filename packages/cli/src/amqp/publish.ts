@@ -77,6 +77,6 @@ export async function publishLines(
   const { line, error } = failure;
   if (!(error instanceof PostwireError)) throw error;
   const later = lastLine > line ? ` Lines up to ${lastLine} were under way, and some may have arrived.` : "";
-  const message = `Line ${line}: ${error.message.split("\n")[0]}\nEvery earlier line is confirmed.${later}`;
+  const message = `Line ${line}: ${error.reason}\nEvery earlier line is confirmed.${later}`;
   throw new PostwireError("LINE_FAILED", message, { kind: error.kind, cause: error });
 }

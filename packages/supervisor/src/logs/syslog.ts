@@ -7,7 +7,7 @@ import { resolve } from "node:path";
 import type { Writable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { PostwireError } from "@postwire/channel";
-import { dialSocket } from "@postwire/transport";
+import { dialSocket, parseHostPort } from "@postwire/transport";
 import { LEVELS } from "./levels.ts";
 import type { Line, Sink } from "./sinks.ts";
 
@@ -43,10 +43,10 @@ export function syslogOpener(address: string, facility: number): (() => Promise<
       return streamSink(connect, (line) => `${priority(line)}${line.text}\n`, await connect());
     };
   }
-  const [, scheme, name = "", digits] =
-    /^(udp|tcp):\/\/([\w.-]+|\[[\da-f:.]+\])(?::(\d+))?$/i.exec(address) ?? [];
-  const [host, port] = [name.replace(/[[\]]/g, ""), Number(digits ?? 514)];
-  if (!scheme || port < 1 || port > 65_535) return undefined;
+  const [, scheme, where = ""] = /^(udp|tcp):\/\/([\w.:[\]-]+)$/i.exec(address) ?? [];
+  const collector = parseHostPort(where, 514);
+  if (!scheme || !collector) return undefined;
+  const { host, port } = collector;
   const machine = hostname() || "-";
   const message = (line: Line): string =>
     `${priority(line)}1 ${line.record.time.toISOString()} ${machine} ${TAG} ${line.record.pid} - - ${line.text}`;

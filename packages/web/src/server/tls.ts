@@ -1,7 +1,8 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { Duplex } from "node:stream";
 import { createSecureContext, type SecureContextOptions, TLSSocket, type TlsOptions } from "node:tls";
-import { asBuffer, checkOptionNames, PostwireError, utf16Of } from "@postwire/channel";
+import { asBuffer, checkOptionNames, PostwireError } from "@postwire/channel";
+import { certificatePem, privateKeyPem } from "@postwire/transport";
 
 /** A certificate and its key: `cert` and `key`, or `pfx`. Each is content, not a path. */
 export interface CertificateOptions {
@@ -16,7 +17,6 @@ export interface CertificateOptions {
 }
 
 const NAMES = new Set(["cert", "key", "pfx", "passphrase"]);
-const DER_KEY_TYPES = ["pkcs8", "pkcs1", "sec1"] as const;
 
 /** Checks the certificates, and puts them as Node wants them. Throws `TLS_BAD_OPTION`. */
 export function tlsOptionsOf(certificates: CertificateOptions | readonly CertificateOptions[]): TlsOptions {
@@ -45,9 +45,9 @@ function contextOptionsOf(options: CertificateOptions): SecureContextOptions {
   const settings: { cert?: string; key?: string; pfx?: Buffer } =
     cert && key
       ? {
-          cert: usable("cert holds no certificate in PEM or DER", () => certificatePem(asBuffer(cert))),
+          cert: usable("cert holds no certificate in PEM or DER", () => certificatePem(cert)),
           key: usable("key holds no private key in PEM or DER, or needs its passphrase", () =>
-            keyPem(asBuffer(key), secret),
+            privateKeyPem(key, passphrase),
           ),
         }
       : { pfx: asBuffer(pfx as Uint8Array), ...secret };
@@ -63,34 +63,6 @@ function contextOptionsOf(options: CertificateOptions): SecureContextOptions {
     createSecureContext(settings);
   });
   return settings;
-}
-
-/** The text of PEM as people save it, or `undefined` for DER. */
-function pemOf(bytes: Buffer): string | undefined {
-  const text = new TextDecoder(utf16Of(bytes)).decode(bytes);
-  return text.includes("-----BEGIN ") ? text.replace(/\r\n?/g, "\n").replace(/^[ \t]+/gm, "") : undefined;
-}
-
-function certificatePem(bytes: Buffer): string {
-  const pem = pemOf(bytes);
-  const leaf = new X509Certificate(pem ?? bytes);
-  return pem ?? leaf.toString();
-}
-
-function keyPem(bytes: Buffer, secret: { passphrase?: string }): string {
-  const pem = pemOf(bytes);
-  const readings = pem
-    ? [{ key: pem }]
-    : DER_KEY_TYPES.map((type) => ({ key: bytes, format: "der" as const, type }));
-  let failure: unknown;
-  for (const reading of readings) {
-    try {
-      return createPrivateKey({ ...reading, ...secret }).export({ type: "pkcs8", format: "pem" }) as string;
-    } catch (error) {
-      failure = error;
-    }
-  }
-  throw failure;
 }
 
 function usable<T>(fault: string, read: () => T): T {
