@@ -1,7 +1,13 @@
 import { constants } from "node:buffer";
-import { checkOptionNames, invalidArgument, LONGEST_TIMER } from "@postwire/channel";
-import { type Timeout, type Timeouts, type TlsOptions, timeoutsOf } from "@postwire/transport";
-import { checkedInteger } from "./codec/byte-writer.ts";
+import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
+import {
+  type Timeout,
+  type Timeouts,
+  TLS_OPTIONS,
+  type TlsOptions,
+  timeoutsOf,
+  tlsOptionsOf,
+} from "@postwire/transport";
 import { type BrokerAddress, parseBrokerUrl, passwordIn } from "./url.ts";
 
 /** Where and how to connect. Times are milliseconds. */
@@ -71,27 +77,44 @@ export interface Settings extends BrokerAddress {
 }
 
 const MIB = 1024 * 1024;
-const TLS_NAMES = ["ca", "extraCa", "cert", "key", "pin", "servername"] as const;
-const CONNECT_NAMES = new Set<keyof ConnectOptions>([
-  ...TLS_NAMES,
-  ...(["url", "user", "password", "mechanism", "allowPlaintext", "proxy", "heartbeat", "locale"] as const),
-  ...(["name", "reconnect", "timeout", "signal", "trace"] as const),
-  ...(["maxFrameBytes", "maxBodyBytes", "maxBufferedBytes"] as const),
-]);
-const RECONNECT_NAMES = new Set<keyof ReconnectOptions>(["minDelay", "maxDelay", "attempts"]);
+const CONNECT_OPTIONS: OptionTable<ConnectOptions> = {
+  ...TLS_OPTIONS,
+  url: is.unchecked,
+  user: is.unchecked,
+  password: is.unchecked,
+  allowPlaintext: is.unchecked,
+  proxy: is.unchecked,
+  heartbeat: is.unchecked,
+  locale: is.unchecked,
+  name: is.unchecked,
+  reconnect: is.unchecked,
+  timeout: is.unchecked,
+  signal: is.unchecked,
+  trace: is.unchecked,
+  mechanism: is.oneOf("PLAIN", "EXTERNAL"),
+  maxFrameBytes: is.integer(8192, 1024 * MIB),
+  maxBodyBytes: is.integer(0, constants.MAX_LENGTH),
+  maxBufferedBytes: is.integer(0),
+};
+const RECONNECT_OPTIONS: OptionTable<ReconnectOptions> = {
+  minDelay: is.integer(1, LONGEST_TIMER),
+  maxDelay: is.integer(1, LONGEST_TIMER),
+  attempts: is.infinityOr(is.integer(0, LONGEST_TIMER)),
+};
 
-/** Refuses an unknown option by name, and anything in the place of options that is no object. */
-export function checkOptions(owner: string, options: unknown, known: ReadonlySet<string>): void {
+/** Refuses anything in the place of options that is no object. */
+export function checkObject(owner: string, options: unknown): void {
   if (typeof options !== "object" || options === null)
     throw invalidArgument(`${owner} takes its options as an object.`);
-  checkOptionNames(owner, options, known);
 }
 
 export function settingsOf(options: ConnectOptions): Settings {
-  checkOptions("AmqpClient.connect", options, CONNECT_NAMES);
+  checkObject("AmqpClient.connect", options);
+  checkOptions("AmqpClient.connect", options, CONNECT_OPTIONS);
   const address = parseBrokerUrl(options.url);
   const { proxy, locale, name, trace } = options;
-  const unused = address.tls ? undefined : TLS_NAMES.find((option) => options[option] !== undefined);
+  const tlsOptions = tlsOptionsOf(options);
+  const [unused] = address.tls ? [] : Object.keys(tlsOptions);
   if (unused) throw invalidArgument(`${unused} is for TLS, and amqp:// has none.\nUse amqps://.`);
   const { maxFrameBytes = MIB, maxBodyBytes = 128 * MIB, maxBufferedBytes = 32 * MIB } = options;
   const user = options.user ?? address.user;
@@ -100,7 +123,7 @@ export function settingsOf(options: ConnectOptions): Settings {
     user: user ?? "guest",
     password: passwordOf(options, user),
     allowPlaintext: options.allowPlaintext === true,
-    tlsOptions: Object.fromEntries(TLS_NAMES.map((option) => [option, options[option]])),
+    tlsOptions,
     proxy,
     heartbeat: checkedHeartbeat(options.heartbeat ?? address.heartbeat),
     locale,
@@ -108,9 +131,9 @@ export function settingsOf(options: ConnectOptions): Settings {
     reconnect: policyOf(options.reconnect ?? true),
     timeouts: timeoutsOf(options.timeout),
     trace,
-    maxFrameBytes: checkedInteger(maxFrameBytes, "maxFrameBytes", 1024 * MIB, 8192),
-    maxBodyBytes: checkedInteger(maxBodyBytes, "maxBodyBytes", constants.MAX_LENGTH),
-    maxBufferedBytes: checkedInteger(maxBufferedBytes, "maxBufferedBytes", Number.MAX_SAFE_INTEGER),
+    maxFrameBytes,
+    maxBodyBytes,
+    maxBufferedBytes,
   };
 }
 
@@ -118,7 +141,6 @@ function passwordOf(options: ConnectOptions, user: string | undefined): Settings
   const given = options.password ?? passwordIn(options.url);
   const { mechanism = options.cert && given === undefined ? "EXTERNAL" : "PLAIN" } = options;
   if (mechanism === "EXTERNAL") return undefined;
-  if (mechanism !== "PLAIN") throw invalidArgument('mechanism must be "PLAIN" or "EXTERNAL".');
   const password = given ?? (user === undefined ? "guest" : undefined);
   if (typeof password === "string") return () => password;
   if (typeof password === "function") return password;
@@ -133,16 +155,12 @@ function checkedHeartbeat(heartbeat: number | undefined): number | undefined {
 
 function policyOf(reconnect: boolean | ReconnectOptions): ReconnectPolicy {
   const given = typeof reconnect === "boolean" ? { attempts: reconnect ? undefined : 0 } : reconnect;
-  checkOptions("reconnect", given, RECONNECT_NAMES);
+  checkObject("reconnect", given);
+  checkOptions("reconnect", given, RECONNECT_OPTIONS, { prefix: "reconnect." });
   const {
     minDelay = 100,
     maxDelay = Math.max(minDelay, 10_000),
     attempts = Infinity,
   }: ReconnectOptions = given;
-  return {
-    minDelay: checkedInteger(minDelay, "reconnect.minDelay", LONGEST_TIMER, 1),
-    maxDelay: checkedInteger(maxDelay, "reconnect.maxDelay", LONGEST_TIMER, 1),
-    attempts:
-      attempts === Infinity ? attempts : checkedInteger(attempts, "reconnect.attempts", LONGEST_TIMER),
-  };
+  return { minDelay, maxDelay, attempts };
 }

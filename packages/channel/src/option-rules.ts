@@ -24,6 +24,8 @@ export interface OptionRules {
   oneOf(...words: string[]): OptionRule;
   /** The same rule, but `null` passes too. */
   nullOr(rule: OptionRule): OptionRule;
+  /** The same rule, but `Infinity` passes too. */
+  infinityOr(rule: OptionRule): OptionRule;
 }
 
 function ofType(type: string, expected: string): OptionRule {
@@ -53,4 +55,8 @@ export const is: OptionRules = {
     accepts: (value) => words.includes(value as string),
   }),
   nullOr: ({ expected, accepts }) => ({ expected, accepts: (value) => value === null || accepts(value) }),
+  infinityOr: ({ expected, accepts }) => ({
+    expected,
+    accepts: (value) => value === Infinity || accepts(value),
+  }),
 };

@@ -23,6 +23,7 @@ const TABLE = {
   size: is.number(0),
   tls: is.oneOf("implicit", "starttls", "none"),
   quiet: is.nullOr(is.boolean),
+  tries: is.infinityOr(is.integer(0)),
   trace: is.function,
   key: is.unchecked,
 };
@@ -41,7 +42,7 @@ test.each([
 });
 
 test("a table passes what its rules accept, and what is left out", () => {
-  const options = { port: undefined, size: Infinity, tls: "none", quiet: null, key: 1 };
+  const options = { port: undefined, size: Infinity, tries: Infinity, tls: "none", quiet: null, key: 1 };
   expect(() => checkOptions("f", options, TABLE)).not.toThrow();
 });
 

@@ -7,7 +7,7 @@ export {
 } from "./application/serve.ts";
 export { serveCgi } from "./cgi/serve.ts";
 export type { FastCgiResponse } from "./client/call.ts";
-export { FastCgiClient, type FastCgiClientOptions } from "./client/client.ts";
+export { FASTCGI_CLIENT_OPTIONS, FastCgiClient, type FastCgiClientOptions } from "./client/client.ts";
 export type { FastCgiRequest, ParamValue } from "./client/prepare.ts";
 export { afterResponse, callHandler } from "./handler/call-handler.ts";
 export type { Context, Handler, PlainRequest, PlainResponse } from "./handler/handler.ts";

@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import { findMechanism, listMechanisms, type Mechanism } from "@postwire/sasl";
 import { type ServerTlsOptions, type Timeout, type Timeouts, timeoutsOf } from "@postwire/transport";
 import { type Account, accountsOf, type Messages, type Users } from "./accounts.ts";
@@ -58,45 +58,37 @@ export interface Settings {
   log: (line: string) => void;
 }
 
-const OPTIONS = new Set<keyof ServerOptions>([
-  "users",
-  "messages",
-  "folder",
-  "allowDelete",
-  "port",
-  "tlsPort",
-  "cert",
-  "key",
-  "clientCa",
-  "mechanisms",
-  "requireTls",
-  "maxLineBytes",
-  "maxConnections",
-  "timeout",
-  "log",
-]);
+const OPTIONS: OptionTable<ServerOptions> = {
+  users: is.unchecked,
+  messages: is.unchecked,
+  folder: is.unchecked,
+  allowDelete: is.unchecked,
+  cert: is.unchecked,
+  key: is.unchecked,
+  clientCa: is.unchecked,
+  mechanisms: is.unchecked,
+  requireTls: is.unchecked,
+  timeout: is.unchecked,
+  log: is.unchecked,
+  port: is.nullOr(is.integer(0, 65_535)),
+  tlsPort: is.nullOr(is.integer(0, 65_535)),
+  maxLineBytes: is.nullOr(is.infinityOr(is.integer(1))),
+  maxConnections: is.nullOr(is.infinityOr(is.integer(1))),
+};
 
 export async function settingsOf(options: ServerOptions): Promise<Settings> {
-  checkOptionNames("startServer", options ?? {}, OPTIONS, "warn");
+  checkOptions("startServer", options, OPTIONS, { unknown: "warn" });
   const folder =
     options?.folder === undefined ? undefined : new FolderMailbox(options.folder, !!options.allowDelete);
   const accounts = accountsOf(options?.users, options?.messages, folder);
-  const whole = (name: keyof ServerOptions, fallback: number, least: number, most = Infinity): number => {
-    const value = options[name] ?? fallback;
-    if (typeof value === "number" && Math.floor(value) === value && value >= least && value <= most)
-      return value;
-    throw invalidArgument(
-      `${name} must be a whole number ${most < Infinity ? `from ${least} to ${most}` : `of ${least} or more`}.`,
-    );
-  };
   const checked = {
     accounts,
     ...loginMethods(options.mechanisms, [...accounts.values()]),
     requireTls: !!options.requireTls,
-    port: whole("port", 0, 0, 65_535),
-    tlsPort: whole("tlsPort", 0, 0, 65_535),
-    maxLineBytes: whole("maxLineBytes", 16_384, 1),
-    maxConnections: whole("maxConnections", 100, 1),
+    port: options.port ?? 0,
+    tlsPort: options.tlsPort ?? 0,
+    maxLineBytes: options.maxLineBytes ?? 16_384,
+    maxConnections: options.maxConnections ?? 100,
     // RFC 1939 §3 sets ten minutes as the least.
     timeout: timeoutsOf(options.timeout, { connect: 30_000, idle: 600_000, total: 0 }),
     log: options.log ?? (() => {}),

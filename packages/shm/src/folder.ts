@@ -1,7 +1,7 @@
 import { accessSync, constants, lstatSync, mkdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { invalidArgument, PostwireError } from "@postwire/channel";
+import { invalidArgument, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { onDisk } from "@postwire/disk";
 
 /** Where arrays and boxes are kept. */
@@ -10,7 +10,7 @@ export interface FolderOptions {
   dir?: string | undefined;
 }
 
-export const FOLDER_OPTIONS: ReadonlySet<string> = new Set(["dir"]);
+export const FOLDER_OPTIONS: OptionTable<FolderOptions> = { dir: is.unchecked };
 
 export type Kind = "array" | "box";
 

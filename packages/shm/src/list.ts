@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { checkOptionNames } from "@postwire/channel";
+import { checkOptions } from "@postwire/channel";
 import { describeArray, isArray } from "./array/array-file.ts";
 import { FOLDER_OPTIONS, type FolderOptions, privateFolder } from "./folder.ts";
 import { isListening, isSocket } from "./socket-probe.ts";
@@ -21,7 +21,7 @@ export interface SharedObject {
 
 /** Lists this user's arrays and boxes by name, with those that a crash left behind. */
 export async function listShared(options: FolderOptions = {}): Promise<SharedObject[]> {
-  checkOptionNames("listShared", options, FOLDER_OPTIONS);
+  checkOptions("listShared", options, FOLDER_OPTIONS);
   const folder = await privateFolder(options);
   const objects: SharedObject[] = [];
   for (const entry of readdirSync(folder).sort()) {

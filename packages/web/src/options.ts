@@ -1,10 +1,7 @@
-import { invalidArgument } from "@postwire/channel";
+import { invalidArgument, is, type OptionRule } from "@postwire/channel";
 
-/** Checks an option that is a size, a count or a time. `Infinity` lifts a limit. */
-export function amountOf(name: string, value: number | undefined, fallback: number): number {
-  if (typeof (value ?? fallback) === "number" && (value ?? fallback) >= 0) return value ?? fallback;
-  throw invalidArgument(`${name} must be a number of 0 or more.`);
-}
+/** The rule for a size, a count or a time. */
+export const AMOUNT: OptionRule = is.nullOr(is.number(0));
 
 /** Checks an option that is a text or a list of them. */
 export function textsOf(name: string, value: string | readonly string[]): readonly string[] {

@@ -4,10 +4,10 @@ import { tmpdir } from "node:os";
 import { resolve } from "node:path";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { checkOptionNames, InChannel } from "@postwire/channel";
+import { checkOptions, InChannel, is, type OptionTable } from "@postwire/channel";
 import { FILE_MODE, makeFolders, onDisk } from "@postwire/disk";
 import { afterResponse, RequestError } from "@postwire/fastcgi";
-import { amountOf } from "./options.ts";
+import { AMOUNT } from "./options.ts";
 
 /** The options of {@link uploads}. Past a limit it rejects with a 413 `RequestError`. */
 export interface UploadOptions {
@@ -47,17 +47,23 @@ export interface Uploads extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-const NAMES = new Set(["dir", "maxBytes", "maxFiles", "maxFields", "maxFieldBytes"]);
+const OPTIONS: OptionTable<UploadOptions> = {
+  dir: is.unchecked,
+  maxBytes: AMOUNT,
+  maxFiles: AMOUNT,
+  maxFields: AMOUNT,
+  maxFieldBytes: AMOUNT,
+};
 const FORM_TYPE = /^(?:multipart\/form-data|application\/x-www-form-urlencoded)\s*(?:;|$)/i;
 
 /** Reads a form, and streams its files to temporary ones. If it rejects, none is left. */
 export async function uploads(request: Request, options: UploadOptions = {}): Promise<Uploads> {
-  checkOptionNames("uploads", options, NAMES);
+  checkOptions("uploads", options, OPTIONS);
   const limits = {
-    maxBytes: amountOf("maxBytes", options.maxBytes, 32 * 2 ** 20),
-    maxFiles: amountOf("maxFiles", options.maxFiles, 100),
-    maxFields: amountOf("maxFields", options.maxFields, 1000),
-    maxFieldBytes: amountOf("maxFieldBytes", options.maxFieldBytes, 2 ** 20),
+    maxBytes: options.maxBytes ?? 32 * 2 ** 20,
+    maxFiles: options.maxFiles ?? 100,
+    maxFields: options.maxFields ?? 1000,
+    maxFieldBytes: options.maxFieldBytes ?? 2 ** 20,
   };
   const dir = resolve(options.dir ?? tmpdir());
   const paths: string[] = [];

@@ -1,9 +1,9 @@
-import { invalidArgument } from "@postwire/channel";
+import { checkOptions, is, type OptionTable } from "@postwire/channel";
 import type { Content } from "../codec/decoder.ts";
 import type { Method } from "../codec/methods.ts";
 import { failOnAccess, type Properties } from "../codec/properties.ts";
 import { AmqpError } from "../errors.ts";
-import { checkOptions } from "../options.ts";
+import { checkObject } from "../options.ts";
 import type { Deliveries } from "./deliveries.ts";
 
 /** A message from a queue. It stays the broker's until it is acknowledged. */
@@ -51,8 +51,8 @@ export interface RejectOptions extends AckOptions {
   requeue?: boolean | undefined;
 }
 
-const ACK_NAMES = new Set<keyof AckOptions>(["multiple"]);
-const REJECT_NAMES = new Set<keyof RejectOptions>(["multiple", "requeue"]);
+const ACK_OPTIONS: OptionTable<AckOptions> = { multiple: is.boolean };
+const REJECT_OPTIONS: OptionTable<RejectOptions> = { multiple: is.boolean, requeue: is.boolean };
 
 export class ReceivedMessage implements Message {
   readonly body: Buffer;
@@ -111,21 +111,18 @@ export class ReceivedMessage implements Message {
   }
 
   ack(options?: AckOptions): boolean {
-    if (options !== undefined) checkSwitches("ack", options, ACK_NAMES);
+    if (options !== undefined) checkSwitches("ack", options, ACK_OPTIONS);
     return this.#deliveries?.settle(this.deliveryTag, "ack", options?.multiple === true) ?? false;
   }
 
   reject(options: RejectOptions = {}): boolean {
-    checkSwitches("reject", options, REJECT_NAMES);
+    checkSwitches("reject", options, REJECT_OPTIONS);
     const verdict = options.requeue === false ? "discard" : "requeue";
     return this.#deliveries?.settle(this.deliveryTag, verdict, options.multiple === true) ?? false;
   }
 }
 
-function checkSwitches(owner: string, options: object, names: ReadonlySet<string>): void {
-  checkOptions(owner, options, names);
-  for (const [name, value] of Object.entries(options)) {
-    if (value !== undefined && typeof value !== "boolean")
-      throw invalidArgument(`${name} must be true or false.`);
-  }
+function checkSwitches(owner: string, options: object, table: OptionTable<AckOptions>): void {
+  checkObject(owner, options);
+  checkOptions(owner, options, table);
 }

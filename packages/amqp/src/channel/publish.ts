@@ -1,7 +1,7 @@
-import { aborted, asBuffer, invalidArgument, onAbort } from "@postwire/channel";
+import { aborted, asBuffer, checkOptionNames, invalidArgument, onAbort } from "@postwire/channel";
 import { encodeProperties, PROPERTY_NAMES, type Properties } from "../codec/properties.ts";
 import { outcomeUnknown, tooLarge } from "../errors.ts";
-import { checkOptions } from "../options.ts";
+import { checkObject } from "../options.ts";
 import type { Topology } from "../recovery/topology.ts";
 import type { Unconfirmed } from "./confirms.ts";
 import type { Operation } from "./dispatcher.ts";
@@ -53,7 +53,8 @@ export class Publish implements Operation, Unconfirmed {
     body: string | Uint8Array,
     options: PublishOptions,
   ) {
-    checkOptions("publish", options, PUBLISH_NAMES);
+    checkObject("publish", options);
+    checkOptionNames("publish", options, PUBLISH_NAMES);
     if (typeof exchange !== "string" || typeof routingKey !== "string")
       throw invalidArgument('The exchange and the routing key must be strings. The default exchange is "".');
     if (typeof body !== "string" && !(body instanceof Uint8Array))

@@ -1,9 +1,9 @@
-import { invalidArgument, LONGEST_TIMER } from "@postwire/channel";
+import { checkOptionNames, invalidArgument, LONGEST_TIMER } from "@postwire/channel";
 import { checkedInteger } from "../codec/byte-writer.ts";
 import type { Content } from "../codec/decoder.ts";
 import type { Backlog } from "../connection/backlog.ts";
 import { AmqpError } from "../errors.ts";
-import { checkOptions, type Settings } from "../options.ts";
+import { checkObject, type Settings } from "../options.ts";
 import type { Binding, Topology } from "../recovery/topology.ts";
 import type {
   AmqpChannel,
@@ -344,7 +344,8 @@ export function closeTimeoutOf(options: CloseOptions, { timeouts }: Settings): n
 }
 
 function check(call: keyof typeof OPTION_NAMES, options: object, ...names: string[]): void {
-  checkOptions(call, options, new Set(OPTION_NAMES[call]));
+  checkObject(call, options);
+  checkOptionNames(call, options, new Set(OPTION_NAMES[call]));
   for (const name of names) checkName(call, name);
 }
 

@@ -1,7 +1,6 @@
 import { fstatSync } from "node:fs";
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import type { Handler } from "../handler/handler.ts";
-import { limitOf } from "../limits.ts";
 import { Acceptor, type ListenOptions, type Server } from "../server/acceptor.ts";
 import { addressMatcher } from "../server/addresses.ts";
 import { type ServerOptions, serverSettings } from "../server/settings.ts";
@@ -28,7 +27,11 @@ export interface FastCgiOptions extends ServerOptions, RoleHandlers {
 }
 
 const NAMES = ["authorizer", "filter", "allowFrom", "limits"];
-const LIMIT_NAMES = new Set(["maxConnections", "maxRequests", "maxParamBytes"]);
+const LIMITS: OptionTable<FastCgiLimits> = {
+  maxConnections: is.number(1),
+  maxRequests: is.number(1),
+  maxParamBytes: is.number(1),
+};
 
 /**
  * Runs a handler as a FastCGI application. Without `port`, `path` or `fd` it takes the socket on descriptor 0, where a
@@ -62,13 +65,13 @@ function settingsOf(
   options: FastCgiOptions,
 ): ApplicationSettings {
   const { limits = {} } = options;
-  checkOptionNames("limits", limits, LIMIT_NAMES);
+  checkOptions("limits", limits, LIMITS, { prefix: "limits." });
   return {
     ...serverSettings(owner, options, NAMES),
     roles: rolesOf(handler, options),
-    maxConnections: limitOf("limits.maxConnections", limits.maxConnections, 1024),
-    maxRequests: limitOf("limits.maxRequests", limits.maxRequests, 1024),
-    maxParamBytes: limitOf("limits.maxParamBytes", limits.maxParamBytes, 128 * 1024),
+    maxConnections: limits.maxConnections ?? 1024,
+    maxRequests: limits.maxRequests ?? 1024,
+    maxParamBytes: limits.maxParamBytes ?? 128 * 1024,
   };
 }
 

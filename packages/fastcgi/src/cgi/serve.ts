@@ -1,23 +1,21 @@
 import { inspect } from "node:util";
-import { aborted, checkOptionNames, InChannel, OutChannel } from "@postwire/channel";
+import { aborted, checkOptions, InChannel, OutChannel } from "@postwire/channel";
 import { callHandler } from "../handler/call-handler.ts";
 import type { Handler, PlainResponse } from "../handler/handler.ts";
 import { failureResponse } from "../handler/request-error.ts";
 import { encodeHead } from "../protocol/response-head.ts";
 import { logToStderr } from "../server/log.ts";
-import { type RequestRules, requestChecker } from "../server/request-rules.ts";
+import { REQUEST_RULES, type RequestRules, requestChecker } from "../server/request-rules.ts";
 import { environmentPairs } from "./environment.ts";
 import { shellRequest } from "./shell-request.ts";
 import { Variables } from "./variables.ts";
-
-const NAMES = new Set(["methods", "contentTypes", "maxBodyBytes"]);
 
 /**
  * Answers the one request of a CGI script. Run from a shell, it takes the request from the script's arguments:
  * `[METHOD] [/PATH] [NAME=VALUE...] ['Header: value'...]`, and `-` for a body on standard input.
  */
 export async function serveCgi(handler: Handler, options: RequestRules = {}): Promise<void> {
-  checkOptionNames("serveCgi", options, NAMES);
+  checkOptions("serveCgi", options, REQUEST_RULES);
   const check = requestChecker(options);
   const controller = new AbortController();
   const stdout = OutChannel.from(process.stdout);

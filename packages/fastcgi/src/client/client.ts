@@ -1,6 +1,5 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
 import { dialSocket, type Timeout, timeoutsOf } from "@postwire/transport";
-import { limitOf, timerOf } from "../limits.ts";
 import { logToStderr } from "../server/log.ts";
 import { Call, type CallSettings, type FastCgiResponse } from "./call.ts";
 import { Pool } from "./pool.ts";
@@ -32,10 +31,20 @@ export interface FastCgiClientOptions {
   log?: ((text: string) => void) | undefined;
 }
 
-const NAMES = new Set([
-  ...["path", "host", "port", "connections", "keepAlive", "timeout", "log"],
-  ...["maxWaiting", "maxBodyBytes", "maxHeadBytes", "maxStderrBytes"],
-]);
+/** The rules of {@link FastCgiClientOptions}, for code that passes them on. */
+export const FASTCGI_CLIENT_OPTIONS: OptionTable<FastCgiClientOptions> = {
+  path: is.unchecked,
+  host: is.unchecked,
+  port: is.unchecked,
+  timeout: is.unchecked,
+  log: is.unchecked,
+  connections: is.number(1),
+  keepAlive: is.number(0),
+  maxWaiting: is.number(0),
+  maxBodyBytes: is.number(0),
+  maxHeadBytes: is.number(1),
+  maxStderrBytes: is.number(0),
+};
 
 /** Calls php-fpm or any other FastCGI application, over a small pool of connections that open as they are needed. */
 export class FastCgiClient implements AsyncDisposable {
@@ -44,7 +53,7 @@ export class FastCgiClient implements AsyncDisposable {
 
   /** Connects nothing yet. Idle connections do not keep the process alive. */
   constructor(options: FastCgiClientOptions) {
-    checkOptionNames("FastCgiClient", options, NAMES);
+    checkOptions("FastCgiClient", options, FASTCGI_CLIENT_OPTIONS);
     const { path, host = "127.0.0.1", port, log = logToStderr } = options;
     if (path === undefined ? port === undefined : (port ?? options.host) !== undefined)
       throw invalidArgument("A FastCGI application is at a path, or at a host and a port.");
@@ -52,17 +61,17 @@ export class FastCgiClient implements AsyncDisposable {
     const address = path === undefined ? { host, port: port as number } : { path };
     this.#settings = {
       peer: path ?? `${host}:${port}`,
-      idle: timerOf("timeout.idle", idle, 0),
+      idle: idle || LONGEST_TIMER,
       total,
-      maxBodyBytes: limitOf("maxBodyBytes", options.maxBodyBytes, 2 ** 30, 0),
-      maxHeadBytes: limitOf("maxHeadBytes", options.maxHeadBytes, 64 * 1024),
-      maxStderrBytes: limitOf("maxStderrBytes", options.maxStderrBytes, 64 * 1024, 0),
+      maxBodyBytes: options.maxBodyBytes ?? 2 ** 30,
+      maxHeadBytes: options.maxHeadBytes ?? 64 * 1024,
+      maxStderrBytes: options.maxStderrBytes ?? 64 * 1024,
       log,
     };
     this.#pool = new Pool({
-      size: limitOf("connections", options.connections, 8),
-      keepAlive: options.keepAlive === 0 ? 0 : timerOf("keepAlive", options.keepAlive, 1000),
-      maxWaiting: limitOf("maxWaiting", options.maxWaiting, 10_000, 0),
+      size: options.connections ?? 8,
+      keepAlive: Math.min(options.keepAlive ?? 1000, LONGEST_TIMER),
+      maxWaiting: options.maxWaiting ?? 10_000,
       wait: this.#settings.idle,
       dial: () => dialSocket({ ...address, timeout: { connect } }),
     });

@@ -1,7 +1,6 @@
 import type { Socket } from "node:net";
-import { checkOptionNames } from "@postwire/channel";
+import { checkOptions, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
 import { type ListenAddress, listenSockets } from "@postwire/transport";
-import { limitOf, timerOf } from "../limits.ts";
 
 /** How long a server that stops waits for its connections, in milliseconds. */
 export interface DrainOptions {
@@ -35,7 +34,7 @@ export interface Server extends AsyncDisposable {
   close(options?: DrainOptions): Promise<void>;
 }
 
-const DRAIN_OPTIONS = new Set(["linger", "timeout"]);
+const DRAIN_OPTIONS: OptionTable<DrainOptions> = { linger: is.number(0), timeout: is.number(0) };
 
 /** Serves connections, wherever they were accepted, and can wind them down. */
 export class Acceptor {
@@ -70,9 +69,9 @@ export class Acceptor {
 
   /** From now on a connection closes after its requests. Resolves when none is left. */
   async drain(options: DrainOptions = {}): Promise<void> {
-    checkOptionNames("drain", options, DRAIN_OPTIONS);
-    const timeout = options.timeout === 0 ? 0 : timerOf("timeout", options.timeout, 30_000);
-    this.#linger = limitOf("linger", options.linger, 1000, 0);
+    checkOptions("drain", options, DRAIN_OPTIONS);
+    const timeout = Math.min(options.timeout ?? 30_000, LONGEST_TIMER);
+    this.#linger = options.linger ?? 1000;
     if (this.#connections.size === 0) return;
     for (const drain of this.#connections.values()) drain(this.#linger);
     const timer = setTimeout(() => {

@@ -1,8 +1,7 @@
-import { type Codec, invalidArgument } from "@postwire/channel";
+import { type Codec, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import type { PlainRequest } from "../handler/handler.ts";
 import { headerOf } from "../handler/raw-headers.ts";
 import { RequestError } from "../handler/request-error.ts";
-import { limitOf } from "../limits.ts";
 
 /** What refuses a request before the handler sees it. */
 export interface RequestRules {
@@ -14,11 +13,17 @@ export interface RequestRules {
   maxBodyBytes?: number | undefined;
 }
 
+export const REQUEST_RULES: OptionTable<RequestRules> = {
+  methods: is.unchecked,
+  contentTypes: is.unchecked,
+  maxBodyBytes: is.number(0),
+};
+
 const MAX_BODY_BYTES = 32 * 1024 * 1024;
 
 /** Makes a function that throws a `RequestError` for a request that breaks the rules, and bounds the body of another. */
 export function requestChecker(rules: RequestRules): (request: PlainRequest) => PlainRequest {
-  const maxBodyBytes = limitOf("maxBodyBytes", rules.maxBodyBytes, MAX_BODY_BYTES, 0);
+  const maxBodyBytes = rules.maxBodyBytes ?? MAX_BODY_BYTES;
   const methods = setOf("methods", rules.methods, (method) => method.toUpperCase());
   const types = setOf("contentTypes", rules.contentTypes, (type) => type.toLowerCase());
   if (methods?.has("GET")) methods.add("HEAD");

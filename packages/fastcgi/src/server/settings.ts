@@ -1,8 +1,7 @@
-import { checkOptionNames } from "@postwire/channel";
+import { checkOptions, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
 import type { PlainRequest } from "../handler/handler.ts";
-import { timerOf } from "../limits.ts";
 import { logToStderr } from "./log.ts";
-import { type RequestRules, requestChecker } from "./request-rules.ts";
+import { REQUEST_RULES, type RequestRules, requestChecker } from "./request-rules.ts";
 
 /** A server's limits on waiting, in milliseconds. 0 and `Infinity` mean no limit. */
 export interface ServerTimeouts {
@@ -32,8 +31,8 @@ export interface ServerSettings {
   check(request: PlainRequest): PlainRequest;
 }
 
-const NAMES = ["methods", "contentTypes", "maxBodyBytes", "timeout", "log"];
-const TIMEOUT_NAMES = new Set(["head", "body", "idle"]);
+const OPTIONS: OptionTable<ServerOptions> = { ...REQUEST_RULES, timeout: is.unchecked, log: is.unchecked };
+const TIMEOUTS: OptionTable<ServerTimeouts> = { head: is.number(0), body: is.number(0), idle: is.number(0) };
 
 /** Reads a server's options. `owner` names the server in errors, and `ownNames` are the options that only it has. */
 export function serverSettings(
@@ -41,14 +40,15 @@ export function serverSettings(
   options: ServerOptions,
   ownNames: readonly string[],
 ): ServerSettings {
-  checkOptionNames(owner, options, new Set([...NAMES, ...ownNames]));
+  checkOptions(owner, options, {
+    ...OPTIONS,
+    ...Object.fromEntries(ownNames.map((name) => [name, is.unchecked])),
+  });
   const { timeout = {}, log = logToStderr } = options;
   const given = typeof timeout === "object" ? timeout : { head: timeout, body: timeout, idle: timeout };
-  checkOptionNames("timeout", given, TIMEOUT_NAMES);
-  const timeouts = {
-    head: timerOf("timeout.head", given.head, 30_000),
-    body: timerOf("timeout.body", given.body, 60_000),
-    idle: timerOf("timeout.idle", given.idle, 75_000),
-  };
+  checkOptions("timeout", given, TIMEOUTS, { prefix: "timeout." });
+  const { head = 30_000, body = 60_000, idle = 75_000 } = given;
+  const fit = (limit: number): number => Math.min(limit || Infinity, LONGEST_TIMER);
+  const timeouts = { head: fit(head), body: fit(body), idle: fit(idle) };
   return { timeouts, log, check: requestChecker(options) };
 }

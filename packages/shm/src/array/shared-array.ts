@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import { checkOptionNames, PostwireError } from "@postwire/channel";
+import { checkOptions, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { onDisk } from "@postwire/disk";
 import { FOLDER_OPTIONS, type FolderOptions, pathOf } from "../folder.ts";
 import { checkWhole } from "../whole-number.ts";
@@ -27,7 +27,14 @@ export interface SharedArrayOptions<Type, Value> extends FolderOptions {
   timeout?: number | undefined;
 }
 
-const OPTIONS = new Set([...FOLDER_OPTIONS, "type", "length", "fill", "mapped", "timeout"]);
+const OPTIONS: OptionTable<SharedArrayOptions<unknown, unknown>> = {
+  ...FOLDER_OPTIONS,
+  type: is.unchecked,
+  length: is.unchecked,
+  fill: is.unchecked,
+  mapped: is.unchecked,
+  timeout: is.nullOr(is.integer(0)),
+};
 
 /** An array that the processes of one user share by name. It lasts until it is unlinked or the machine restarts. */
 export class SharedArray<Value> implements AsyncDisposable {
@@ -65,10 +72,10 @@ export class SharedArray<Value> implements AsyncDisposable {
     name: string,
     options: SharedArrayOptions<NumberType | BigIntType | RecordType<Value>, Value>,
   ): Promise<SharedArray<Value>> {
-    checkOptionNames("SharedArray.open", options ?? {}, OPTIONS);
+    checkOptions("SharedArray.open", options ?? {}, OPTIONS);
     const element = elementOf(options?.type);
     const { length, mapped } = options;
-    const timeout = checkWhole("timeout", options.timeout ?? 10_000, 0, Number.MAX_SAFE_INTEGER);
+    const timeout = options.timeout ?? 10_000;
     const fill = options.fill === undefined ? Buffer.alloc(element.stride) : element.encode(options.fill);
     const fresh = length === undefined ? undefined : { type: element.type, length, fill };
     if (fresh) checkLength(fresh.length, element.stride);
@@ -79,7 +86,7 @@ export class SharedArray<Value> implements AsyncDisposable {
 
   /** Removes an array. Handles that are still open fail with `SHM_REMOVED`. Gives false if there was none. */
   static async unlink(name: string, options: FolderOptions = {}): Promise<boolean> {
-    checkOptionNames("SharedArray.unlink", options, FOLDER_OPTIONS);
+    checkOptions("SharedArray.unlink", options, FOLDER_OPTIONS);
     const path = await pathOf("array", name, options);
     return onDisk(path, async () => {
       const owners = new Owners(dirname(path));

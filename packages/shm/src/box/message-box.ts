@@ -1,8 +1,7 @@
 import type { Socket } from "node:net";
-import { checkOptionNames, Queue } from "@postwire/channel";
+import { checkOptions, is, LONGEST_TIMER, type OptionTable, Queue } from "@postwire/channel";
 import type { Listener } from "@postwire/transport";
 import { FOLDER_OPTIONS, type FolderOptions, pathOf } from "../folder.ts";
-import { checkWhole } from "../whole-number.ts";
 import { claimBox, removeBox } from "./claim.ts";
 import { Inlet } from "./inlet.ts";
 import { connectSender, type MessageSender } from "./sender.ts";
@@ -15,9 +14,16 @@ export interface MessageBoxOptions extends FolderOptions {
   maxBytes?: number | undefined;
 }
 
-const CREATE_OPTIONS = new Set([...FOLDER_OPTIONS, "capacity", "maxBytes"]);
-const CONNECT_OPTIONS = new Set([...FOLDER_OPTIONS, "timeout"]);
 const MAX_MESSAGE_BYTES = 256 * 1024 * 1024;
+const CREATE_OPTIONS: OptionTable<MessageBoxOptions> = {
+  ...FOLDER_OPTIONS,
+  capacity: is.nullOr(is.integer(1, 2 ** 31 - 1)),
+  maxBytes: is.nullOr(is.integer(1, MAX_MESSAGE_BYTES)),
+};
+const CONNECT_OPTIONS: OptionTable<FolderOptions & { timeout?: number }> = {
+  ...FOLDER_OPTIONS,
+  timeout: is.nullOr(is.integer(0, LONGEST_TIMER)),
+};
 /** How long `close` waits for messages that were promised room. */
 const CLOSE_TIMEOUT_MS = 5000;
 
@@ -48,11 +54,8 @@ export class MessageBox<Message = unknown> implements AsyncIterable<Message>, As
     name: string,
     options: MessageBoxOptions = {},
   ): Promise<MessageBox<Message>> {
-    checkOptionNames("MessageBox.create", options, CREATE_OPTIONS);
-    const box = new MessageBox<Message>(
-      checkWhole("capacity", options.capacity ?? 1024, 1, 2 ** 31 - 1),
-      checkWhole("maxBytes", options.maxBytes ?? 65_536, 1, MAX_MESSAGE_BYTES),
-    );
+    checkOptions("MessageBox.create", options, CREATE_OPTIONS);
+    const box = new MessageBox<Message>(options.capacity ?? 1024, options.maxBytes ?? 65_536);
     box.#listener = await claimBox(await pathOf("box", name, options), (socket) => box.#accept(socket));
     return box;
   }
@@ -62,14 +65,14 @@ export class MessageBox<Message = unknown> implements AsyncIterable<Message>, As
     name: string,
     options: FolderOptions & { timeout?: number | undefined } = {},
   ): Promise<MessageSender<Message>> {
-    checkOptionNames("MessageBox.connect", options, CONNECT_OPTIONS);
-    const timeout = checkWhole("timeout", options.timeout ?? 10_000, 0, 2 ** 31 - 1);
+    checkOptions("MessageBox.connect", options, CONNECT_OPTIONS);
+    const timeout = options.timeout ?? 10_000;
     return connectSender(await pathOf("box", name, options), timeout);
   }
 
   /** Removes the socket that a dead receiver left. Gives false if there was none. */
   static async unlink(name: string, options: FolderOptions = {}): Promise<boolean> {
-    checkOptionNames("MessageBox.unlink", options, FOLDER_OPTIONS);
+    checkOptions("MessageBox.unlink", options, FOLDER_OPTIONS);
     return removeBox(await pathOf("box", name, options));
   }
 

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
 import {
   addressMatcher,
   type Context,
@@ -9,7 +9,7 @@ import {
 } from "@postwire/fastcgi";
 import { contextOf } from "../cgi-variables.ts";
 import { lazyResponder } from "../lazy.ts";
-import { amountOf, textsOf } from "../options.ts";
+import { AMOUNT, textsOf } from "../options.ts";
 import { handlerOf, type Peer, type Responder, responderOf } from "../responder.ts";
 import { diskStore } from "./disk-store.ts";
 import type { CacheSettings, ResponseCache } from "./response-cache.ts";
@@ -49,10 +49,18 @@ export interface Cache extends Handler {
   purge(target?: string | URL): Promise<number>;
 }
 
-const NAMES = new Set([
-  ...["valid", "key", "bypass", "staleWhile", "maxStale"],
-  ...["dir", "maxBytes", "maxEntryBytes", "fillTimeout", "purgeFrom"],
-]);
+const OPTIONS: OptionTable<CacheOptions> = {
+  valid: is.unchecked,
+  key: is.unchecked,
+  bypass: is.unchecked,
+  staleWhile: is.unchecked,
+  dir: is.unchecked,
+  purgeFrom: is.unchecked,
+  maxStale: AMOUNT,
+  maxBytes: AMOUNT,
+  maxEntryBytes: AMOUNT,
+  fillTimeout: AMOUNT,
+};
 
 /** Answers GET and HEAD from stored responses, with one fill for many waiters. `X-Cache` says HIT, MISS, STALE or BYPASS. */
 export function cache(handler: Handler, options: CacheOptions = {}): Cache {
@@ -85,12 +93,12 @@ export function openCache(
 }
 
 function settingsOf(origin: Responder, options: CacheOptions): CacheSettings {
-  checkOptionNames("cache", options, NAMES);
+  checkOptions("cache", options, OPTIONS);
   const { key = ["query"], bypass = [], dir, purgeFrom } = options;
   const staleWhile = textsOf("staleWhile", options.staleWhile ?? []);
   if (staleWhile.some((when) => when !== "updating" && when !== "error"))
     throw invalidArgument('staleWhile takes "updating" and "error".');
-  const maxBytes = amountOf("maxBytes", options.maxBytes, dir === undefined ? 64 * 2 ** 20 : 2 ** 30);
+  const maxBytes = options.maxBytes ?? (dir === undefined ? 64 * 2 ** 20 : 2 ** 30);
   const keyParts = typeof key === "function" ? [] : selectorsOf("key", key);
   const bypassParts = typeof bypass === "function" ? [] : selectorsOf("bypass", bypass);
   return {
@@ -109,10 +117,10 @@ function settingsOf(origin: Responder, options: CacheOptions): CacheSettings {
     mayPurge: purgeFrom && addressMatcher("purgeFrom", purgeFrom),
     staleWhileUpdating: staleWhile.includes("updating"),
     staleOnError: staleWhile.includes("error"),
-    maxStale: amountOf("maxStale", options.maxStale, 86_400_000),
+    maxStale: options.maxStale ?? 86_400_000,
     maxBytes,
-    maxEntryBytes: Math.min(amountOf("maxEntryBytes", options.maxEntryBytes, maxBytes / 4), maxBytes),
-    fillTimeout: Math.min(amountOf("fillTimeout", options.fillTimeout, 30_000) || Infinity, 2 ** 31 - 1),
+    maxEntryBytes: Math.min(options.maxEntryBytes ?? maxBytes / 4, maxBytes),
+    fillTimeout: Math.min((options.fillTimeout ?? 30_000) || Infinity, LONGEST_TIMER),
   };
 }
 
@@ -128,7 +136,8 @@ function validOf(valid: CacheOptions["valid"] = 0): Map<number, number> {
     Object.entries(byStatus).map(([status, time]) => {
       if (!/^[2-5]\d\d$/.test(status) || /^(?:20[456]|304)$/.test(status))
         throw invalidArgument(`valid takes the statuses of whole responses, not ${status}.`);
-      return [Number(status), amountOf("valid", time, 0)];
+      if (!AMOUNT.accepts(time ?? 0)) throw invalidArgument(`valid must be ${AMOUNT.expected}.`);
+      return [Number(status), time ?? 0];
     }),
   );
 }

@@ -1,5 +1,6 @@
-import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable, PostwireError } from "@postwire/channel";
 import {
+  FASTCGI_CLIENT_OPTIONS,
   FastCgiClient,
   type FastCgiClientOptions,
   type Handler,
@@ -43,11 +44,20 @@ export interface Gateway extends Handler {
   close(): Promise<void>;
 }
 
-const NAMES = new Set([
-  ...["root", "base", "index", "tryFiles", "extensions", "files", "followLinks", "streamUploads", "params"],
-  ...["path", "host", "port", "connections", "keepAlive", "timeout"],
-  ...["maxWaiting", "maxBodyBytes", "maxHeadBytes", "maxStderrBytes"],
-]);
+const { log: _, ...CLIENT_OPTIONS } = FASTCGI_CLIENT_OPTIONS;
+const OPTIONS: OptionTable<GatewayOptions> = {
+  ...CLIENT_OPTIONS,
+  connections: is.nullOr(CLIENT_OPTIONS.connections),
+  root: is.unchecked,
+  base: is.unchecked,
+  index: is.unchecked,
+  tryFiles: is.unchecked,
+  extensions: is.unchecked,
+  files: is.unchecked,
+  followLinks: is.unchecked,
+  streamUploads: is.unchecked,
+  params: is.unchecked,
+};
 const NOT_PASSED_BACK = new Set(["connection", "keep-alive", "transfer-encoding", "upgrade", "trailer"]);
 const STATUS_FOR: Record<string, number> = { TIMEOUT: 504, FASTCGI_OVERLOADED: 503, TOO_LARGE: 413 };
 
@@ -61,7 +71,7 @@ export function openGateway(
   options: GatewayOptions,
   permitFor: PermitMaker,
 ): { respond: Responder; close(): Promise<void> } {
-  checkOptionNames("gateway", options, NAMES);
+  checkOptions("gateway", options, OPTIONS);
   const {
     root,
     base = "/",
