@@ -1,13 +1,16 @@
 // Holds the direction of imports. A package uses only what its manifest declares, and a sibling only through its
 // index. Neither packages nor the files of one may import each other in a circle, not even for types.
+// The core that web shares with fastcgi imports nothing of FastCGI's.
 import { readdirSync, readFileSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import { readPackages } from "./packages.js";
 
 const SPECIFIER = /(?:\bfrom |^import |\bimport\(|(?<!\.)\brequire\w*\(|\.url\)\()\s*"([^"]+)"/gm;
 
 function faultOf({ folder, manifest }, file, specifier) {
   if (specifier.startsWith("node:") || specifier.startsWith("#")) return undefined;
+  if (basename(dirname(file)) === "server-core" && specifier.startsWith("../"))
+    return "leaves the server core";
   if (specifier.startsWith("."))
     return relative(folder, join(dirname(file), specifier)).startsWith("..")
       ? "leaves its package"

@@ -1,5 +1,4 @@
 import type { Socket } from "node:net";
-import { RequestError } from "../handler/request-error.ts";
 import { decodePairs, encodePairs, type Pair } from "../protocol/pairs.ts";
 import {
   badRecord,
@@ -11,6 +10,7 @@ import {
   RecordParser,
   TYPE,
 } from "../protocol/records.ts";
+import { RequestError } from "../server-core/request-error.ts";
 import { writeBatch } from "../write-batch.ts";
 import { type ApplicationSettings, Exchange, type ExchangeOwner } from "./exchange.ts";
 

@@ -2,13 +2,13 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { inspect } from "node:util";
 import { aborted, Inbox, InChannel, PostwireError } from "@postwire/channel";
 import { Variables } from "../cgi/variables.ts";
-import { declaredLength } from "../handler/declared-length.ts";
-import type { PlainResponse } from "../handler/handler.ts";
-import { failureResponse, RequestError } from "../handler/request-error.ts";
 import { decodePairs } from "../protocol/pairs.ts";
 import { PROTOCOL_STATUS, RecordBatch, ROLE, TYPE } from "../protocol/records.ts";
 import { encodeHead } from "../protocol/response-head.ts";
-import type { ServerSettings } from "../server/settings.ts";
+import { declaredLength } from "../server-core/declared-length.ts";
+import type { PlainResponse } from "../server-core/handler.ts";
+import { failureResponse, RequestError } from "../server-core/request-error.ts";
+import type { ServerSettings } from "../server-core/settings.ts";
 import type { Role } from "./roles.ts";
 
 export interface ApplicationSettings extends ServerSettings {

@@ -1,9 +1,9 @@
 import { InChannel, invalidArgument } from "@postwire/channel";
-import { callHandler } from "../handler/call-handler.ts";
-import { declaredLength } from "../handler/declared-length.ts";
-import type { Context, Handler, PlainRequest, PlainResponse } from "../handler/handler.ts";
 import { utf8Bytes } from "../protocol/param-text.ts";
 import { ROLE } from "../protocol/records.ts";
+import { callHandler } from "../server-core/call-handler.ts";
+import { declaredLength } from "../server-core/declared-length.ts";
+import type { Context, Handler, PlainRequest, PlainResponse } from "../server-core/handler.ts";
 
 /** The context of an Authorizer, whose 200 lets the request through. */
 export interface AuthorizerContext extends Context {

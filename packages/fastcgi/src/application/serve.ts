@@ -1,9 +1,9 @@
 import { fstatSync } from "node:fs";
 import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
-import type { Handler } from "../handler/handler.ts";
-import { Acceptor, type ListenOptions, type Server } from "../server/acceptor.ts";
-import { addressMatcher } from "../server/addresses.ts";
-import { type ServerOptions, serverSettings } from "../server/settings.ts";
+import { Acceptor, type ListenOptions, type Server } from "../server-core/acceptor.ts";
+import { addressMatcher } from "../server-core/addresses.ts";
+import type { Handler } from "../server-core/handler.ts";
+import { type ServerOptions, serverSettings } from "../server-core/settings.ts";
 import { ApplicationConnection } from "./connection.ts";
 import type { ApplicationSettings } from "./exchange.ts";
 import { type RoleHandlers, rolesOf } from "./roles.ts";

@@ -1,11 +1,11 @@
 import { inspect } from "node:util";
 import { aborted, checkOptions, InChannel, OutChannel } from "@postwire/channel";
-import { callHandler } from "../handler/call-handler.ts";
-import type { Handler, PlainResponse } from "../handler/handler.ts";
-import { failureResponse } from "../handler/request-error.ts";
 import { encodeHead } from "../protocol/response-head.ts";
-import { logToStderr } from "../server/log.ts";
-import { REQUEST_RULES, type RequestRules, requestChecker } from "../server/request-rules.ts";
+import { callHandler } from "../server-core/call-handler.ts";
+import type { Handler, PlainResponse } from "../server-core/handler.ts";
+import { logToStderr } from "../server-core/log.ts";
+import { failureResponse } from "../server-core/request-error.ts";
+import { REQUEST_RULES, type RequestRules, requestChecker } from "../server-core/request-rules.ts";
 import { environmentPairs } from "./environment.ts";
 import { shellRequest } from "./shell-request.ts";
 import { Variables } from "./variables.ts";

@@ -1,6 +1,6 @@
-import { RequestError } from "../handler/request-error.ts";
 import type { Pair } from "../protocol/pairs.ts";
 import { utf8Bytes } from "../protocol/param-text.ts";
+import { RequestError } from "../server-core/request-error.ts";
 
 const USAGE =
   "The arguments are [METHOD] [/PATH] [NAME=VALUE...] ['Header: value'...], and - for a body on standard input.";

@@ -1,9 +1,9 @@
 import type { InChannel } from "@postwire/channel";
-import type { Context, PlainRequest } from "../handler/handler.ts";
-import { RequestError } from "../handler/request-error.ts";
-import { escapeByte, requestUrl } from "../handler/request-url.ts";
 import type { Pair } from "../protocol/pairs.ts";
 import { paramText } from "../protocol/param-text.ts";
+import type { Context, PlainRequest } from "../server-core/handler.ts";
+import { RequestError } from "../server-core/request-error.ts";
+import { escapeByte, requestUrl } from "../server-core/request-url.ts";
 
 /** The first two repeat `CONTENT_LENGTH` and `CONTENT_TYPE`. The web server has undone the third. */
 const NOT_HEADERS = new Set(["HTTP_CONTENT_LENGTH", "HTTP_CONTENT_TYPE", "HTTP_TRANSFER_ENCODING"]);

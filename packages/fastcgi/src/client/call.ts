@@ -8,7 +8,6 @@ import {
   reasonOf,
   startTimer,
 } from "@postwire/channel";
-import { appendAll, headerOf } from "../handler/raw-headers.ts";
 import {
   badRecord,
   decodeEndRequest,
@@ -18,6 +17,7 @@ import {
   TYPE,
 } from "../protocol/records.ts";
 import { badResponse, HeadParser, type ResponseHead } from "../protocol/response-head.ts";
+import { appendAll, headerOf } from "../server-core/raw-headers.ts";
 import { writeBatch } from "../write-batch.ts";
 import type { ConnectionUser, PooledConnection } from "./pool.ts";
 import type { PreparedRequest } from "./prepare.ts";

@@ -1,6 +1,6 @@
 import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
 import { dialSocket, type Timeout, timeoutsOf } from "@postwire/transport";
-import { logToStderr } from "../server/log.ts";
+import { logToStderr } from "../server-core/log.ts";
 import { Call, type CallSettings, type FastCgiResponse } from "./call.ts";
 import { Pool } from "./pool.ts";
 import { type FastCgiRequest, prepare } from "./prepare.ts";

@@ -9,10 +9,10 @@ import {
   type Source,
 } from "@postwire/channel";
 import { Spool } from "@postwire/disk";
-import { declaredLength } from "../handler/declared-length.ts";
 import { encodePairRuns, type Pair } from "../protocol/pairs.ts";
 import { paramBytes, paramText, utf8Bytes } from "../protocol/param-text.ts";
 import { ROLE, TYPE } from "../protocol/records.ts";
+import { declaredLength } from "../server-core/declared-length.ts";
 
 /** A parameter's value. Text is sent as UTF-8, but that of an `HTTP_` name as Latin-1. `undefined` sends none. */
 export type ParamValue = string | number | Uint8Array | undefined;

@@ -1,7 +1,7 @@
 // The head of a CGI response (RFC 3875, section 6), which FastCGI carries unchanged.
 import { STATUS_CODES } from "node:http";
 import { PostwireError } from "@postwire/channel";
-import type { PlainResponse } from "../handler/handler.ts";
+import type { PlainResponse } from "../server-core/handler.ts";
 
 export interface ResponseHead {
   status: number;

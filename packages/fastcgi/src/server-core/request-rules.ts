@@ -1,7 +1,7 @@
 import { type Codec, invalidArgument, is, type OptionTable } from "@postwire/channel";
-import type { PlainRequest } from "../handler/handler.ts";
-import { headerOf } from "../handler/raw-headers.ts";
-import { RequestError } from "../handler/request-error.ts";
+import type { PlainRequest } from "./handler.ts";
+import { headerOf } from "./raw-headers.ts";
+import { RequestError } from "./request-error.ts";
 
 /** What refuses a request before the handler sees it. */
 export interface RequestRules {

@@ -1,5 +1,5 @@
 import { checkOptions, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
-import type { PlainRequest } from "../handler/handler.ts";
+import type { PlainRequest } from "./handler.ts";
 import { logToStderr } from "./log.ts";
 import { REQUEST_RULES, type RequestRules, requestChecker } from "./request-rules.ts";
 
