@@ -1,5 +1,5 @@
 import { parseCount, parseDuration, parseSize } from "../quantities.ts";
-import type { TomlValue } from "./toml-value.ts";
+import type { KeyRules, TomlValue } from "./toml-value.ts";
 
 export type Reader<T> = (value: TomlValue) => T;
 type CamelCase<Key> = Key extends `${infer Head}-${infer Tail}`
@@ -22,14 +22,28 @@ export const textTable: Reader<Record<string, string>> = (table) =>
     table.entries().map(([name, value]) => [name, value.raw === "" ? "" : value.quantity()]),
   );
 
-/** Reads a table into options, each key by its own reader: `max-bytes` becomes `maxBytes`. */
+/** Checks a table against its schema, which is a reader for each key that it may have, and gives what they read. */
+export function readKeys<Readers extends Record<string, Reader<unknown>>>(
+  table: TomlValue,
+  readers: Readers,
+  rules?: KeyRules,
+): { [Key in keyof Readers]?: ReturnType<Readers[Key]> } {
+  const entries = Array.from(table.table(Object.keys(readers), rules), ([key, value]) => [
+    key,
+    readers[key]?.(value),
+  ]);
+  return Object.fromEntries(entries);
+}
+
+/** As `readKeys`, but gives the library's options: `max-bytes` becomes `maxBytes`. */
 export function readTable<Readers extends Record<string, Reader<unknown>>>(
   table: TomlValue,
   readers: Readers,
+  rules?: KeyRules,
 ): Options<Readers> {
-  const entries = Array.from(table.table(Object.keys(readers)), ([key, value]) => [
+  const entries = Object.entries(readKeys(table, readers, rules)).map(([key, value]) => [
     key.replace(/-(.)/g, (_, letter) => letter.toUpperCase()),
-    readers[key]?.(value),
+    value,
   ]);
   return Object.fromEntries(entries);
 }
