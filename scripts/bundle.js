@@ -4,6 +4,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, sep } from "node:path";
 import { rolldown } from "rolldown";
+import { BUILTINS_FOR_BUNDLES, withLazyBuiltins, withoutIndexImport } from "./bundle-workarounds.js";
 import { forBrowsers, forCommonJs } from "./declarations.js";
 import {
   BUILTINS_FILE,
@@ -13,24 +14,6 @@ import {
   readPackages,
   runsInBrowsers,
 } from "./packages.js";
-
-/**
- * Starts each file of a package that has outside dependencies. When esbuild bundles CommonJS into an ES module, it
- * leaves a `require` that throws, even for Node's own modules, unless there is a global one. Only there does this act.
- */
-const BUILTINS_FOR_BUNDLES = `// In a bundle whose require cannot load Node's own modules, CommonJS dependencies need one that can.
-if (typeof require === "function" && globalThis.process?.getBuiltinModule) {
-	try {
-		require("node:os");
-	} catch {
-		globalThis.require ??= (name) => {
-			const builtin = process.getBuiltinModule(name);
-			if (builtin) return builtin;
-			throw Object.assign(new Error(\`Cannot find module '\${name}'\`), { code: "MODULE_NOT_FOUND" });
-		};
-	}
-}
-`;
 
 /**
  * Left alone, the bundler makes a file for each set of commands that share a module, and a fetch would load ten of those.
@@ -46,14 +29,6 @@ const GROUPS_OF_THE_COMMAND = [
     test: /cli.src.(?:account|fetch|status).(?!netrc|prompt|config|oauth-config)/,
   },
 ];
-
-/** To import one of Node's modules loads all that it would otherwise load on demand, a twentieth of a short command's time. */
-function withLazyBuiltins(code) {
-  return code.replace(
-    /^import (\{.*\}) from ("node:.*");$/gm,
-    (_, names, name) => `const ${names.replaceAll(" as ", ": ")} = process.getBuiltinModule(${name});`,
-  );
-}
 
 /** Gives `[path, text]` for each file of JavaScript. */
 async function compile(folder, entries, outside) {
@@ -99,8 +74,7 @@ async function compile(folder, entries, outside) {
     );
     if (importsOutside) files.set(BUILTINS_FILE, BUILTINS_FOR_BUNDLES);
     const intro = importsOutside ? `import "./${BUILTINS_FILE}";\n` : BUILTINS_FOR_BUNDLES;
-    // The index has always run first, and esbuild warns of an import that does nothing.
-    const text = code.replace(/^import "\.\/index\.js";\n/m, "");
+    const text = withoutIndexImport(code);
     files.set(fileName, (outside.length > 0 ? intro : "") + (isCommand ? withLazyBuiltins(text) : text));
   }
   return files;
