@@ -1,63 +1,14 @@
 // What RabbitMQ does not do on demand.
+
 import { once } from "node:events";
-import { createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { createServer as createTlsServer } from "node:tls";
-import { expect, onTestFinished, test } from "vitest";
-import { Decoder } from "../../packages/amqp/src/codec/decoder.ts";
-import { Encoder } from "../../packages/amqp/src/codec/encoder.ts";
+import { expect, test } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { freePorts, postwire } from "../support/processes.js";
 import { connect, failureOf, numbers, PATIENTLY } from "./clients.js";
+import { frameOf, startBroker } from "./scripted-broker.js";
 
 const EMPTY = { properties: Buffer.alloc(2), body: Buffer.alloc(0) };
-
-function frameOf(channel, command, content) {
-  const encoder = new Encoder();
-  encoder.method(channel, command, content);
-  return encoder.take();
-}
-
-/** Answers each call with its `-ok`, unless `script` has a function for that method. */
-async function startBroker(script = {}, { tune, tls } = {}) {
-  const broker = {
-    received: [],
-    sockets: [],
-    send: (...frame) => broker.current.write(frameOf(...frame)),
-  };
-  const answers = {
-    "connection.start-ok": () => broker.send(0, { name: "connection.tune", frameMax: 131_072, ...tune }),
-    ...script,
-  };
-  const decoder = () =>
-    new Decoder({ maxFrameBytes: 131_072, maxBodyBytes: 1000 }, (channel, method) => {
-      broker.received.push(method);
-      if (answers[method.name]) answers[method.name](method);
-      else if (!/-ok$|\.(publish|ack|reject)/.test(method.name))
-        broker.send(channel, { name: `${method.name}-ok` });
-    });
-  const accept = (socket) => {
-    broker.sockets.push(socket.on("error", () => {}));
-    socket.once("data", () => {
-      const frames = decoder();
-      broker.current = socket;
-      socket.on("data", (chunk) => {
-        broker.current = socket;
-        frames.push(chunk);
-      });
-      if (answers.greeting) answers.greeting();
-      else
-        broker.send(0, { name: "connection.start", minor: 9, mechanisms: "PLAIN", locales: "fr_FR de_DE" });
-    });
-  };
-  const server = tls ? createTlsServer(tls, accept) : createServer(accept);
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => void server.close());
-  return Object.assign(broker, {
-    url: `amqp${tls ? "s" : ""}://127.0.0.1:${server.address().port}`,
-    got: (name) => broker.received.filter((method) => method.name === name),
-  });
-}
 
 test("confirms settle by sequence number, singly and many at once", async () => {
   const broker = await startBroker();
