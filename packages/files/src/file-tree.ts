@@ -1,6 +1,14 @@
-import { InChannel, invalidArgument, type Source } from "@postwire/channel";
+import { checkOptions, InChannel, invalidArgument, is, type Source } from "@postwire/channel";
 import { failure, hasCode, ifAbsent } from "./errors.ts";
-import { allowOnly, checkCopies, checkCount } from "./options.ts";
+import {
+  COPY_OPTIONS,
+  checkArgument,
+  MOVE_OPTIONS,
+  PATCH_OPTIONS,
+  READ_OPTIONS,
+  REMOVE_OPTIONS,
+  WRITE_OPTIONS,
+} from "./options.ts";
 import { glob } from "./paths/glob.ts";
 import {
   checkIsFile,
@@ -19,8 +27,7 @@ import { pairUp } from "./transfer/pairs.ts";
 import { lazily, supervise } from "./transfer/streams.ts";
 import type * as Api from "./tree.ts";
 
-const MOVE_OPTIONS = "copies concurrency onProgress onError signal";
-const MAX_ID = 2 ** 32 - 2;
+const ID = is.integer(0, 2 ** 32 - 2);
 
 /** Says which store a path is in. It is all that differs between one tree and several. */
 export interface Router {
@@ -57,10 +64,9 @@ export class FileTree implements Api.Tree {
 
   read(path: string, options: Api.ReadOptions = {}): InChannel {
     return lazily(async () => {
-      allowOnly("read", options, "start end");
+      checkOptions("read", options, READ_OPTIONS);
       const { start = 0, end = Number.POSITIVE_INFINITY } = options;
-      checkCount("start", start);
-      if (end !== Number.POSITIVE_INFINITY) checkCount("end", end, start);
+      if (end !== Number.POSITIVE_INFINITY) checkArgument("end", end, is.integer(start));
       const file = await this.#find(path, "read");
       checkIsFile(file);
       if (start === end) return InChannel.from("");
@@ -76,8 +82,9 @@ export class FileTree implements Api.Tree {
     const wrongSize = (): Error =>
       invalidArgument(`The source does not have the ${size} bytes that size says.`);
     await supervise(InChannel.from(source), { size, wrongSize, signal }, async (bytes) => {
-      checkWriteOptions(options);
+      checkOptions("write", options, WRITE_OPTIONS);
       if (offset !== undefined) {
+        checkOptions("A write at an offset", options, PATCH_OPTIONS);
         const file = await this.#find(path, "offset");
         checkIsFile(file);
         return file.store.patch(file.path, bytes, offset);
@@ -100,7 +107,7 @@ export class FileTree implements Api.Tree {
   }
 
   async stat(path: string, options: { follow?: boolean | undefined } = {}): Promise<Api.FileInfo> {
-    allowOnly("stat", options, "follow");
+    checkOptions("stat", options, { follow: is.unchecked });
     return { ...(await this.#find(path, "stat", options.follow)).info };
   }
 
@@ -122,7 +129,7 @@ export class FileTree implements Api.Tree {
   }
 
   async mkdir(path: string, options: { recursive?: boolean | undefined } = {}): Promise<void> {
-    allowOnly("mkdir", options, "recursive");
+    checkOptions("mkdir", options, { recursive: is.unchecked });
     const route = await this.#route(path, "mkdir");
     const { store } = route;
     if (!options.recursive) {
@@ -139,7 +146,7 @@ export class FileTree implements Api.Tree {
   }
 
   async remove(path: string, options: Api.RemoveOptions = {}): Promise<void> {
-    allowOnly("remove", options, "recursive signal");
+    checkOptions("remove", options, REMOVE_OPTIONS);
     const { recursive, signal } = options;
     const found = await this.#find(path, "remove", false);
     const { store } = found;
@@ -149,13 +156,13 @@ export class FileTree implements Api.Tree {
   }
 
   async rename(from: string | readonly string[], to: string, options: Api.MoveOptions = {}): Promise<void> {
-    allowOnly("rename", options, MOVE_OPTIONS);
+    checkOptions("rename", options, MOVE_OPTIONS);
     const [sources, target] = await this.#routes(from, to, "rename", options);
     await move(await pairUp(sources, target, false, options), target.store, options);
   }
 
   async copy(from: string | readonly string[], to: string, options: Api.CopyOptions = {}): Promise<void> {
-    allowOnly("copy", options, `recursive ${MOVE_OPTIONS}`);
+    checkOptions("copy", options, COPY_OPTIONS);
     const [sources, target] = await this.#routes(from, to, "copy", options);
     await copy(await pairUp(sources, target, true, options), target.store, options);
   }
@@ -184,14 +191,14 @@ export class FileTree implements Api.Tree {
   }
 
   async chmod(path: string, mode: number): Promise<void> {
-    checkCount("mode", mode ?? Number.NaN, 0, 0o7777);
+    checkArgument("mode", mode ?? Number.NaN, WRITE_OPTIONS.mode);
     const file = await this.#find(path, "chmod");
     await file.store.chmod(file.path, mode);
   }
 
   async chown(path: string, owner: number | undefined, group?: number): Promise<void> {
-    checkCount("owner", owner, 0, MAX_ID);
-    checkCount("group", group, 0, MAX_ID);
+    checkArgument("owner", owner, ID);
+    checkArgument("group", group, ID);
     const { store, info, path: file } = await this.#find(path, "chown");
     const [user, team] = [owner ?? info.owner, group ?? info.group];
     if (user === undefined || team === undefined)
@@ -200,7 +207,7 @@ export class FileTree implements Api.Tree {
   }
 
   async truncate(path: string, size = 0): Promise<void> {
-    checkCount("size", size);
+    checkArgument("size", size, is.integer(0));
     const file = await this.#find(path, "truncate");
     checkIsFile(file);
     await file.store.truncate(file.path, size);
@@ -243,24 +250,13 @@ export class FileTree implements Api.Tree {
     from: string | readonly string[],
     to: string,
     ability: Api.Ability,
-    { copies, concurrency }: Api.MoveOptions,
+    { copies }: Api.MoveOptions,
   ): Promise<[Route | Route[], Route]> {
-    checkCopies(copies);
-    checkCount("concurrency", concurrency, 1);
     return Promise.all([
       Array.isArray(from) ? Promise.all(from.map((path) => this.#route(path))) : this.#route(from as string),
       this.#route(to, ability, (copies ?? 1) > 1 && "copies"),
     ]);
   }
-}
-
-function checkWriteOptions(options: Api.WriteOptions): void {
-  if (options.offset === undefined) allowOnly("write", options, "exclusive copies mode offset size signal");
-  else allowOnly("A write at an offset", options, "offset size signal");
-  checkCount("mode", options.mode, 0, 0o7777);
-  checkCount("offset", options.offset);
-  checkCount("size", options.size);
-  checkCopies(options.copies);
 }
 
 /** Makes a name that must be new. SFTP does not say why it failed, so a rival is looked for afterwards. */

@@ -1,7 +1,7 @@
-import { invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is } from "@postwire/channel";
 import type { Timeout } from "@postwire/transport";
 import { FileTree, routerOf } from "./file-tree.ts";
-import { allowOnly, checkCount, type TreeOptions } from "./options.ts";
+import { TREE_OPTIONS, type TreeOptions } from "./options.ts";
 import { Locator, type Mount } from "./paths/locator.ts";
 import { childOf, namesOf } from "./paths/path.ts";
 import { schemeOf } from "./stores/schemes.ts";
@@ -32,8 +32,8 @@ export async function shellTree(
   command: string | readonly string[],
   options: ShellTreeOptions = {},
 ): Promise<Tree> {
-  allowOnly("shellTree", options, "root timeout maxEntries");
-  checkCount("maxEntries", options.maxEntries, 1);
+  const { timeout, maxEntries } = TREE_OPTIONS;
+  checkOptions("shellTree", options, { root: is.unchecked, timeout, maxEntries });
   if (!command?.length) throw invalidArgument("shellTree needs a command.");
   const names = namesOf(options.root ?? "/");
   const { openShell } = await import("./stores/ssh/login.ts");

@@ -1,6 +1,8 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, is, type OptionRule, type OptionTable } from "@postwire/channel";
 import type { Auth } from "@postwire/http";
 import type { Timeout, TlsOptions } from "@postwire/transport";
+import { TLS_OPTIONS } from "@postwire/transport";
+import type { CopyOptions, MoveOptions, ReadOptions, RemoveOptions, WriteOptions } from "./tree.ts";
 
 /** Options of {@link openTree}. Each kind of tree uses those that apply to it. */
 export interface TreeOptions extends TlsOptions {
@@ -40,32 +42,52 @@ export interface TreeOptions extends TlsOptions {
   sessionToken?: string | undefined;
 }
 
-const NAMES = `ca extraCa cert key pin servername timeout maxEntries sshConfig interactive sftp auth proxy grpcPort filers
-  tls token copies endpoint region accessKeyId secretAccessKey sessionToken`;
+const { unchecked } = is;
+const copies = is.integer(1, 10);
 
-/** Refuses an option that is not among `names`, which are parted by blanks. */
-export function allowOnly(owner: string, options: object, names: string): void {
-  checkOptionNames(owner, options, new Set(names.split(/\s+/)));
-}
+export const TREE_OPTIONS: OptionTable<TreeOptions> = {
+  ...TLS_OPTIONS,
+  timeout: unchecked,
+  maxEntries: is.integer(1),
+  sshConfig: unchecked,
+  interactive: unchecked,
+  sftp: unchecked,
+  auth: unchecked,
+  proxy: unchecked,
+  grpcPort: is.integer(1, 65535),
+  filers: unchecked,
+  tls: unchecked,
+  token: unchecked,
+  copies,
+  endpoint: unchecked,
+  region: unchecked,
+  accessKeyId: unchecked,
+  secretAccessKey: unchecked,
+  sessionToken: unchecked,
+};
 
-export function checkTreeOptions(owner: string, options: TreeOptions): void {
-  allowOnly(owner, options, NAMES);
-  checkCount("maxEntries", options.maxEntries, 1);
-  checkCount("grpcPort", options.grpcPort, 1, 65535);
-  checkCopies(options.copies);
-}
+export const READ_OPTIONS: OptionTable<ReadOptions> = { start: is.integer(0), end: unchecked };
+export const PATCH_OPTIONS: OptionTable<Pick<WriteOptions, "offset" | "size" | "signal">> = {
+  offset: is.integer(0),
+  size: is.integer(0),
+  signal: unchecked,
+};
+export const WRITE_OPTIONS: OptionTable<WriteOptions> = {
+  ...PATCH_OPTIONS,
+  exclusive: unchecked,
+  copies,
+  mode: is.integer(0, 0o7777),
+};
+export const REMOVE_OPTIONS: OptionTable<RemoveOptions> = { recursive: unchecked, signal: unchecked };
+export const MOVE_OPTIONS: OptionTable<MoveOptions> = {
+  copies,
+  concurrency: is.integer(1),
+  onProgress: unchecked,
+  onError: unchecked,
+  signal: unchecked,
+};
+export const COPY_OPTIONS: OptionTable<CopyOptions> = { ...MOVE_OPTIONS, recursive: unchecked };
 
-export function checkCount(
-  name: string,
-  value: number | undefined,
-  least = 0,
-  most: number = Number.MAX_SAFE_INTEGER,
-): void {
-  if (value === undefined || (Number.isInteger(value) && value >= least && value <= most)) return;
-  const range = most === Number.MAX_SAFE_INTEGER ? `of ${least} or more` : `from ${least} to ${most}`;
-  throw invalidArgument(`${name} must be a whole number ${range}.`);
-}
-
-export function checkCopies(copies: number | undefined): void {
-  checkCount("copies", copies, 1, 10);
+export function checkArgument(name: string, value: unknown, rule: OptionRule): void {
+  checkOptions(name, { [name]: value }, { [name]: rule });
 }

@@ -1,5 +1,5 @@
-import { invalidArgument } from "@postwire/channel";
-import { allowOnly, checkTreeOptions, type TreeOptions } from "./options.ts";
+import { checkOptionNames, checkOptions, invalidArgument } from "@postwire/channel";
+import { TREE_OPTIONS, type TreeOptions } from "./options.ts";
 import { percentDecode } from "./paths/name-bytes.ts";
 import { namesOf } from "./paths/path.ts";
 import { schemeOf } from "./stores/schemes.ts";
@@ -36,11 +36,11 @@ export function parseTreeUrl(text: string | URL, given: TreeOptions): TreeUrl {
   schemeOf(url);
   if (url.hash) throw invalidArgument("A tree's URL has no fragment. Write # in a name as %23.");
   const query = Object.fromEntries(url.searchParams);
-  allowOnly("A tree's URL", query, Object.keys(IN_QUERY).join(" "));
+  checkOptionNames("A tree's URL", query, new Set(Object.keys(IN_QUERY)));
   const options = {
     ...given,
     ...Object.fromEntries(Object.entries(query).map(([name, value]) => [name, IN_QUERY[name]?.(value)])),
   };
-  checkTreeOptions("A tree", options);
+  checkOptions("A tree", options, TREE_OPTIONS);
   return { url, names: namesOf(percentDecode(url.pathname || "/")), options };
 }

@@ -1,7 +1,7 @@
-import { invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument } from "@postwire/channel";
 import { FileTree, type Router, routerOf } from "./file-tree.ts";
 import { openMount } from "./open.ts";
-import { checkTreeOptions, type TreeOptions } from "./options.ts";
+import { TREE_OPTIONS, type TreeOptions } from "./options.ts";
 import { type Address, parseAddress } from "./paths/address.ts";
 import type { Route } from "./paths/locator.ts";
 import { percentDecode } from "./paths/name-bytes.ts";
@@ -18,7 +18,7 @@ export type TreeDefinition = string | URL | (TreeOptions & { url: string | URL }
  * Each tree is opened when first used, with `options` as its defaults. `close` closes those that it opened.
  */
 export function trees(named: Readonly<Record<string, TreeDefinition>> = {}, options: TreeOptions = {}): Tree {
-  checkTreeOptions("trees", options);
+  checkOptions("trees", options, TREE_OPTIONS);
   return new FileTree(new Switchboard(named, options));
 }
 

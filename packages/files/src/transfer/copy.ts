@@ -1,4 +1,3 @@
-import { setMaxListeners } from "node:events";
 import { checkSignal } from "../errors.ts";
 import { checkIsFile } from "../paths/locator.ts";
 import { childOf, draftBeside, parentOf } from "../paths/path.ts";
@@ -52,10 +51,7 @@ export class Copier {
 
   constructor(target: Store, options: MoveOptions, purpose: "copy" | "move") {
     this.#target = target;
-    // Every file under way listens, and Node would warn of that on the caller's own signal.
-    const signal = options.signal && AbortSignal.any([options.signal]);
-    if (signal) setMaxListeners(0, signal);
-    this.#options = { ...options, signal };
+    this.#options = options;
     this.#moving = purpose === "move";
   }
 

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { aborted, InChannel } from "@postwire/channel";
+import { aborted, InChannel, onAbort } from "@postwire/channel";
 import { checkSignal } from "../errors.ts";
 
 /** A channel that is opened by its first read. */
@@ -61,23 +61,22 @@ export async function supervise(
     if (count !== size || (await source.read()) !== null) throw wrongSize();
     return chunk;
   };
-  const stop = (): void => {
-    failed ??= { error: aborted(signal?.reason) };
-    void source.close();
-  };
   const read = (): Promise<Buffer | null> =>
     next().catch((error) => {
       failed ??= { error };
       throw failed.error;
     });
-  signal?.addEventListener("abort", stop);
+  const stopListening = onAbort(signal, (reason) => {
+    failed ??= { error: aborted(reason) };
+    void source.close();
+  });
   try {
     checkSignal(signal);
     await consume(new InChannel({ read }));
   } catch (error) {
     throw failed ? failed.error : error;
   } finally {
-    signal?.removeEventListener("abort", stop);
+    stopListening();
     await source.close();
   }
 }

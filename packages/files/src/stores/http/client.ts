@@ -1,5 +1,6 @@
 import { InChannel, PostwireError } from "@postwire/channel";
 import { type CallOptions, type HttpResponse, Pipeline, type PipelineOptions } from "@postwire/http";
+import { tlsOptionsOf } from "@postwire/transport";
 import type { FailureCode } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { readUpTo } from "../../transfer/streams.ts";
@@ -32,14 +33,9 @@ export function codeOfStatus(status: number): FailureCode {
 
 /** A file's bytes are stored bytes, so none are decompressed, and a change is never sent on to another place. */
 export function pipelineFor(options: TreeOptions, own: PipelineOptions): Pipeline {
-  const { ca, extraCa, cert, key, pin, servername, proxy, timeout } = options;
+  const { proxy, timeout } = options;
   return new Pipeline({
-    ca,
-    extraCa,
-    cert,
-    key,
-    pin,
-    servername,
+    ...tlsOptionsOf(options),
     proxy,
     timeout,
     decompress: false,

@@ -1,4 +1,4 @@
-import type { InChannel } from "@postwire/channel";
+import { type InChannel, takeTurns } from "@postwire/channel";
 import { Spool } from "@postwire/disk";
 import type { CallOptions, HttpResponse } from "@postwire/http";
 import { type FailureCode, hasCode } from "../../errors.ts";
@@ -23,8 +23,8 @@ export class WebDavStore extends PlainStore {
   override readonly concurrency = 128;
   /** Apache publishes a PUT only when it is whole, and writes ranges. Neither can be expected of another server. */
   readonly #isApache: boolean;
-  /** For each name that exclusive writes are taking, the end of the last one's turn. */
-  readonly #claims = new Map<string, Promise<unknown>>();
+  /** Apache looks whether a name is free and then renames, so two moves at the same instant could both win. */
+  readonly #inTurn = takeTurns();
 
   constructor(site: Site, options: TreeOptions, isApache: boolean) {
     super(site, options, isApache ? [...OBJECTS, "offset"] : OBJECTS);
@@ -101,20 +101,11 @@ export class WebDavStore extends PlainStore {
       // Sent twice, this finds no draft and changes nothing, so it may be pipelined.
       const move = (): Promise<void> =>
         this.#relocate("MOVE", draft, path, !exclusive, { isIdempotent: true });
-      await (exclusive ? this.#inTurn(path, move) : move());
+      await (exclusive ? this.#inTurn(move, path) : move());
     } catch (error) {
       if (!hasCode(error, "TIMEOUT")) await this.removeFile(draft).catch(() => {});
       throw error;
     }
-  }
-
-  /** Apache looks whether a name is free and then renames, so two moves at the same instant could both win. */
-  #inTurn(path: string, move: () => Promise<void>): Promise<void> {
-    const moved = (this.#claims.get(path) ?? Promise.resolve()).then(move);
-    const forget = (): unknown => this.#claims.get(path) === ended && this.#claims.delete(path);
-    const ended: Promise<unknown> = moved.then(forget, forget);
-    this.#claims.set(path, ended);
-    return moved;
   }
 
   override patch(path: string, source: InChannel, offset: number): Promise<void> {

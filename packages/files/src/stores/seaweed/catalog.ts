@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
+import { backoff, pause } from "@postwire/channel";
 import { failure, ifAbsent } from "../../errors.ts";
 import { lastNameOf, parentOf } from "../../paths/path.ts";
 import type { Usage } from "../../tree.ts";
@@ -100,7 +100,7 @@ export class Catalog {
     const name = `postwire:${path}`;
     const request = Message.of({ 1: name, 2: LEASE_SECONDS, 5: randomUUID() });
     const deadline = performance.now() + LEASE_WAIT_MS;
-    for (let pause = 10; ; pause = Math.min(pause * 2, 250)) {
+    for (let retries = 0; ; retries++) {
       const answer = await this.#filers.call("DistributedLock", path, request);
       const [token, refusal] = [answer.text(1), answer.text(4)];
       if (token && !refusal) {
@@ -110,7 +110,7 @@ export class Catalog {
         );
       }
       if (performance.now() > deadline) throw failure("FILES_BUSY", this.#filers.name + path, refusal);
-      await sleep(pause * Math.random());
+      await pause(backoff(retries, 10, 250) * Math.random());
     }
   }
 

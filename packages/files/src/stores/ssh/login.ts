@@ -1,4 +1,4 @@
-import { invalidArgument, PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError, within } from "@postwire/channel";
 import { type Timeouts, timeoutsOf } from "@postwire/transport";
 import { failure } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
@@ -80,21 +80,16 @@ async function greet<Session>(
   { connect, idle }: Timeouts,
   start: (peer: Peer) => Promise<Session | undefined>,
 ): Promise<Session | undefined> {
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<never>((_, reject) => {
-    const message = `${peer.name} did not connect within ${connect / 1000} s (timeout.connect).`;
-    if (connect > 0)
-      timer = setTimeout(reject, connect, new PostwireError("TIMEOUT", message, { kind: "unreachable" }));
-  });
   try {
-    const session = await Promise.race([start(peer), late]);
+    const session = await within(start(peer), connect, () => {
+      const message = `${peer.name} did not connect within ${connect / 1000} s (timeout.connect).`;
+      throw new PostwireError("TIMEOUT", message, { kind: "unreachable" });
+    });
     peer.limitSilence(idle);
     return session;
   } catch (error) {
     await peer.stop();
     throw error;
-  } finally {
-    clearTimeout(timer);
   }
 }
 

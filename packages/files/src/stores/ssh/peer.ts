@@ -1,6 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import type { Socket } from "node:net";
-import { InChannel, PostwireError, reasonOf } from "@postwire/channel";
+import { InChannel, PostwireError, reasonOf, startTimer } from "@postwire/channel";
 import { failure } from "../../errors.ts";
 
 const KEPT_ERROR_CHARACTERS = 4000;
@@ -49,13 +49,12 @@ export class Peer {
 
   /** From now on, so much silence while an answer is due ends the connection. 0 means no limit. */
   limitSilence(milliseconds: number): void {
-    if (milliseconds === 0) return;
     const check = (): void => {
       if (this.#waiting.size === 0 || this.#slow > 0) return;
       const message = `${this.name} was silent for ${milliseconds / 1000} s (timeout.idle).`;
       this.fail(new PostwireError("TIMEOUT", message, { kind: "temporary" }));
     };
-    this.#silence = setTimeout(check, milliseconds).unref();
+    this.#silence = startTimer(milliseconds, check)?.unref();
   }
 
   /** What is sent in one turn of the event loop leaves in one write. */

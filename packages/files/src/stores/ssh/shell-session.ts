@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { Queue } from "@postwire/channel";
+import { jobLimit, Queue } from "@postwire/channel";
 import { failure } from "../../errors.ts";
 import { nameToBytes } from "../../paths/name-bytes.ts";
 import type { Effect, Peer } from "./peer.ts";
@@ -21,8 +21,7 @@ export class ShellSession {
   readonly peer: Peer;
   readonly #token = randomBytes(12).toString("hex");
   readonly #answers = new Queue<(answer: Answer) => void>();
-  readonly #turns = new Queue<() => void>();
-  #inFlight = 0;
+  readonly #limit = jobLimit(MAX_IN_FLIGHT);
 
   /** Gives `undefined` if the peer ended first. What it prints before, such as a greeting, is passed over. */
   static async start(peer: Peer): Promise<ShellSession | undefined> {
@@ -41,19 +40,13 @@ export class ShellSession {
   }
 
   /** `command` is one line. It must read all of `input`, and nothing more. `path` is for messages. */
-  async run(effect: Effect, path: string, command: string, input?: Buffer): Promise<Answer> {
-    if (this.#inFlight < MAX_IN_FLIGHT) this.#inFlight++;
-    else await new Promise<void>((resolve) => this.#turns.push(resolve));
-    try {
-      return await this.peer.request<Answer>(effect, path, (answer) => {
+  run(effect: Effect, path: string, command: string, input?: Buffer): Promise<Answer> {
+    return this.#limit(() =>
+      this.peer.request<Answer>(effect, path, (answer) => {
         this.#answers.push(answer);
         this.peer.send([nameToBytes(`\n${this.#token}${command}\n`), ...(input ? [input] : [])]);
-      });
-    } finally {
-      const next = this.#turns.shift();
-      if (next) next();
-      else this.#inFlight--;
-    }
+      }),
+    );
   }
 
   async #readAnswer(): Promise<Answer | undefined> {
