@@ -14,13 +14,13 @@ import { Fetch, type FetchedMessage, type FetchOptions, type Wanted } from "./co
 import { type Folder, listFolders, type SelectedFolder, select } from "./commands/folders.ts";
 import { greet } from "./commands/greeting.ts";
 import { type IdleOptions, idle } from "./commands/idle.ts";
-import { listMessages, type MessageList } from "./commands/list-messages.ts";
+import { type ListOptions, listMessages, type MessageList } from "./commands/list-messages.ts";
 import { identify, logIn, type Place } from "./commands/login.ts";
 import { type SearchCriteria, search } from "./commands/search.ts";
 import { asImapError, ImapError, misuse } from "./errors.ts";
 import { type ConnectOptions, checkConnectOptions } from "./options.ts";
 import { Session } from "./session.ts";
-import { uidSetsOf } from "./syntax/uid-set.ts";
+import { UidSet } from "./syntax/uid-set.ts";
 import { Wire } from "./wire.ts";
 
 /** Where a session stands (RFC 9051 §3). */
@@ -40,6 +40,7 @@ export class ImapClient implements AsyncDisposable {
   readonly #place: Place;
   readonly #greeting: string;
   #loggedIn: boolean;
+  #mechanism: string | undefined;
   #identified = false;
   #folder: SelectedFolder | undefined;
   #lastTurn: Promise<void> = Promise.resolve();
@@ -92,6 +93,11 @@ export class ImapClient implements AsyncDisposable {
     return this.#session.capabilities;
   }
 
+  /** How the login was made: a SASL mechanism, or `USER` for IMAP's own LOGIN command. */
+  get mechanism(): string | undefined {
+    return this.#mechanism;
+  }
+
   /** What TLS negotiated, if it is in use. */
   get tls(): TlsInfo | undefined {
     return this.#session.wire.connection.tls;
@@ -100,7 +106,7 @@ export class ImapClient implements AsyncDisposable {
   /** Logs in by the strongest method that both sides have. A refusal is not tried again another way. */
   login(options: Login): Promise<void> {
     return this.#inTurn("noLogin", async (session) => {
-      await logIn(session, this.#place, options);
+      this.#mechanism = await logIn(session, this.#place, options);
       this.#loggedIn = true;
     });
   }
@@ -127,9 +133,9 @@ export class ImapClient implements AsyncDisposable {
     return this.#inTurn("folder", (session) => search(session, criteria));
   }
 
-  /** The UID, size and flags of every message. */
-  list(): Promise<MessageList> {
-    return this.#inTurn("folder", listMessages);
+  /** The UID, size and flags of every message, or of some. */
+  list(options: ListOptions = {}): Promise<MessageList> {
+    return this.#inTurn("folder", (session) => listMessages(session, options));
   }
 
   /**
@@ -156,17 +162,17 @@ export class ImapClient implements AsyncDisposable {
 
   /** Sets and clears flags. */
   store(uids: Iterable<number>, changes: FlagChanges): Promise<void> {
-    return this.#change((session) => store(session, uidSetsOf(uids), changes));
+    return this.#change((session) => store(session, UidSet.ofEach(uids), changes));
   }
 
   /** Marks these messages `\Deleted` and removes them, but no message that another client has marked. */
   expunge(uids: Iterable<number>): Promise<Removal> {
-    return this.#change((session) => expunge(session, uidSetsOf(uids)));
+    return this.#change((session) => expunge(session, UidSet.ofEach(uids)));
   }
 
   /** Moves messages to another folder. Without MOVE it copies them, and expunges once the copy is confirmed. */
   move(uids: Iterable<number>, folder: string): Promise<Removal> {
-    return this.#change((session) => move(session, uidSetsOf(uids), folder));
+    return this.#change((session) => move(session, UidSet.ofEach(uids), folder));
   }
 
   /** Adds a message, with CRLF line ends, to a folder. Gives its UID if the server tells. */

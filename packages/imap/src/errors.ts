@@ -1,4 +1,5 @@
 import { type ErrorKind, excerpt, PostwireError, type PostwireErrorOptions } from "@postwire/channel";
+import { meaningOf } from "./refusals.ts";
 
 /** The parts of an {@link ImapError} besides its code and message. */
 export interface ImapErrorOptions extends PostwireErrorOptions {
@@ -8,6 +9,10 @@ export interface ImapErrorOptions extends PostwireErrorOptions {
   serverText?: string | undefined;
   /** The code in brackets at the start of that text. */
   responseCode?: string | undefined;
+  /** Set if the server refused because of a limit: on how much it is asked, or on connections at a time. */
+  limit?: "rate" | "connections" | undefined;
+  /** How many milliseconds the server asked the client to wait, if it said. */
+  retryAfter?: number | undefined;
 }
 
 /** A failure of an IMAP session. */
@@ -18,6 +23,10 @@ export class ImapError extends PostwireError {
   readonly serverText: string | undefined;
   /** The code in brackets (RFC 5530), in upper case: `AUTHENTICATIONFAILED`, `UNAVAILABLE` and so on. */
   readonly responseCode: string | undefined;
+  /** Set if the server refused because of a limit: on how much it is asked, or on connections at a time. */
+  readonly limit?: "rate" | "connections" | undefined;
+  /** How many milliseconds the server asked the client to wait, if it said. */
+  readonly retryAfter?: number | undefined;
 
   /** The kind is `protocol` by default. */
   constructor(code: string, message: string, options: ImapErrorOptions) {
@@ -25,24 +34,23 @@ export class ImapError extends PostwireError {
     this.connectionUsable = options.connectionUsable;
     this.serverText = options.serverText;
     this.responseCode = options.responseCode;
+    this.limit = options.limit;
+    this.retryAfter = options.retryAfter;
   }
 }
 
-/** What a server can say no to. */
-export type Refusal = "command" | "folder" | "login" | "greeting" | "session";
+/** What a server can say no to. An addition is a command that adds mail to a folder. */
+export type Refusal = "command" | "addition" | "folder" | "login" | "greeting" | "session";
 
 /** The kind holds unless the server says to come back later. */
 const REFUSALS: Record<Refusal, [code: string, kind: ErrorKind]> = {
   command: ["IMAP_REFUSED", "protocol"],
+  addition: ["IMAP_REFUSED", "protocol"],
   folder: ["IMAP_NO_FOLDER", "configuration"],
   login: ["IMAP_LOGIN_REFUSED", "login"],
   greeting: ["IMAP_UNAVAILABLE", "unreachable"],
   session: ["IMAP_BYE", "temporary"],
 };
-
-const TRANSIENT_CODES = new Set(["UNAVAILABLE", "INUSE", "LIMIT", "THROTTLED", "SERVERBUG"]);
-/** Microsoft 365 gives these no code. */
-const TRANSIENT_TEXT = /server unavailable|request is throttled|try again later|AccessTokenExpired/i;
 
 export function refused(
   refusal: Refusal,
@@ -50,20 +58,33 @@ export function refused(
   reply: { text: string; code?: string | undefined },
 ): ImapError {
   const { text: serverText, code: responseCode } = reply;
+  const loggingIn = refusal === "login" || refusal === "greeting";
+  const { means, retryAfter } = meaningOf(
+    reply,
+    loggingIn ? "logging-in" : refusal === "addition" ? "adding" : "other",
+  );
   const details = {
     connectionUsable: refusal !== "greeting" && refusal !== "session",
     serverText,
     responseCode,
+    limit: means === "rate" || means === "connections" ? means : undefined,
+    retryAfter,
   };
   const message = serverText ? `${what}: ${excerpt(serverText)}` : `${what}.`;
-  if (/authenticated but not connected/i.test(serverText)) {
-    const causes =
+  if (means === "not-connected") {
+    const advice =
       "The token may be another user's, IMAP may be turned off for this mailbox, or it is a passing fault.";
-    return new ImapError("IMAP_NOT_CONNECTED", `${message}\n${causes}`, { ...details, kind: "login" });
+    return new ImapError("IMAP_NOT_CONNECTED", message, { ...details, advice, kind: "login" });
   }
-  const isTransient = TRANSIENT_CODES.has(responseCode ?? "") || TRANSIENT_TEXT.test(serverText);
-  const [code, kind] = REFUSALS[isTransient && refusal === "folder" ? "command" : refusal];
-  return new ImapError(code, message, { ...details, kind: isTransient ? "temporary" : kind });
+  const [code, kind] = REFUSALS[means && refusal === "folder" ? "command" : refusal];
+  return new ImapError(code, message, { ...details, kind: means ? "temporary" : kind });
+}
+
+/** Whether the server refused just this command, so that there is sense in sending another. */
+export function isPlainRefusal(error: unknown): error is ImapError {
+  return (
+    error instanceof ImapError && error.code === "IMAP_REFUSED" && error.connectionUsable && !error.limit
+  );
 }
 
 export function malformed(what: string, text: string): ImapError {
@@ -89,6 +110,8 @@ export function asImapError(error: unknown, connectionUsable: boolean): ImapErro
   const said = error instanceof ImapError && {
     serverText: error.serverText,
     responseCode: error.responseCode,
+    limit: error.limit,
+    retryAfter: error.retryAfter,
   };
   const message = error instanceof Error ? error.message : String(error);
   return new ImapError(code, message, { ...said, kind, cause: error, connectionUsable });

@@ -5,7 +5,8 @@ export type { AppendOptions, FlagChanges, Removal } from "./commands/changes.ts"
 export type { FetchedMessage, FetchOptions, Wanted } from "./commands/fetch.ts";
 export type { Folder, SelectedFolder } from "./commands/folders.ts";
 export type { IdleOptions } from "./commands/idle.ts";
-export type { MessageInfo, MessageList } from "./commands/list-messages.ts";
+export type { ListOptions, MessageInfo, MessageList } from "./commands/list-messages.ts";
 export type { SearchCriteria } from "./commands/search.ts";
 export { ImapError, type ImapErrorOptions } from "./errors.ts";
 export type { ConnectOptions } from "./options.ts";
+export type { UidRange } from "./syntax/uid-set.ts";

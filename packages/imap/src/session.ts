@@ -1,12 +1,16 @@
-import { malformed, misuse, type Refusal, refused } from "./errors.ts";
+import { type ImapError, malformed, misuse, type Refusal, refused } from "./errors.ts";
 import type { Limits } from "./options.ts";
+import { type Habits, habitsOf } from "./quirks.ts";
 import type { Argument } from "./syntax/arguments.ts";
 import type { BodyStart, ParserEvent, Response } from "./syntax/parser.ts";
+import type { UidSet } from "./syntax/uid-set.ts";
 import { MASK, type Wire } from "./wire.ts";
 
 export interface CommandOptions {
   /** Gets each untagged response. If it throws, the session ends. */
   onData?: ((response: Response) => void) | undefined;
+  /** Gets the tagged response, whatever it says. */
+  onReply?: ((response: Response) => void) | undefined;
   refusal?: Refusal;
   /** What an error calls the command. Default: its first argument. */
   subject?: string;
@@ -29,6 +33,8 @@ export class Session {
   #pending: string | undefined;
   #loggingOut = false;
   #exists = 0;
+  /** The server's request to slow down, and the time until which it holds. */
+  #throttle: { error: ImapError; until: number } | undefined;
   #hasNewMail = false;
 
   constructor(wire: Wire, limits: Limits) {
@@ -67,6 +73,23 @@ export class Session {
     return this.capabilities.has(name) || (this.speaksRev2 && PART_OF_REV2.includes(name));
   }
 
+  get habits(): Habits {
+    return habitsOf([...this.capabilities]);
+  }
+
+  /** Splits a list of messages so that this server takes each part in one command. */
+  split(uids: UidSet): UidSet[] {
+    const limit = [...this.capabilities].find((name) => name.startsWith("MESSAGELIMIT="));
+    return uids.split(this.habits.maxSetLength, Number(limit?.split("=")[1]) || Infinity);
+  }
+
+  /** The error for a refusal. If that asks for a pause, nothing but LOGOUT is sent until it is over. */
+  refused(refusal: Refusal, what: string, reply: Pick<Response, "text" | "code">): ImapError {
+    const error = refused(refusal, what, reply);
+    if (error.retryAfter) this.#throttle = { error, until: performance.now() + error.retryAfter };
+    return error;
+  }
+
   forgetCapabilities(): void {
     this.#capabilities = undefined;
   }
@@ -80,8 +103,9 @@ export class Session {
   async run(command: readonly Argument[], options: CommandOptions = {}): Promise<Response> {
     const reply = (await this.send(command, options)) ?? (await this.readReply(options.onData));
     if (reply.tag === "+") throw this.wire.fail(malformed("the end of the command", `+ ${reply.text}`));
+    options.onReply?.(reply);
     if (reply.name === "OK") return reply;
-    throw refused(
+    throw this.refused(
       options.refusal ?? "command",
       `${this.peer} refused ${options.subject ?? command[0]}`,
       reply,
@@ -94,6 +118,8 @@ export class Session {
     { onData, secret }: CommandOptions = {},
   ): Promise<Response | undefined> {
     await this.settle();
+    if (this.#throttle && performance.now() < this.#throttle.until && command[0] !== "LOGOUT")
+      throw this.#throttle.error;
     this.#pending = `A${++this.#commands}`;
     this.#loggingOut = command[0] === "LOGOUT";
     let line = this.#pending;

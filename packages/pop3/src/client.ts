@@ -1,5 +1,5 @@
 import type { Channel, InChannel } from "@postwire/channel";
-import type { ClientSession, GssapiInfo } from "@postwire/sasl";
+import type { ClientSession, GssapiInfo, LoginChoice } from "@postwire/sasl";
 import {
   Connection,
   dial,
@@ -43,6 +43,7 @@ export class Pop3Client implements AsyncDisposable {
   #greeting = "";
   #capabilities: ReadonlyMap<string, string[]> | undefined;
   #hasClientCertificate: boolean;
+  #mechanism: string | undefined;
   #gssapi: GssapiInfo | undefined;
 
   private constructor(connection: Connection, options: Partial<ConnectOptions>) {
@@ -110,6 +111,11 @@ export class Pop3Client implements AsyncDisposable {
     return this.#capabilities ?? new Map();
   }
 
+  /** How the login was made: a SASL mechanism, `APOP` or `USER`. */
+  get mechanism(): string | undefined {
+    return this.#mechanism;
+  }
+
   /** What TLS negotiated, if it is in use. */
   get tls(): TlsInfo | undefined {
     return this.#wire.connection.tls;
@@ -128,7 +134,7 @@ export class Pop3Client implements AsyncDisposable {
       const capabilities = await this.#knownCapabilities();
       const hasClientCertificate = this.#hasClientCertificate;
       const offer = { greeting: this.#greeting, capabilities, host, port, hasClientCertificate };
-      this.#gssapi = (await logIn(this.#wire, offer, options))?.gssapi;
+      return logIn(this.#wire, offer, options);
     });
   }
 
@@ -182,19 +188,25 @@ export class Pop3Client implements AsyncDisposable {
 
   /** Sends PASS, with or without TLS. */
   pass(password: string): Promise<void> {
-    return this.#authenticate("PASS", () => sendPass(this.#wire, password));
+    return this.#authenticate("PASS", async () => {
+      await sendPass(this.#wire, password);
+      return { method: "USER", session: undefined };
+    });
   }
 
   /** Logs in with APOP. */
   apop(user: string, password: string): Promise<void> {
-    return this.#authenticate("APOP", () => sendApop(this.#wire, this.#greeting, user, password));
+    return this.#authenticate("APOP", async () => {
+      await sendApop(this.#wire, this.#greeting, user, password);
+      return { method: "APOP", session: undefined };
+    });
   }
 
   /** Logs in with a SASL session, with or without TLS. */
   auth(session: ClientSession): Promise<void> {
     return this.#authenticate("AUTH", async () => {
       await sendAuth(this.#wire, session);
-      this.#gssapi = session.gssapi;
+      return { method: session.mechanism.name, session };
     });
   }
 
@@ -335,10 +347,12 @@ export class Pop3Client implements AsyncDisposable {
   }
 
   /** Runs a login, then asks CAPA again: Gmail, for one, lists PIPELINING only afterwards. */
-  async #authenticate(verb: Verb, exchange: () => Promise<void>): Promise<void> {
+  async #authenticate(verb: Verb, exchange: () => Promise<LoginChoice>): Promise<void> {
     let refreshed: Promise<unknown> | undefined;
     await this.#enqueue(verb, undefined, async () => {
-      await exchange();
+      const { method, session } = await exchange();
+      this.#mechanism = method;
+      this.#gssapi = session?.gssapi;
       this.#state = "transaction";
       refreshed = this.#enqueue("CAPA", "CAPA", () => this.#readCapabilities(), "first");
     });

@@ -34,6 +34,8 @@ export class CommandQueue {
   #sendScheduled = false;
   #receiving = false;
   #failure: Pop3Error | undefined;
+  /** The server's request to slow down, and the time until which it holds. */
+  #throttle: { error: Pop3Error; until: number } | undefined;
 
   constructor(wire: Wire, rules: Rules, signal: AbortSignal | undefined) {
     this.#wire = wire;
@@ -94,13 +96,28 @@ export class CommandQueue {
     const lines: string[] = [];
     for (let job = this.#peek(); job && this.#fits(job); job = this.#peek()) {
       if (!this.#urgent.shift()) this.#unsent.shift();
-      const objection = this.#rules.objectionTo(job.verb);
+      const objection = this.#throttled(job) ?? this.#rules.objectionTo(job.verb);
       if (objection) job.fail(objection);
       else inFlight.push(job);
       if (!objection && job.line !== undefined) lines.push(job.line);
     }
     if (lines.length > 0) this.#wire.send(lines);
     if (!this.#receiving && inFlight.length > 0) void this.#receive();
+  }
+
+  #throttled({ verb }: Job): Pop3Error | undefined {
+    const throttle = this.#throttle;
+    return throttle && verb !== "QUIT" && performance.now() < throttle.until ? throttle.error : undefined;
+  }
+
+  /** Nothing that waits is sent after a rate limit, and nothing new for as long as the server asked. */
+  #slowDown(error: Pop3Error): void {
+    const until = performance.now() + (error.retryAfter ?? 0);
+    if (until > (this.#throttle?.until ?? 0)) this.#throttle = { error, until };
+    for (const job of [...this.#urgent.drain(), ...this.#unsent.drain()]) {
+      if (job.verb === "QUIT") this.#unsent.push(job);
+      else job.fail(error);
+    }
   }
 
   #peek(): Job | undefined {
@@ -122,6 +139,7 @@ export class CommandQueue {
       } catch (error) {
         if (error instanceof Pop3Error && error.connectionUsable) job.fail(error);
         else this.close(asPop3Error(error, false));
+        if (error instanceof Pop3Error && error.limit === "rate") this.#slowDown(error);
       }
       this.#inFlight.shift();
       this.#send();

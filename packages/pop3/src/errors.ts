@@ -1,4 +1,5 @@
 import { type ErrorKind, excerpt, PostwireError, type PostwireErrorOptions } from "@postwire/channel";
+import { meaningOf } from "./refusals.ts";
 
 /** The parts of a {@link Pop3Error} besides its code and message. */
 export interface Pop3ErrorOptions extends PostwireErrorOptions {
@@ -8,6 +9,10 @@ export interface Pop3ErrorOptions extends PostwireErrorOptions {
   serverText?: string | undefined;
   /** The code in brackets at the start of that text. */
   responseCode?: string | undefined;
+  /** Set if the server refused because of a limit: on how much it is asked, or on connections at a time. */
+  limit?: "rate" | "connections" | undefined;
+  /** How many milliseconds the server asked the client to wait, if it said. */
+  retryAfter?: number | undefined;
 }
 
 /** A failure of a POP3 session. */
@@ -18,12 +23,18 @@ export class Pop3Error extends PostwireError {
   readonly serverText: string | undefined;
   /** The code in brackets (RFC 2449, RFC 3206), in upper case: `AUTH`, `IN-USE`, `SYS/TEMP` and so on. */
   readonly responseCode: string | undefined;
+  /** Set if the server refused because of a limit: on how much it is asked, or on connections at a time. */
+  readonly limit?: "rate" | "connections" | undefined;
+  /** How many milliseconds the server asked the client to wait, if it said. */
+  readonly retryAfter?: number | undefined;
 
   constructor(code: string, message: string, options: Pop3ErrorOptions) {
     super(code, message, { kind: "protocol", ...options });
     this.connectionUsable = options.connectionUsable;
     this.serverText = options.serverText;
     this.responseCode = options.responseCode;
+    this.limit = options.limit;
+    this.retryAfter = options.retryAfter;
   }
 }
 
@@ -37,23 +48,17 @@ const REFUSALS: Record<Refusal, [code: string, kind: ErrorKind]> = {
   greeting: ["POP3_UNAVAILABLE", "unreachable"],
 };
 
-const TRANSIENT_CODE = /^(IN-USE|LOGIN-DELAY|SYS\/TEMP)(\/|$)/;
-/** Servers without response codes say it in words. A locked account is not a locked mailbox. */
-const TRANSIENT_TEXT =
-  /\b(mail ?(drop|box)\b.*\b(locked|in use|busy)|(unable to|cannot|can't|could not) (get |obtain |acquire )?(a |the )?(\w+ )?lock|lock busy|(server|service) (is )?(unavailable|busy)|temporar(y|ily) (unavailable|failure|error|problem)|try (again )?later)\b/i;
-
 export function refused(refusal: Refusal, what: string, serverText: string): Pop3Error {
   const responseCode = /^\[([^\]\s]+)[^\]]*\]/.exec(serverText)?.[1]?.toUpperCase();
   const [code, kind] = REFUSALS[refusal];
-  // RFC 2449 §8: a client ignores the levels of a code that it does not know.
-  const isTransient = responseCode
-    ? TRANSIENT_CODE.test(responseCode)
-    : TRANSIENT_TEXT.test(serverText.slice(0, 400));
+  const { means, retryAfter } = meaningOf(responseCode, serverText);
   return new Pop3Error(code, serverText ? `${what}: ${excerpt(serverText)}` : `${what}.`, {
-    kind: isTransient ? "temporary" : kind,
+    kind: means ? "temporary" : kind,
     connectionUsable: refusal !== "greeting",
     serverText,
     responseCode,
+    limit: means === "transient" ? undefined : means,
+    retryAfter,
   });
 }
 
@@ -71,7 +76,8 @@ export function invalidArgument(message: string): Pop3Error {
 export function asPop3Error(error: unknown, connectionUsable: boolean): Pop3Error {
   if (error instanceof Pop3Error && error.connectionUsable === connectionUsable) return error;
   const known = error instanceof PostwireError ? error : { code: "CUT_OFF", kind: "temporary" as const };
-  const { serverText, responseCode } = error instanceof Pop3Error ? error : ({} as Partial<Pop3Error>);
+  const { serverText, responseCode, limit, retryAfter } =
+    error instanceof Pop3Error ? error : ({} as Partial<Pop3Error>);
   const message = error instanceof Error ? error.message : String(error);
   return new Pop3Error(known.code, message, {
     kind: known.kind,
@@ -79,6 +85,8 @@ export function asPop3Error(error: unknown, connectionUsable: boolean): Pop3Erro
     connectionUsable,
     serverText,
     responseCode,
+    limit,
+    retryAfter,
   });
 }
 

@@ -1,5 +1,5 @@
 import { checkOptionNames, type PostwireError } from "@postwire/channel";
-import { type ClientOptions, type ClientSession, chooseLogin, type LoginChoice } from "@postwire/sasl";
+import { type ClientOptions, chooseLogin, type LoginChoice } from "@postwire/sasl";
 import { apopTimestampOf, sendApop, sendAuth, sendPass, sendUser } from "./authenticate.ts";
 import { asPop3Error, Pop3Error } from "./errors.ts";
 import type { Capabilities } from "./listings.ts";
@@ -15,6 +15,8 @@ export interface LoginOptions {
   token?: string | undefined;
   /** A SASL name, `APOP` or `USER`. Default: the strongest that both sides have. */
   mechanism?: string | undefined;
+  /** A mechanism or command to try first, if it is offered and allowed: the one that worked last time. */
+  prefer?: string | undefined;
   /** The user to act as. */
   authz?: string | undefined;
   /** Parameters for the SASL mechanism. */
@@ -37,6 +39,7 @@ const OPTIONS = new Set<keyof LoginOptions>([
   "password",
   "token",
   "mechanism",
+  "prefer",
   "authz",
   "params",
   "allowPlaintext",
@@ -46,12 +49,8 @@ const OWN_CODES: Record<string, string> = {
   SASL_NO_MECHANISM: "POP3_NO_MECHANISM",
 };
 
-/** Logs in, and gives the SASL session if there was one. */
-export async function logIn(
-  wire: Wire,
-  offer: Offer,
-  options: LoginOptions,
-): Promise<ClientSession | undefined> {
+/** Logs in, and says how. */
+export async function logIn(wire: Wire, offer: Offer, options: LoginOptions): Promise<LoginChoice> {
   const { user, password = "" } = options;
   const { method, session } = choose(wire, offer, options);
   if (session) {
@@ -62,14 +61,14 @@ export async function logIn(
     await sendUser(wire, user);
     await sendPass(wire, password);
   }
-  return session;
+  return { method, session };
 }
 
 export function checkLogin(options: LoginOptions): void {
-  const { user, password, token, authz, mechanism } = options;
+  const { user, password, token, authz, mechanism, prefer } = options;
   checkOptionNames("login", options, OPTIONS, "warn");
   checkArgument(user, "user name");
-  for (const [name, value] of Object.entries({ password, token, authz, mechanism })) {
+  for (const [name, value] of Object.entries({ password, token, authz, mechanism, prefer })) {
     if (value !== undefined) checkArgument(value, name);
   }
 }

@@ -17,6 +17,8 @@ export interface Login {
   token?: string | undefined;
   /** A mechanism, or one of the protocol's own commands. Default: the strongest that both sides have. */
   mechanism?: string | undefined;
+  /** A mechanism or command to try first, if it is offered and allowed: the one that worked last time. */
+  prefer?: string | undefined;
   /** The user to act as. */
   authz?: string | undefined;
   /** Parameters for the mechanism. */
@@ -102,7 +104,9 @@ function chooseMethod(offer: LoginOffer, listed: string[], login: Login): string
     (name) => offered(name) && (tls || !name.endsWith("-PLUS")) && carriesAuthz(name, login),
   );
   const safe = (name: string): boolean => !(commandOf(name, offer) ?? findMechanism(name))?.exposesSecret;
-  const method = possible.find((name) => tls || login.allowPlaintext || safe(name));
+  // What worked inside TLS is no reason to expose a secret outside it.
+  const preferred = possible.find((name) => name === login.prefer?.toUpperCase() && (tls || safe(name)));
+  const method = preferred ?? possible.find((name) => tls || login.allowPlaintext || safe(name));
   if (method) return method;
   if (possible.length > 0) {
     const message = `The connection to ${peer} has no TLS, so the password or token was not sent.\nUse TLS, or allowPlaintext if you trust the network.`;

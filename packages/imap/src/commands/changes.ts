@@ -4,6 +4,7 @@ import type { Session } from "../session.ts";
 import { dateTimeOf, flagListOf } from "../syntax/arguments.ts";
 import { isUid, type UidSet } from "../syntax/uid-set.ts";
 import { folderArgument } from "./folders.ts";
+import { runOverUids } from "./over-uids.ts";
 import { searchFor } from "./search.ts";
 
 /** Flags to change, such as `\Seen`. */
@@ -32,52 +33,51 @@ export interface AppendOptions {
   size?: number | undefined;
 }
 
-export async function store(session: Session, sets: UidSet[], changes: FlagChanges): Promise<void> {
+export async function store(session: Session, uids: UidSet, changes: FlagChanges): Promise<void> {
   checkOptionNames("store", changes, new Set(["add", "remove"]));
   const { add = [], remove = [] } = changes;
   const steps = [`+FLAGS.SILENT ${flagListOf(add)}`, `-FLAGS.SILENT ${flagListOf(remove)}`];
   for (const step of steps.filter((text) => !text.endsWith("()")))
-    for (const { text } of sets) await session.run(["UID STORE", text, step]);
+    await runOverUids(session, session.split(uids), (set) => ["UID STORE", String(set), step]);
 }
 
-export async function expunge(session: Session, sets: UidSet[]): Promise<Removal> {
-  await store(session, sets, { add: ["\\Deleted"] });
-  if (await wouldHitOthers(session, sets)) return { removed: [], blockedByOthers: true };
-  if (session.offers("UIDPLUS")) for (const { text } of sets) await session.run(["UID EXPUNGE", text]);
-  else if (sets.length > 0) await session.run(["EXPUNGE"]);
-  return confirm(session, sets);
+export async function expunge(session: Session, uids: UidSet): Promise<Removal> {
+  await store(session, uids, { add: ["\\Deleted"] });
+  if (await wouldHitOthers(session, uids)) return { removed: [], blockedByOthers: true };
+  if (session.offers("UIDPLUS"))
+    await runOverUids(session, session.split(uids), (set) => ["UID EXPUNGE", String(set)]);
+  else if (uids.size > 0) await session.run(["EXPUNGE"]);
+  return confirm(session, uids);
 }
 
-export async function move(session: Session, sets: UidSet[], folder: string): Promise<Removal> {
+export async function move(session: Session, uids: UidSet, folder: string): Promise<Removal> {
   const target = folderArgument(session, folder);
   const canMove = session.offers("MOVE");
   // Copying what cannot then be removed would add another copy at each try.
-  if (!canMove && (await wouldHitOthers(session, sets))) return { removed: [], blockedByOthers: true };
+  if (!canMove && (await wouldHitOthers(session, uids))) return { removed: [], blockedByOthers: true };
   // Clearing the flag fails early in a read-only folder, and keeps the copy from inheriting it from an interrupted move.
-  if (!canMove) await store(session, sets, { remove: ["\\Deleted"] });
+  if (!canMove) await store(session, uids, { remove: ["\\Deleted"] });
   const subject = `to move mail to ${excerpt(folder)}`;
-  for (const { text } of sets)
-    await session.run([canMove ? "UID MOVE" : "UID COPY", text, target], { subject });
-  return canMove ? confirm(session, sets) : expunge(session, sets);
+  const verb = canMove ? "UID MOVE" : "UID COPY";
+  const covered = await runOverUids(session, session.split(uids), (set) => [verb, String(set), target], {
+    subject,
+    refusal: "addition",
+  });
+  return canMove || !covered ? confirm(session, uids) : expunge(session, uids);
 }
 
 /** Without UIDPLUS there is only EXPUNGE, which removes all that anyone has marked. */
-async function wouldHitOthers(session: Session, sets: UidSet[]): Promise<boolean> {
-  if (session.offers("UIDPLUS") || sets.length === 0) return false;
-  const ours = new Set(sets.flatMap(({ uids }) => uids));
+async function wouldHitOthers(session: Session, uids: UidSet): Promise<boolean> {
+  if (session.offers("UIDPLUS") || uids.size === 0) return false;
   // A search sees another client's changes only once the server has had a chance to announce them.
   await session.run(["NOOP"]);
-  return (await searchFor(session, ["DELETED"])).some((uid) => !ours.has(uid));
+  return (await searchFor(session, ["DELETED"])).some((uid) => !uids.has(uid));
 }
 
 /** A server may say OK and remove nothing, as where the user lacks the right. */
-async function confirm(session: Session, sets: UidSet[]): Promise<Removal> {
-  const removed: number[] = [];
-  for (const { text, uids } of sets) {
-    const left = new Set(await searchFor(session, ["UID", text]));
-    for (const uid of uids) if (!left.has(uid)) removed.push(uid);
-  }
-  return { removed, blockedByOthers: false };
+async function confirm(session: Session, uids: UidSet): Promise<Removal> {
+  const left = new Set(await searchFor(session, [], session.split(uids)));
+  return { removed: [...uids].filter((uid) => !left.has(uid)), blockedByOthers: false };
 }
 
 export async function append(
@@ -100,7 +100,10 @@ export async function append(
   try {
     const content = size === undefined ? await input.bytes() : input;
     const literal = { size: size ?? (content as Buffer).length, content };
-    const reply = await session.run([...command, literal], { subject: `to add mail to ${excerpt(folder)}` });
+    const reply = await session.run([...command, literal], {
+      refusal: "addition",
+      subject: `to add mail to ${excerpt(folder)}`,
+    });
     const uid = reply.code === "APPENDUID" ? Number(reply.codeText?.split(" ")[1]) : undefined;
     return isUid(uid) ? uid : undefined;
   } finally {

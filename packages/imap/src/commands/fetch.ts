@@ -1,8 +1,8 @@
 import { InChannel } from "@postwire/channel";
-import { ImapError, malformed, refused } from "../errors.ts";
+import { ImapError, malformed } from "../errors.ts";
 import type { Session } from "../session.ts";
 import type { Response } from "../syntax/parser.ts";
-import { type UidSet, uidSetsOf } from "../syntax/uid-set.ts";
+import { UidSet } from "../syntax/uid-set.ts";
 import { bytesOf, type Value } from "../syntax/values.ts";
 import { infoItemNames, infoOf, itemsOf, type MessageInfo } from "./list-messages.ts";
 
@@ -52,15 +52,20 @@ export class Fetch {
   async *messages(wanted: Iterable<Wanted>): AsyncGenerator<FetchedMessage, void, undefined> {
     for (const batch of batchesOf(wanted, !this.#options.headerOnly)) {
       this.#sizes = batch;
-      const sets = uidSetsOf([...batch.keys()]);
+      const sets = this.#setsOf(batch.keys());
       for (let set = sets.shift(); set; set = sets.shift()) sets.unshift(...(yield* this.#request(set)));
     }
   }
 
+  #setsOf(uids: Iterable<number>): UidSet[] {
+    return this.#session.split(UidSet.ofEach(uids));
+  }
+
   /** Runs one command, and gives what must be asked for again. */
-  async *#request({ text, uids }: UidSet): AsyncGenerator<FetchedMessage, UidSet[], undefined> {
+  async *#request(set: UidSet): AsyncGenerator<FetchedMessage, UidSet[], undefined> {
     const session = this.#session;
     const bodyName = `BODY${this.#section}`;
+    const uids = [...set];
     const due = new Set(uids);
     /** Large messages to ask for again one by one: they were shorter than listed, or their UID came after their bytes. */
     const alone: number[] = [];
@@ -68,7 +73,7 @@ export class Fetch {
     const held: FetchedMessage[] = [];
     const later: number[] = [];
     let heldBytes = 0;
-    await session.send(["UID FETCH", text, `(${infoItemNames(session)} BODY.PEEK${this.#section})`]);
+    await session.send(["UID FETCH", String(set), `(${infoItemNames(session)} BODY.PEEK${this.#section})`]);
     for (;;) {
       const event = this.#outcome ?? session.poll() ?? (await session.next());
       if ("before" in event) {
@@ -88,7 +93,7 @@ export class Fetch {
           else due.add(message.uid);
         }
         const again = this.#conclude(event, [...due], uids.length);
-        return [...alone.flatMap((uid) => uidSetsOf([uid])), ...uidSetsOf(later), ...again];
+        return [...alone.flatMap((uid) => this.#setsOf([uid])), ...this.#setsOf(later), ...again];
       } else if (event.name === "FETCH") {
         const items = itemsOf(event.values[0] as Value[], bodyName);
         const { uid, body, size } = items;
@@ -137,11 +142,11 @@ export class Fetch {
       }
       return [];
     }
-    const error = refused("command", `${peer} refused message ${missing[0]}`, reply);
-    if (error.kind === "login") throw error;
+    const error = this.#session.refused("command", `${peer} refused message ${missing[0]}`, reply);
+    if (error.kind === "login" || error.limit) throw error;
     if (asked > 1) {
       const half = Math.ceil(missing.length / 2);
-      return [...uidSetsOf(missing.slice(0, half)), ...uidSetsOf(missing.slice(half))];
+      return [...this.#setsOf(missing.slice(0, half)), ...this.#setsOf(missing.slice(half))];
     }
     if (error.kind === "temporary" && ++this.#transientRefusals === MAX_TRANSIENT_REFUSALS) throw error;
     this.#options.onMissing?.(missing[0] as number, error);
@@ -166,7 +171,7 @@ export class Fetch {
         if (!("tag" in event) || event.tag === "*") return Promise.resolve().then(read);
         this.#outcome = event;
         if (event.name === "OK") return null;
-        throw refused("command", `${session.peer} refused message ${uid}`, event);
+        throw session.refused("command", `${session.peer} refused message ${uid}`, event);
       }
       ended = "tag" in event && itemsOf(event.values[0] as Value[]).uid === uid;
       if (ended) return isShort ? read() : null;

@@ -25,8 +25,10 @@ export interface Folder {
 export interface SelectedFolder {
   /** As it was asked for, with INBOX in capitals. */
   name: string;
-  /** A UID names one message for as long as this stays the same. `undefined` if UIDs last for one session only. */
+  /** A UID names one message for as long as this stays the same. `undefined` if the server gave none, or 0. */
   uidValidity: number | undefined;
+  /** Present if the server said that its UIDs last for one session only. */
+  uidsNotSticky?: true;
   /** New mail will get this UID or a higher one. */
   uidNext: number | undefined;
   /** How many messages it holds. */
@@ -89,6 +91,7 @@ export async function select(session: Session, name: string, readOnly: boolean):
   return {
     name: normalFolderName(name),
     uidValidity: codes.has("UIDNOTSTICKY") ? undefined : numberOf(codes.get("UIDVALIDITY")) || undefined,
+    ...(codes.has("UIDNOTSTICKY") && { uidsNotSticky: true }),
     uidNext: isUid(uidNext) ? uidNext : undefined,
     exists: session.exists,
     readOnly: readOnly || reply.code === "READ-ONLY",

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkOptionNames } from "@postwire/channel";
-import { malformed, misuse, refused } from "../errors.ts";
+import { malformed, misuse } from "../errors.ts";
 import type { Session } from "../session.ts";
 
 /** Options of `idle`. Times are milliseconds. */
@@ -36,7 +36,7 @@ async function idleOnce(session: Session, duration: number, signal: AbortSignal 
   const { wire } = session;
   await session.send(["IDLE"]);
   const start = await session.readReply();
-  if (start.tag !== "+") throw refused("command", `${session.peer} refused IDLE`, start);
+  if (start.tag !== "+") throw session.refused("command", `${session.peer} refused IDLE`, start);
   let done = false;
   const finish = (): void => {
     if (done) return;
@@ -51,7 +51,7 @@ async function idleOnce(session: Session, duration: number, signal: AbortSignal 
     if (session.hasNewMail || signal?.aborted) finish();
     const reply = await session.readReply(() => session.hasNewMail && finish());
     if (reply.tag === "+") throw wire.fail(malformed("the end of IDLE", `+ ${reply.text}`));
-    if (reply.name !== "OK") throw refused("command", `${session.peer} ended IDLE`, reply);
+    if (reply.name !== "OK") throw session.refused("command", `${session.peer} ended IDLE`, reply);
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener("abort", finish);

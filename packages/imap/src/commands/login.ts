@@ -6,7 +6,7 @@ import {
   type LoginChoice,
   type LoginOffer,
 } from "@postwire/sasl";
-import { asImapError, ImapError, malformed, refused } from "../errors.ts";
+import { asImapError, ImapError, malformed } from "../errors.ts";
 import type { Session } from "../session.ts";
 import { checkText, stringOf } from "../syntax/arguments.ts";
 import { MASK } from "../wire.ts";
@@ -18,6 +18,7 @@ const NAMES = new Set<keyof Login>([
   "password",
   "token",
   "mechanism",
+  "prefer",
   "authz",
   "params",
   "allowPlaintext",
@@ -28,11 +29,11 @@ const LOGIN_COMMAND = "USER";
 const MAX_CHALLENGES = 32;
 const MAX_INLINE_RESPONSE = 7000;
 
-export async function logIn(session: Session, place: Place, login: Login): Promise<void> {
+export async function logIn(session: Session, place: Place, login: Login): Promise<string> {
   checkOptionNames("login", login, NAMES);
   const { user, password = "", token = "" } = login;
   for (const [what, value] of Object.entries({ "user name": user, password, token })) checkText(value, what);
-  const exchange = choose(session, place, login).session;
+  const { method, session: exchange } = choose(session, place, login);
   const before = session.capabilities;
   const secrets = [password, token];
   session.wire.hide(secrets);
@@ -47,6 +48,7 @@ export async function logIn(session: Session, place: Place, login: Login): Promi
   }
   if (session.capabilities === before) session.forgetCapabilities();
   await session.learnCapabilities();
+  return method;
 }
 
 function choose(session: Session, place: Place, login: Login): LoginChoice {
@@ -89,7 +91,7 @@ async function authenticate(session: Session, exchange: ClientSession, secrets: 
     if (reply.tag !== "+") {
       const reason = exchange.prop("error");
       const text = reason ? `${reply.text} (${reason})` : reply.text;
-      throw refused("login", `${session.peer} refused the login`, { ...reply, text });
+      throw session.refused("login", `${session.peer} refused the login`, { ...reply, text });
     }
     try {
       // The prompt for a first response should be empty, but some servers put words in it.
@@ -107,6 +109,6 @@ async function authenticate(session: Session, exchange: ClientSession, secrets: 
 export async function identify(session: Session): Promise<void> {
   if (!session.offers("ID")) return;
   await session.run(["ID", '("name" "Postwire")']).catch((error: ImapError) => {
-    if (!error.connectionUsable) throw error;
+    if (!error.connectionUsable || error.limit) throw error;
   });
 }

@@ -1,11 +1,14 @@
 import { checkOptionNames } from "@postwire/channel";
-import { misuse } from "../errors.ts";
+import { ImapError, misuse } from "../errors.ts";
 import type { Session } from "../session.ts";
 import { type Argument, dateOf, stringOf } from "../syntax/arguments.ts";
-import { addUids } from "../syntax/uid-set.ts";
+import { addUids, type UidRange, UidSet } from "../syntax/uid-set.ts";
+import { runOverUids } from "./over-uids.ts";
 
 /** What a message must be like. All that is given must hold. */
 export interface SearchCriteria {
+  /** It is one of these. */
+  uids?: Iterable<UidRange> | undefined;
   /** True for mail without `\Seen`, false for mail with it. */
   unseen?: boolean | undefined;
   /** Whether it has `\Flagged`. */
@@ -41,7 +44,7 @@ const words =
   (key: string): Key =>
   (value: string) => [key, stringOf(value, "text to search for")];
 
-const KEYS: Record<keyof SearchCriteria, Key> = {
+const KEYS: Record<Exclude<keyof SearchCriteria, "uids">, Key> = {
   unseen: flag("UNSEEN", "SEEN"),
   flagged: flag("FLAGGED", "UNFLAGGED"),
   deleted: flag("DELETED", "UNDELETED"),
@@ -53,25 +56,41 @@ const KEYS: Record<keyof SearchCriteria, Key> = {
   text: words("TEXT"),
 };
 
-export function search(session: Session, criteria: SearchCriteria): Promise<number[]> {
-  checkOptionNames("search", criteria, new Set(Object.keys(KEYS)));
+export function search(session: Session, { uids, ...criteria }: SearchCriteria): Promise<number[]> {
+  checkOptionNames("search", criteria, new Set([...Object.keys(KEYS), "uids"]));
   const keys = Object.entries(criteria).flatMap(([name, value]) =>
-    value === undefined ? [] : KEYS[name as keyof SearchCriteria](value as never),
+    value === undefined ? [] : KEYS[name as keyof typeof KEYS](value as never),
   );
-  const charset = keys.some((key) => typeof key !== "string") ? ["CHARSET UTF-8"] : [];
-  return searchFor(session, keys.length > 0 ? [...charset, ...keys] : ["ALL"]);
+  return searchFor(session, keys, uids && UidSet.of(uids).split(session.habits.maxSetLength));
 }
 
 /** The UIDs that match, in ascending order. */
-export async function searchFor(session: Session, keys: Argument[]): Promise<number[]> {
+export async function searchFor(
+  session: Session,
+  keys: Argument[],
+  sets: UidSet[] = [UidSet.ALL],
+): Promise<number[]> {
   const uids: number[] = [];
   const { maxItems } = session.limits;
-  await session.run(["UID SEARCH", ...keys], {
+  const start = [
+    "UID SEARCH",
+    ...(session.offers("ESEARCH") ? ["RETURN (ALL)"] : []),
+    ...(keys.some((key) => typeof key !== "string") ? ["CHARSET UTF-8"] : []),
+  ];
+  const commandFor = (set: UidSet): Argument[] =>
+    set === UidSet.ALL
+      ? [...start, ...(keys.length > 0 ? keys : ["ALL"])]
+      : [...start, `UID ${set}`, ...keys];
+  const covered = await runOverUids(session, sets, commandFor, {
     onData({ name, text, values }) {
       if (name === "SEARCH") addUids(text.split("(", 1)[0] as string, uids, maxItems);
       const all = name === "ESEARCH" ? values.findIndex((value) => /^all$/i.test(String(value))) : -1;
       if (all >= 0) addUids(String(values[all + 1]), uids, maxItems);
     },
   });
-  return uids.sort((a, b) => a - b);
+  if (!covered) {
+    const message = `${session.peer} searched only a part of the folder, and did not say which.`;
+    throw new ImapError("IMAP_REFUSED", message, { connectionUsable: true, responseCode: "MESSAGELIMIT" });
+  }
+  return [...new Set(uids)].filter((uid) => sets.some((set) => set.has(uid))).sort((a, b) => a - b);
 }

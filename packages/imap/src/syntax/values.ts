@@ -72,6 +72,13 @@ export function numberOf(value: Value | undefined): number | undefined {
   return typeof value === "string" && /^\d{1,15}$/.test(value) ? Number(value) : undefined;
 }
 
+/** A time such as `" 3-Feb-2020 04:05:06 +0100"`. */
+export function dateTimeIn(value: Value | undefined): Date | undefined {
+  const parts = /^ ?(\d\d?)-([a-z]{3})-(\d{4}) (\d\d:\d\d:\d\d [+-]\d{4})$/i.exec(String(value));
+  const time = parts ? Date.parse(parts.slice(1).join(" ")) : Number.NaN;
+  return Number.isNaN(time) ? undefined : new Date(time);
+}
+
 export function atomsOf(value: Value | undefined): string[] {
   return Array.isArray(value) ? value.filter((item) => typeof item === "string") : [];
 }
