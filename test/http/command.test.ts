@@ -296,3 +296,27 @@ test("of more -T than URLs the last is uploaded, with a warning", async () => {
   expect([status, server.requests.map(({ body }) => body)]).toEqual([0, ["of b"]]);
   expect(stderr).toContain("Only the last -T");
 });
+
+test("runs that share a cookie file keep each other's changes", async () => {
+  const names = ["a", "b", "c", "gone"];
+  const server = await scripted(async ({ target }) => {
+    await vi.waitFor(() => expect(server.requests).toHaveLength(names.length), 30_000);
+    return reply(200, "", {
+      "Set-Cookie": `${target.slice(1)}=new${target === "/gone" ? "; Max-Age=0" : ""}`,
+    });
+  });
+  const folder = testFolder();
+  const jar = join(folder, "jar");
+  writeFileSync(
+    jar,
+    ["kept", "a", "gone"].map((name) => `127.0.0.1\tFALSE\t/\tFALSE\t0\t${name}\told\n`).join(""),
+  );
+  const runs = await Promise.all(names.map((name) => http(["-b", jar, "-c", jar, `${server.url}/${name}`])));
+  expect(runs.map(({ status, stderr }) => status + stderr)).toEqual(["0", "0", "0", "0"]);
+  expect(
+    readFileSync(jar, "utf8")
+      .match(/\w+\t\w+$/gm)
+      .sort(),
+  ).toEqual(["a\tnew", "b\tnew", "c\tnew", "kept\told"]);
+  expect(readdirSync(folder)).toEqual(["jar"]);
+});

@@ -10,7 +10,7 @@ import { reply, scripted } from "./scripted.js";
 const FILES = {
   body: "two\r\nlines\n",
   "a.txt": "é & more",
-  jar: "127.0.0.1\tFALSE\t/\tFALSE\t0\tstored\t1\n#HttpOnly_127.0.0.1\tFALSE\t/else\tFALSE\t0\tother\t2\n",
+  jar: "127.0.0.1\tFALSE\t/\tFALSE\t0\tstored\t1\n#HttpOnly_127.0.0.1\tFALSE\t/else\tFALSE\t0\tother\t2\nshop.test\tFALSE\t/\tFALSE\t0\tcart\t3\n",
 };
 
 /** Runs a command line through curl and then through postwire, each in a folder of its own, and gives what `observe` saw. */
@@ -32,6 +32,7 @@ async function both(args, observe) {
 }
 
 function answer({ target, method }) {
+  if (target === "/shop") return reply(200, "", { "set-cookie": "wide=1; Domain=shop.test" });
   if (target === "/login") {
     const cookies = ["id=7; HttpOnly", "kept=1; Path=/dir; Expires=Wed, 01 Jan 2098 00:00:00 GMT"];
     return reply(302, "", { location: "/dir/home", "set-cookie": cookies });
@@ -99,6 +100,7 @@ describe.skipIf(missing("curl"))("curl and postwire http send and print the same
     ],
     [["-b", "a=1; b=2", "-L", "/login"]],
     [["-b", "jar", "-c", "out", "-L", "-d", "user=me", "/login", "/dir/next"]],
+    [["-H", "Host: shop.test", "-b", "jar", "-c", "out", "/shop", "/shop"]],
     [["-b", "absent", "-L", "-D", "out", "-w", FORMAT, "/login"]],
     [["-d", "a", "-D", "-", "-w", FORMAT, "/login", "/second"]],
     [["-C", "-", "-o", "out", "/file"]],

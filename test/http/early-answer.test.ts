@@ -110,11 +110,46 @@ describe.each([
     await expect(pipeline.post("", { body })).rejects.toMatchObject({ code: "HTTP_BODY_FAILED" });
   });
 
-  test("ends a streamed call whose source is still open", async () => {
-    const { pipeline } = await setUp();
+  test("ends a streamed call whose source is still open, and gets the rest of it later", async () => {
+    const { pipeline, received } = await setUp();
     const body = new Readable({ read() {} });
     body.push("start");
     expect(await (await pipeline.post("", { body, storage: "stream" })).text()).toBe("ok");
+    body.push("end");
+    body.push(null);
+    await vi.waitFor(() => expect(received).toEqual(["startend".length]), 10_000);
+  });
+
+  const bytes = Buffer.alloc(SIZE);
+  const stream = () => Readable.from(Array(20).fill(bytes.subarray(0, SIZE / 20)));
+  const cancel = async ({ fetch }, body) =>
+    (await fetch("", { method: "PUT", body, duplex: "half" })).body.cancel();
+  const close = async (pipeline, body) => (await pipeline.put("", { body, storage: "stream" })).body.close();
+  test.each([
+    ["cancels a fetch", (pipeline) => cancel(pipeline, bytes)],
+    ["cancels the fetch of a stream", (pipeline) => cancel(pipeline, Readable.toWeb(stream()))],
+    ["closes the body", (pipeline) => close(pipeline, bytes)],
+    ["closes a long body", (pipeline) => close(pipeline, bytes), (response) => response.end(bytes)],
+    [
+      "closes a body that never ends",
+      (pipeline) => close(pipeline, bytes),
+      (response) => response.write("ok"),
+    ],
+  ])("gets the whole upload of a caller who %s", async (_name, discard, answer) => {
+    const { pipeline, received } = await setUp(answer);
+    await discard(pipeline);
+    await pipeline.close();
+    await vi.waitFor(() => expect(received).toEqual([SIZE]), 10_000);
+  });
+
+  test("tells a caller who closes the body that the upload has failed", async () => {
+    const { pipeline } = await setUp();
+    const body = new Readable({ read() {} });
+    body.push("start");
+    const response = await pipeline.put("", { body, headers: { "content-length": 9 }, storage: "stream" });
+    const closing = response.body.close();
+    body.destroy(new Error("no more"));
+    await expect(closing).rejects.toMatchObject({ code: "HTTP_BODY_FAILED" });
   });
 });
 

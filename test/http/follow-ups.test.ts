@@ -251,3 +251,36 @@ describe("authentication", () => {
     expect(server.requests[1].headers.authorization).toBe("Echo abc=reader/");
   });
 });
+
+describe.each([[undefined], ["Token realm=api"], ["Basic realm=api"]])(
+  "a 401 with the challenge %j",
+  (challenge) => {
+    async function setUp(tokenOf) {
+      const state = { valid: "1", asked: 0 };
+      const server = await scripted(({ headers }) =>
+        headers.authorization === `Bearer ${state.valid}`
+          ? reply(200)
+          : reply(401, "", { "WWW-Authenticate": challenge }),
+      );
+      const pipeline = testPipeline({ auth: () => ({ token: tokenOf(++state.asked) }) });
+      const statuses = () => Promise.all([1, 2, 3].map(async () => (await pipeline.post(server.url)).status));
+      return { state, statuses };
+    }
+
+    test("has the auth function asked for a token, once more when that expires", async () => {
+      const { state, statuses } = await setUp(String);
+      expect([await statuses(), await statuses(), state.asked]).toEqual([
+        [200, 200, 200],
+        [200, 200, 200],
+        1,
+      ]);
+      state.valid = "2";
+      expect([await statuses(), state.asked]).toEqual([[200, 200, 200], 2]);
+    });
+
+    test("is the result where the tokens are wrong", async () => {
+      const { statuses } = await setUp((count) => `wrong-${count}`);
+      expect(await statuses()).toEqual([401, 401, 401]);
+    });
+  },
+);

@@ -299,3 +299,43 @@ describe("the request's head", () => {
     expect(server.requests[0].headers.host).toBe(`[::1]:${server.port}`);
   });
 });
+
+describe("a function in place of a value is never sent as its source", () => {
+  const key = () => "secret";
+
+  test.each([
+    { headers: { "x-key": key } },
+    { headers: { "x-key": ["a", key] } },
+    { headers: [["x-key", key]] },
+    { headers: { "x-key": Promise.resolve("a") } },
+    { query: { key } },
+    { form: { key: [key] } },
+    { auth: { user: "me", password: key, preemptive: true } },
+    { auth: () => ({ token: key }) },
+  ])("in the options of a call (%#)", async (options) => {
+    const server = await scripted(() => reply(401));
+    await expect(testPipeline().post(server.url, options)).rejects.toThrow(/must be text, not a/);
+    expect(JSON.stringify(server.requests.map(({ fields }) => fields))).not.toContain("secret");
+  });
+
+  test("in those of a pipeline, or of fetch", async () => {
+    const server = await scripted(() => reply(200));
+    expect(() => testPipeline({ headers: { "x-key": key } })).toThrow("The header x-key must be text");
+    for (const headers of [{ "x-key": key }, [["x-key", key]]])
+      await expect(testPipeline().fetch(server.url, { headers })).rejects.toThrow(TypeError);
+    expect(server.requests).toEqual([]);
+  });
+});
+
+test("the line ends of a FormData are sent as Node's fetch sends them", async () => {
+  const server = await scripted(() => reply(200, "", { Connection: "close" }));
+  const body = new FormData();
+  body.append("a\nb\rc\r\nd", "1\n2\r3\r\n4\n\r");
+  body.append("file\n", new Blob(["1\n2\r"]), "a\nb.txt");
+  for (const send of [fetch, testPipeline().fetch]) await send(server.url, { method: "POST", body });
+  const [theirs, ours] = server.requests.map(({ body, headers }) =>
+    body.replaceAll(headers["content-type"].split("=")[1], "").trimEnd(),
+  );
+  expect(ours).toBe(theirs);
+  expect(ours).toContain('name="a%0D%0Ab%0D%0Ac%0D%0Ad"');
+});

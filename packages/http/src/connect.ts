@@ -1,5 +1,5 @@
 import type { TLSSocket } from "node:tls";
-import { diagnostics } from "./diagnostics.ts";
+import { diagnostics } from "./diagnostics/channels.ts";
 import { loadWire } from "./http1/choose-wire.ts";
 import { Http1Connection } from "./http1/connection.ts";
 import { Http2Connection } from "./http2/connection.ts";

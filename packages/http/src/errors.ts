@@ -48,6 +48,11 @@ export function tooLarge(maxBytes: number): PostwireError {
   return new PostwireError("TOO_LARGE", `The response is longer than ${maxBytes} bytes (maxResponseBytes).`);
 }
 
+export function bodyUsed(): PostwireError {
+  const message = "The body is a stream that was already sent.\nGive a function that makes a fresh one.";
+  return new PostwireError("HTTP_BODY_USED", message, { kind: "usage" });
+}
+
 /** Gives a code to what the system or the caller's own code threw. */
 export function coded(cause: unknown, code: string, what: string, kind: ErrorKind): PostwireError {
   if (cause instanceof PostwireError) return cause;

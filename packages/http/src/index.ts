@@ -14,7 +14,7 @@ export type { CallOptions, Mode, Outcome, Progress, SharedOptions } from "./call
 export { HttpCall } from "./call/http-call.ts";
 export type { CookieJar } from "./cookies/jar.ts";
 export { MemoryCookieJar } from "./cookies/memory-jar.ts";
-export type { Counters } from "./diagnostics.ts";
+export type { Counters } from "./diagnostics/channels.ts";
 export type { Mock } from "./fetch/mock-connection.ts";
 export type { HeadersInput } from "./message/headers.ts";
 export { HttpHeaders } from "./message/headers.ts";

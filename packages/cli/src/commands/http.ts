@@ -5,7 +5,7 @@ import type { TypedFlag } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { EXIT_STATUS, overallStatus, reportFailure } from "../failure.ts";
 import { refuseCurlFlag } from "../http/curl-flags.ts";
-import { jarOf, saveJar } from "../http/files/cookie-file.ts";
+import { JarFile, jarOf } from "../http/files/cookie-file.ts";
 import { destinationsOf } from "../http/files/destinations.ts";
 import { HeaderFile } from "../http/files/header-file.ts";
 import { FLAGS, type HttpFlags } from "../http/flags.ts";
@@ -56,6 +56,8 @@ async function run(flags: HttpFlags, operands: string[], typed: readonly TypedFl
   const { method, options, query } = await requestOf(flags, typed);
   const settings = await pipelineOptionsOf(flags);
   const writeOut = flags["write-out"] === undefined ? undefined : await WriteOut.read(flags["write-out"]);
+  const { "dump-header": headerPath = "-", "cookie-jar": jarPath } = flags;
+  const jarFile = jarPath === undefined ? undefined : await JarFile.open(jarPath);
   const cookies = await jarOf(flags);
   const files = destinationsOf(urls, flags);
   // A bar would run into a body on the same terminal.
@@ -65,7 +67,6 @@ async function run(flags: HttpFlags, operands: string[], typed: readonly TypedFl
     observer.of(progress.call)?.moved(progress);
   };
   const pipeline = new Pipeline({ ...settings, cookies, onProgress });
-  const { "dump-header": headerPath = "-", "cookie-jar": jarPath } = flags;
   const headerFile = headerPath === "-" ? undefined : await HeaderFile.open(headerPath);
   const output = OutChannel.from(process.stdout);
   const channels = new Subscriptions();
@@ -111,7 +112,7 @@ async function run(flags: HttpFlags, operands: string[], typed: readonly TypedFl
     await headerFile?.close();
   }
   // Where no server answered, there is nothing to replace the cookies of an earlier run with.
-  if (cookies && jarPath !== undefined && (answered || !existsSync(jarPath))) await saveJar(cookies, jarPath);
+  if (cookies && jarPath !== undefined && (answered || !existsSync(jarPath))) await jarFile?.save(cookies);
   return status;
 }
 

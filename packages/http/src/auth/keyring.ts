@@ -1,5 +1,6 @@
 import { invalidArgument } from "@postwire/channel";
 import { BoundedMap } from "../collections/bounded-map.ts";
+import { textOfValue } from "../message/headers.ts";
 import type {
   Auth,
   Authenticator,
@@ -82,6 +83,7 @@ export class Keyring {
     origin: string,
     values: readonly string[],
     credentialsFor: CredentialsFor,
+    orOffer: boolean,
   ): Promise<Answer | undefined> {
     const asked = values.join("\n");
     const known = this.#answers.get(key);
@@ -89,7 +91,7 @@ export class Keyring {
     const task = `${key}\n${asked}`;
     const shared = this.#underWay.get(task);
     if (shared) return shared;
-    const own = this.#answerBest(origin, parseChallenges(values), credentialsFor);
+    const own = this.#answerBest(origin, parseChallenges(values), credentialsFor, orOffer);
     this.#underWay.set(task, own);
     try {
       const answer = await own;
@@ -104,6 +106,7 @@ export class Keyring {
     origin: string,
     challenges: readonly Challenge[],
     credentialsFor: CredentialsFor,
+    orOffer: boolean,
   ): Promise<Answer | undefined> {
     const ranked = challenges.toSorted((a, b) => strengthOf(b) - strengthOf(a));
     for (const authenticator of this.#authenticators) {
@@ -117,13 +120,21 @@ export class Keyring {
         if (answer) return answer;
       }
     }
-    return undefined;
+    const credentials = orOffer && (await credentialsFor(challenges[0]?.params.get("realm") ?? ""));
+    return credentials ? this.offer(credentials) : undefined;
   }
+}
+
+/** Refuses a secret that is a function or a promise, in place of sending its source text. */
+export function checkSecrets<Given extends Credentials | null | undefined>(credentials: Given): Given {
+  for (const name of ["user", "password", "token"] as const) textOfValue(credentials?.[name], `auth.${name}`);
+  return credentials;
 }
 
 /** Checks credentials, and gives the origins that they name. */
 export function originsOf(auth: Auth): string[] {
   if (typeof auth === "function") return [];
+  checkSecrets(auth);
   const needsSecret = /^(?:basic|bearer|digest|)$/i.test(auth.scheme ?? "");
   if (needsSecret && typeof auth.user !== "string" && typeof auth.token !== "string") {
     throw invalidArgument(

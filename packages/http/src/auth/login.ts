@@ -2,7 +2,7 @@ import { checkHeader } from "../message/headers.ts";
 import type { Auth, Challenge, Credentials, Handshake, RequestToSign } from "./authenticator.ts";
 import { parseChallenges } from "./challenges.ts";
 import type { Answer, HandshakeScheme } from "./keyring.ts";
-import { identityOf, type Keyring } from "./keyring.ts";
+import { checkSecrets, identityOf, type Keyring } from "./keyring.ts";
 
 /** A server that calls every nonce stale must not keep a call for ever. */
 const MAX_ANSWERS = 4;
@@ -69,15 +69,24 @@ export class Login {
     return value;
   }
 
-  /** Takes the challenges of a 401 or 407, and says whether sending the request again may help. */
-  async challenge(values: readonly string[]): Promise<boolean> {
+  /**
+   * Takes the challenges of a 401 or 407, and says whether sending the request again may help. Many APIs name no scheme,
+   * or one of their own. With `orOffer`, a function's credentials are then sent as if they had been known from the start.
+   */
+  async challenge(values: readonly string[], orOffer = false): Promise<boolean> {
     const challenges = parseChallenges(values);
     if (await this.#nextRound(challenges)) return true;
     this.#keyring.forget(this.key, this.#sent);
     const stale = challenges.some(({ params }) => params.get("stale")?.toLowerCase() === "true");
     // Unless only the nonce was old, a refused answer means wrong credentials.
     if (this.#answers >= (stale ? MAX_ANSWERS : 1)) return false;
-    const answer = await this.#keyring.answer(this.key, this.#origin, values, this.#asker());
+    const answer = await this.#keyring.answer(
+      this.key,
+      this.#origin,
+      values,
+      this.#asker(),
+      orOffer && typeof this.#auth === "function",
+    );
     if (!answer || answer === this.#sent) return false;
     this.#answers++;
     this.#answer = answer;
@@ -115,7 +124,7 @@ export class Login {
     const asked = new Map<string, Credentials | null | undefined>();
     return async (realm) => {
       if (typeof auth !== "function") return auth;
-      if (!asked.has(realm)) asked.set(realm, await auth(this.#origin, realm));
+      if (!asked.has(realm)) asked.set(realm, checkSecrets(await auth(this.#origin, realm)));
       return asked.get(realm);
     };
   }

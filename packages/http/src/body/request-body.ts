@@ -1,8 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { constants, createReadStream } from "node:fs";
 import { access, stat } from "node:fs/promises";
-import { asBuffer, invalidArgument, PostwireError, type Source } from "@postwire/channel";
-import { coded } from "../errors.ts";
+import { asBuffer, invalidArgument, type Source } from "@postwire/channel";
+import { bodyUsed, coded } from "../errors.ts";
+import { textOfValue } from "../message/headers.ts";
+import { OneTimeSource } from "./one-time-source.ts";
 
 /** A request's content. A function gives a fresh source for each attempt; a bare stream is sent once only. */
 export type Body = Source | Blob | { file: string | URL } | (() => Source | Promise<Source>);
@@ -24,8 +26,8 @@ export interface RequestBody {
   /** Present where the content is in memory. */
   readonly bytes?: Buffer;
   length: number | undefined;
-  /** Whether `open` works more than once. */
-  repeatable: boolean;
+  /** Present where the content comes from a stream or a pipe. */
+  once?: OneTimeSource;
   /** Whether `open` would fail because the content is gone. */
   spent(): boolean;
   open(): Source | Promise<Source>;
@@ -72,12 +74,12 @@ function contentOf(body: Body): RequestBody {
 }
 
 function repeatable(open: RequestBody["open"], length?: number): RequestBody {
-  return { length, repeatable: true, spent: () => false, open };
+  return { length, spent: () => false, open };
 }
 
 function inMemory(content: string | Uint8Array, type?: string): RequestBody {
   const bytes = asBuffer(content);
-  return { type, bytes, length: bytes.length, repeatable: true, spent: () => false, open: () => bytes };
+  return { type, bytes, length: bytes.length, spent: () => false, open: () => bytes };
 }
 
 function fromBlob(blob: Blob, type: string): RequestBody {
@@ -85,41 +87,32 @@ function fromBlob(blob: Blob, type: string): RequestBody {
 }
 
 function fromStream(stream: Exclude<Source, string>): RequestBody {
-  const spent = (): boolean => opened.has(stream);
-  const check = (): void => {
-    if (!spent()) return;
-    const message = "The body is a stream that was already sent.\nGive a function that makes a fresh one.";
-    throw new PostwireError("HTTP_BODY_USED", message, { kind: "usage" });
-  };
-  check();
+  if (opened.has(stream)) throw bodyUsed();
   // While the call is queued, an error must not end the process. The stream keeps it for its reader.
   (stream as Partial<NodeJS.EventEmitter>).on?.("error", () => {});
-  const open = (): Source => {
-    check();
+  const once = new OneTimeSource(() => {
+    if (opened.has(stream)) throw bodyUsed();
     opened.add(stream);
     return stream;
-  };
-  return { length: undefined, repeatable: false, spent, open };
+  });
+  const spent = (): boolean => (once.begun ? once.spent : opened.has(stream));
+  return { length: undefined, once, spent, open: () => once.open() };
 }
 
 function fromFile(file: string | URL): RequestBody {
-  let read = false;
+  const read = (): Source => createReadStream(file);
   const body: RequestBody = {
     length: undefined,
-    repeatable: true,
-    spent: () => read && !body.repeatable,
-    open() {
-      read = true;
-      return createReadStream(file);
-    },
+    spent: () => body.once?.spent ?? false,
+    open: () => body.once?.open() ?? read(),
     async measure() {
       try {
         const stats = await stat(file);
         if (stats.isDirectory()) throw new Error("it is a folder");
         await access(file, constants.R_OK);
         // A pipe has no length, and gives its bytes once.
-        body.repeatable = stats.isFile();
-        body.length = stats.isFile() ? stats.size : undefined;
+        if (stats.isFile()) body.length = stats.size;
+        else body.once = new OneTimeSource(read);
       } catch (error) {
         throw coded(error, "HTTP_BODY_FAILED", `Cannot read ${file}`, "missing-input");
       }
@@ -149,23 +142,25 @@ function formOf(form: Form): RequestBody {
 export function urlEncoded(query: Query): string {
   const fields = new URLSearchParams();
   for (const [name, value] of Symbol.iterator in query ? query : Object.entries(query)) {
-    for (const one of [value].flat()) if (one !== undefined) fields.append(name, String(one));
+    for (const one of [value].flat())
+      if (one !== undefined) fields.append(name, textOfValue(one, `The field ${name}`));
   }
   return fields.toString();
 }
 
-/** RFC 7578, with names escaped as browsers do it. */
+/** RFC 7578. As in browsers, names are escaped, and every line end in a name or a text becomes CRLF. */
 function multipart(form: FormData): RequestBody {
   const boundary = `postwire-${randomUUID()}`;
   const quoted = (name: string): string => `"${name.replace(/["\r\n]/g, encodeURIComponent)}"`;
+  const withCrlf = (text: string): string => text.replace(/\r\n?|\n/g, "\r\n");
   const parts = [...form].flatMap(([name, value]) => {
     const file =
       typeof value === "string"
         ? ""
         : `; filename=${quoted(value.name)}\r\nContent-Type: ${value.type || "application/octet-stream"}`;
     return [
-      `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}${file}\r\n\r\n`,
-      value,
+      `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(withCrlf(name))}${file}\r\n\r\n`,
+      typeof value === "string" ? withCrlf(value) : value,
       "\r\n",
     ];
   });

@@ -1,4 +1,4 @@
-import { InChannel } from "@postwire/channel";
+import { InChannel, type PostwireError } from "@postwire/channel";
 import { aborted, tooLarge } from "../errors.ts";
 import type { LiveBody } from "../message/response.ts";
 import type { BodyQueue } from "./body-queue.ts";
@@ -8,6 +8,37 @@ import { ChunkList } from "./chunk-list.ts";
 const SKIP_BYTES = 1024 * 1024;
 const SKIP_MS = 1000;
 
+/** Is told when the reader leaves, or the body fails. It may give an error that the reader must still learn of. */
+type Leave = () => Promise<PostwireError | undefined> | undefined;
+
+/** A plain channel's `close()` never rejects, but this one is the last chance to tell of an upload that was cut. */
+class BodyChannel extends InChannel {
+  readonly #closing: { asked: boolean; failure?: PostwireError | undefined };
+
+  constructor(body: InChannel, leave: Leave) {
+    const closing: { asked: boolean; failure?: PostwireError | undefined } = { asked: false };
+    super({
+      read() {
+        const chunk = body.poll();
+        return chunk === undefined ? body.read() : chunk;
+      },
+      async close() {
+        // A channel closes by itself after a failed read, which has told the reader already.
+        const { asked } = closing;
+        const [failure] = await Promise.all([leave(), body.close()]);
+        if (asked) closing.failure = failure;
+      },
+    });
+    this.#closing = closing;
+  }
+
+  override async close(): Promise<void> {
+    this.#closing.asked = true;
+    await super.close();
+    if (this.#closing.failure) throw this.#closing.failure;
+  }
+}
+
 /** A body that the caller reads while it arrives. */
 export class StreamedBody implements LiveBody {
   readonly channel: InChannel;
@@ -15,20 +46,11 @@ export class StreamedBody implements LiveBody {
   readonly #limitInMemory: number;
   #collected: Promise<Buffer> | undefined;
 
-  /** `body` reads from the `queue`. `closed` is told when the reader leaves, or the body fails. */
-  constructor(queue: BodyQueue, body: InChannel, limitInMemory: number, closed: () => void) {
+  /** `body` reads from the `queue`. */
+  constructor(queue: BodyQueue, body: InChannel, limitInMemory: number, leave: Leave) {
     this.#queue = queue;
     this.#limitInMemory = limitInMemory;
-    this.channel = new InChannel({
-      read() {
-        const chunk = body.poll();
-        return chunk === undefined ? body.read() : chunk;
-      },
-      close() {
-        closed();
-        return body.close();
-      },
-    });
+    this.channel = new BodyChannel(body, leave);
   }
 
   bytes(): Promise<Buffer> {

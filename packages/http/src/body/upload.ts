@@ -12,6 +12,8 @@ export interface UploadEvents {
 
 /** One reading of a request's body. It opens the source at the first pull, and holds it to its stated length. */
 export class Upload implements AsyncIterable<Buffer> {
+  /** Whether it is waiting for its source. */
+  starved = false;
   readonly #body: RequestBody;
   readonly #events: UploadEvents;
   #channel: InChannel | undefined;
@@ -27,9 +29,11 @@ export class Upload implements AsyncIterable<Buffer> {
     let count = 0;
     try {
       if (this.#closed) throw new Error("the attempt is over");
+      this.starved = true;
       this.#channel = InChannel.from(await this.#body.open());
       if (this.#closed) await this.#channel.close();
       for await (const chunk of this.#channel) {
+        this.starved = false;
         if (length !== undefined && count + chunk.length > length) throw wrongLength("longer", length);
         for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
           const slice = chunk.subarray(at, at + SLICE_BYTES);
@@ -37,7 +41,9 @@ export class Upload implements AsyncIterable<Buffer> {
           this.#events.sent(count);
           yield slice;
         }
+        this.starved = true;
       }
+      this.starved = false;
       if (length !== undefined && count < length) throw wrongLength("shorter", length);
     } catch (error) {
       if (!this.#closed)

@@ -1,3 +1,4 @@
+import type { AsyncResource } from "node:async_hooks";
 import type { Socket } from "node:net";
 import type { InChannel, PostwireError } from "@postwire/channel";
 import { BodyQueue } from "../body/body-queue.ts";
@@ -9,20 +10,21 @@ import type { BodyStorage } from "../body/store.ts";
 import { memoryStore } from "../body/store.ts";
 import { StreamedBody } from "../body/streamed-body.ts";
 import { Upload } from "../body/upload.ts";
-import { diagnostics } from "../diagnostics.ts";
+import { diagnostics } from "../diagnostics/channels.ts";
 import { aborted, callbackFailed, tooLarge } from "../errors.ts";
 import type { Fields } from "../message/headers.ts";
 import type { Framing, OutgoingBody, OutgoingRequest, SentRequest } from "../message/outgoing.ts";
 import type { HttpRequest } from "../message/request.ts";
 import type { ResponseDetails, ResponseHead } from "../message/response.ts";
 import { HttpResponse } from "../message/response.ts";
-import type { Exchange, FlowControl, Loss } from "../pool/connection.ts";
+import type { Exchange, FlowControl, Loss, UploadState } from "../pool/connection.ts";
 import type { OriginPool, Reservation } from "../pool/origin-pool.ts";
 import { dialRoute } from "../route/dial.ts";
 import type { Route } from "../route/router.ts";
 import type { Hop } from "./hop.ts";
 import type { HttpCall, Progress } from "./http-call.ts";
 import type { Settings } from "./settings.ts";
+import { TrailingUpload } from "./trailing-upload.ts";
 
 const MAX_BYTES_IN_MEMORY = 256 * 1024 * 1024;
 /** A redirect or a challenge must get through, however small the limit for the body that the caller wants. */
@@ -43,6 +45,7 @@ export interface Received {
 /** The call that an attempt is part of: what the attempt needs from it, and the events that it reports. */
 export interface AttemptOwner {
   readonly call: HttpCall;
+  readonly scope: AsyncResource;
   readonly settings: Settings;
   /** Where a 2xx body goes, unless it stays in memory. */
   readonly storage: BodyStorage | undefined;
@@ -62,6 +65,7 @@ export interface AttemptOwner {
 export class Attempt implements Exchange {
   readonly request: HttpRequest;
   readonly route: Route;
+  readonly scope: AsyncResource;
   readonly framing: Framing;
   readonly expect: boolean;
   readonly idleTimeout: number;
@@ -78,6 +82,7 @@ export class Attempt implements Exchange {
   readonly #details: ResponseDetails;
   #connection: FlowControl | undefined;
   #upload: Upload | undefined;
+  #trailing: TrailingUpload | undefined;
   #head: ResponseHead | undefined;
   #stated: number | undefined;
   /** Bytes of the body that came in earlier attempts. */
@@ -96,6 +101,7 @@ export class Attempt implements Exchange {
     this.reason = reason;
     this.request = hop.request;
     this.route = hop.route;
+    this.scope = owner.scope;
     this.framing = hop.framing;
     this.expect = hop.expect;
     this.idleTimeout = owner.settings.timeouts.idle;
@@ -118,6 +124,7 @@ export class Attempt implements Exchange {
   /** Stops everything. Gives a promise where there is still a store to clean up. */
   cancel(error: PostwireError): Promise<unknown> | undefined {
     this.cancelled = true;
+    this.#trailing?.end(error);
     this.#upload?.close();
     (this.#download ?? this.#queue)?.abort(error);
     this.#connection?.abandon(this);
@@ -162,11 +169,12 @@ export class Attempt implements Exchange {
     const bodiless = !hasResponseBody || method === "HEAD" || status === 204 || status === 304;
     this.#head = head;
     this.#stated = bodiless ? 0 : length === undefined ? undefined : Number(length);
-    if (diagnostics.response.hasSubscribers) diagnostics.response.publish({ call: this.#owner.call, head });
+    if (diagnostics.response.hasSubscribers)
+      this.scope.runInAsyncScope(() => diagnostics.response.publish({ call: this.#owner.call, head }));
     try {
       if (this.cancelled) return true;
       if (this.#owner.storage?.startsOver?.(head)) this.#owner.onLost("bystander", aborted(undefined));
-      else this.#prepareFor(head, bodiless);
+      else this.scope.runInAsyncScope(this.#prepareFor, this, head, bodiless);
     } catch (error) {
       this.#owner.fail(callbackFailed(error));
     }
@@ -175,6 +183,7 @@ export class Attempt implements Exchange {
   }
 
   onData(chunk: Buffer): boolean {
+    if (this.#trailing?.left) return true;
     this.#received += chunk.length;
     this.#progress("download", this.#offset + this.#received, this.#stated && this.#offset + this.#stated);
     // With nothing more to come, a pause would only keep the connection from others.
@@ -187,6 +196,7 @@ export class Attempt implements Exchange {
   onEnd(trailers: Fields | undefined): void {
     this.#connection = undefined;
     this.#details.trailers = trailers;
+    this.#trailing?.end();
     this.#upload?.close();
     if (this.cancelled) return;
     this.#queue?.end();
@@ -198,6 +208,7 @@ export class Attempt implements Exchange {
   onLost(loss: Loss, error: PostwireError): void {
     this.#connection = undefined;
     if (!this.streaming) return void this.#owner.onLost(loss, error);
+    this.#trailing?.end(error);
     this.#upload?.close();
     this.#queue?.cut(error);
     this.#endStream();
@@ -252,11 +263,8 @@ export class Attempt implements Exchange {
     body: InChannel,
     accepted: Promise<unknown> | undefined,
   ): void {
-    const stream = new StreamedBody(queue, body, this.#limitInMemory, () => {
-      if (!this.streaming) return;
-      this.cancel(aborted(undefined));
-      this.#endStream();
-    });
+    const stream = new StreamedBody(queue, body, this.#limitInMemory, () => this.#leave());
+    if (head.status < 300 && this.request.body) this.#trailing = this.#watchUpload(queue);
     this.streaming = true;
     const deliver = (): void => {
       if (!this.cancelled)
@@ -266,15 +274,41 @@ export class Attempt implements Exchange {
     else deliver();
   }
 
+  #watchUpload(queue: BodyQueue): TrailingUpload | undefined {
+    const state = (): UploadState => this.#connection?.uploadStateOf?.(this) ?? "sent";
+    if (state() === "sent") return undefined;
+    return new TrailingUpload({
+      state,
+      starved: () => this.request.body?.length === undefined && this.#upload?.starved === true,
+      endBody: () => queue.end(),
+      hangUp: () => this.#hangUp(),
+    });
+  }
+
+  /** The reader of a streamed body wants no more of it. */
+  #leave(): Promise<PostwireError | undefined> | undefined {
+    if (!this.#trailing) return void this.#hangUp();
+    this.#queue?.abort(aborted(undefined));
+    queueMicrotask(() => this.#connection?.resume(this));
+    return this.#trailing.leave();
+  }
+
+  #hangUp(): void {
+    if (!this.streaming) return;
+    this.cancel(aborted(undefined));
+    this.#endStream();
+  }
+
   #endStream(): void {
     this.streaming = false;
     this.#owner.onStreamOver();
   }
 
   #progress(direction: Progress["direction"], bytes: number, total: number | undefined): void {
+    const { call, settings } = this.#owner;
+    if (!settings.onProgress || this.cancelled) return;
     try {
-      if (!this.cancelled)
-        this.#owner.settings.onProgress?.({ call: this.#owner.call, direction, bytes, total });
+      this.scope.runInAsyncScope(settings.onProgress, undefined, { call, direction, bytes, total });
     } catch (error) {
       this.#owner.fail(callbackFailed(error));
     }

@@ -52,7 +52,7 @@ export class Hop {
     this.#expect =
       body !== undefined &&
       body.length !== 0 &&
-      (request.expect ?? (!body.repeatable && this.#awaitsChallenge));
+      (request.expect ?? (body.once !== undefined && this.#awaitsChallenge));
   }
 
   /** A handshake may log a whole connection in, so only calls with the same credentials may share it. */
@@ -97,7 +97,7 @@ export class Hop {
     const steps = [
       this.#login?.prepare(),
       this.#forwardingLogin?.prepare(),
-      jar && cookiesFor(jar, this.request.url).then((cookies) => (this.#cookies = cookies)),
+      jar && cookiesFor(jar, this.#cookieUrl).then((cookies) => (this.#cookies = cookies)),
       storage?.prepare?.(this.request).then((fields) => (this.#storageFields = fields)),
     ];
     return steps.some(Boolean) ? Promise.all(steps) : undefined;
@@ -108,7 +108,7 @@ export class Hop {
     const jar = this.#settings.cookies;
     if (!jar && !this.handshaking) return undefined;
     const steps = [
-      jar && headers.has("set-cookie") && storeCookies(jar, headers.getAll("set-cookie"), this.request.url),
+      jar && headers.has("set-cookie") && storeCookies(jar, headers.getAll("set-cookie"), this.#cookieUrl),
       status !== 401 && this.#login?.verify(headers.getAll("www-authenticate")),
       status !== 407 && this.#forwardingLogin?.verify(headers.getAll("proxy-authenticate")),
     ];
@@ -126,6 +126,7 @@ export class Hop {
     const path = asterisk ? "*" : pathOf(url, origin);
     // RFC 9112 §3.2.4: to a proxy, "*" is an empty path.
     const target = forwarded ? origin + (asterisk ? "" : path) : path;
+    if (body?.once) body.once.copying = this.#awaitsChallenge;
     const content = body ? body.bytes : NO_BYTES;
     const authorization = this.#login?.sign({ method, target: path, body: content });
     const proxyAuthorization = this.#forwardingLogin?.sign({ method, target, body: content });
@@ -137,7 +138,7 @@ export class Hop {
 
   /** Whether a response turned the request down for something that is now mended: credentials, or `Expect`. */
   async mend({ status, headers }: ResponseHead): Promise<boolean> {
-    if (status === 401 && this.#login) return this.#login.challenge(headers.getAll("www-authenticate"));
+    if (status === 401 && this.#login) return this.#login.challenge(headers.getAll("www-authenticate"), true);
     if (status === 407 && this.#forwardingLogin) {
       return this.#forwardingLogin.challenge(headers.getAll("proxy-authenticate"));
     }
@@ -157,6 +158,13 @@ export class Hop {
     return jar && this.request.headers.some(([name, value]) => name === "cookie" && value === null)
       ? undefined
       : jar;
+  }
+
+  /** As with curl, cookies are those of the host that the caller's `Host` header names. */
+  get #cookieUrl(): URL {
+    const { url, headers } = this.request;
+    const host = headers.findLast(([name]) => name === "host")?.[1];
+    return host ? Object.assign(new URL(url), { host }) : url;
   }
 
   /** A stream that can be sent only once must not be spent on a request that will be challenged. */

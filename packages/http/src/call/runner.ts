@@ -1,10 +1,11 @@
+import { AsyncResource } from "node:async_hooks";
 import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
 import type { Auth } from "../auth/authenticator.ts";
 import { type Keyring, originsOf } from "../auth/keyring.ts";
 import { storageOf } from "../body/storage.ts";
 import type { BodyStorage } from "../body/store.ts";
-import type { Tally } from "../diagnostics.ts";
-import { diagnostics } from "../diagnostics.ts";
+import type { Tally } from "../diagnostics/channels.ts";
+import { diagnostics } from "../diagnostics/channels.ts";
 import { callbackFailed, timedOut } from "../errors.ts";
 import type { SentRequest } from "../message/outgoing.ts";
 import type { Header, HttpRequest } from "../message/request.ts";
@@ -23,6 +24,9 @@ import type { HttpCall, Submission } from "./http-call.ts";
 import { CALL_OPTIONS } from "./option-names.ts";
 import type { Settings } from "./settings.ts";
 import { settingsOf } from "./settings.ts";
+
+/** Or else Node would watch for the collection of every call, while any async hook is on. */
+const SCOPE_OPTIONS = { requireManualDestroy: true };
 
 /** What the calls of one pipeline share. */
 export interface RunnerContext {
@@ -43,6 +47,7 @@ export interface RunnerContext {
 /** Takes one call from when it is added to its end, through as many attempts as it needs. */
 export class CallRunner implements AttemptOwner {
   readonly call: HttpCall;
+  readonly scope: AsyncResource = new AsyncResource("PostwireHttpCall", SCOPE_OPTIONS);
   settings: Settings;
   storage: BodyStorage | undefined;
   /** Its position in the pipeline's `IndexedSet`. */
@@ -109,18 +114,19 @@ export class CallRunner implements AttemptOwner {
     if (pipelined) tally.callsPipelined++;
     if (resent) tally.callsResent++;
     if (diagnostics.request.hasSubscribers)
-      diagnostics.request.publish({ call: this.call, pipelined, resent });
+      this.scope.runInAsyncScope(() => diagnostics.request.publish({ call: this.call, pipelined, resent }));
   }
 
   onResponse(received: Received): void {
     const { response, stream } = received;
     if (!stream) this.#attempt = undefined;
     if (response.status < 300) return void this.#deliver(received);
-    const decision = this.#policy.afterResponse(this.#hop, response).then(async (next) => {
+    const decide = async (): Promise<NextAttempt | undefined> => {
+      const next = await this.#policy.afterResponse(this.#hop, response);
       if (next) await stream?.skip();
       return next;
-    });
-    this.#follow(decision, () => this.#deliver(received));
+    };
+    this.#follow(decide, () => this.#deliver(received));
   }
 
   onReserved(reservation: Reservation | undefined): void {
@@ -137,7 +143,11 @@ export class CallRunner implements AttemptOwner {
     if (touchedStore || request.body?.spent()) this.fail(error);
     else if (loss === "unsent") this.#send(reason === "first" ? "next" : reason);
     else if (loss === "bystander") this.#send("resent");
-    else this.#follow(this.#policy.afterLoss(request, loss, error), () => this.fail(error));
+    else
+      this.#follow(
+        () => this.#policy.afterLoss(request, loss, error),
+        () => this.fail(error),
+      );
   }
 
   /** A call that fails leaves its file as it was, so an abort or a timeout during the rename comes too late. */
@@ -151,8 +161,10 @@ export class CallRunner implements AttemptOwner {
     return this.#followUps;
   }
 
-  #follow(decision: Promise<NextAttempt | undefined>, otherwise: () => void): void {
-    this.#guard(decision.then((next) => (next ? this.#proceed(next) : otherwise())));
+  #follow(decide: () => Promise<NextAttempt | undefined>, otherwise: () => void): void {
+    this.#guard(
+      this.scope.runInAsyncScope(decide).then((next) => (next ? this.#proceed(next) : otherwise())),
+    );
   }
 
   #proceed({ reason, request, delay }: NextAttempt): void {
@@ -179,10 +191,14 @@ export class CallRunner implements AttemptOwner {
     if (this.#over) return;
     // A storage that goes on from a failed attempt must see all that this has written.
     const preparing = this.#cleanup
-      ? this.#cleanup.then(() => this.#over || this.#hop.prepare(this.storage))
-      : this.#hop.prepare(this.storage);
+      ? this.#cleanup.then(() => this.#over || this.#prepare())
+      : this.#prepare();
     if (preparing) this.#guard(preparing.then(() => this.#enqueue(reason)));
     else this.#enqueue(reason);
+  }
+
+  #prepare(): Promise<unknown> | undefined {
+    return this.scope.runInAsyncScope(this.#hop.prepare, this.#hop, this.storage);
   }
 
   #enqueue(reason: SendReason): void {
@@ -226,6 +242,8 @@ export class CallRunner implements AttemptOwner {
     this.storage?.release?.(error);
     if (this.storage?.close)
       this.#cleanup = Promise.resolve(this.#cleanup).then(() => this.storage?.close?.());
+    this.#first?.body?.once?.close();
+    this.scope.emitDestroy();
     this.#context.finished(this);
     if (!result || this.call.served) return;
     if (this.#cleanup) void this.#cleanup.then(() => this.#report(result));
@@ -242,7 +260,8 @@ export class CallRunner implements AttemptOwner {
       state.response = result;
       tally.callsAnswered++;
     }
-    if (diagnostics.done.hasSubscribers) diagnostics.done.publish({ call: this.call });
+    if (diagnostics.done.hasSubscribers)
+      this.scope.runInAsyncScope(() => diagnostics.done.publish({ call: this.call }));
     this.#settled(this.call);
     this.#context.served();
   }

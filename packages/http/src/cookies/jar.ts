@@ -15,7 +15,9 @@ export interface CookieJar {
 export async function storeCookies(jar: CookieJar, headers: readonly string[], url: URL): Promise<void> {
   for (const header of headers.slice(0, MAX_COOKIES_IN_RESPONSE)) {
     const pairEnd = header.includes(";") ? header.indexOf(";") : header.length;
-    if (pairEnd <= MAX_COOKIE_BYTES + 1) await jar.setCookie(header, url.href, { ignoreError: true });
+    // Browsers ignore a cookie with a control too. It could not be sent back.
+    if (pairEnd <= MAX_COOKIE_BYTES + 1 && !/[^\t -~\x80-\uffff]/.test(header))
+      await jar.setCookie(header, url.href, { ignoreError: true });
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Body } from "../body/request-body.ts";
+import { textOfValue } from "../message/headers.ts";
 
 /** What is used of a `Request`, besides its body and its signal. */
 type RequestFields = Pick<Request, "url" | "method" | "redirect" | "credentials" | "cache" | "integrity"> & {
@@ -32,6 +33,7 @@ export async function readFetchArguments(
   const target = input instanceof Request || !baseUrl ? input : new URL(input, baseUrl);
   const signal =
     (init?.signal === undefined && input instanceof Request ? input.signal : init?.signal) ?? undefined;
+  refuseFunctions(init?.headers);
   const given = init?.body;
   // These are sent as they are: a `Request` would make a stream of each, and a file would have to fit in memory.
   const direct = typeof given === "string" || given instanceof Blob || given instanceof FormData;
@@ -48,6 +50,18 @@ export async function readFetchArguments(
   if (direct && (request.method === "GET" || request.method === "HEAD"))
     throw new TypeError("A request with GET or HEAD cannot have a body.");
   return { request, body, type: typeof given === "string" ? "text/plain;charset=UTF-8" : undefined, signal };
+}
+
+/** `Headers` would take a function's source for the value. An iterator could not be read twice, and is left alone. */
+function refuseFunctions(headers: RequestInit["headers"]): void {
+  if (!headers || headers instanceof Headers) return;
+  const pairs = Array.isArray(headers) || headers instanceof Map ? headers : Object.entries(headers);
+  try {
+    for (const [name, value] of pairs)
+      if (typeof value !== "string") textOfValue(value, `The header ${name}`);
+  } catch (cause) {
+    throw new TypeError((cause as Error).message, { cause });
+  }
 }
 
 /** A `Request` takes longer to make than a whole call, and the usual arguments need none of its rules. */

@@ -47,12 +47,12 @@ export async function fetchThrough(
   const { response } = call;
   try {
     if (request.redirect !== "manual") refuseRedirect(response, request.redirect === "error");
-    // The caller gets no body whose end it could wait for, and closing this one would cut an upload that is going on.
+    // The caller gets no body whose end it could wait for, and so could not learn that its upload has failed.
     if (body !== undefined && (response.status === 204 || response.status === 205)) await response.bytes();
     const content = request.integrity ? await checked(response, request.integrity) : response.body;
     return fetchResponseOf(response, content, { method: request.method, redirected, signal });
   } catch (cause) {
-    await response.body.close();
+    await response.body.close().catch(() => {});
     throw fetchFailure("fetch failed", cause, signal);
   }
 }

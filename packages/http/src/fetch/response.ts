@@ -4,7 +4,7 @@ import type { HttpResponse } from "../message/response.ts";
 const WITHOUT_BODY = new Set([204, 205, 304]);
 
 /** A body that its reader has dropped unread would hold its connection for ever. */
-const dropped = new FinalizationRegistry<InChannel>((channel) => void channel.close());
+const dropped = new FinalizationRegistry<InChannel>((channel) => void channel.close().catch(() => {}));
 
 interface Fetched {
   readonly method: string;
@@ -27,7 +27,7 @@ export function fetchResponseOf(
 ): Response {
   const { status, statusText, ok } = head;
   const hasBody = method !== "HEAD" && !WITHOUT_BODY.has(status);
-  if (!hasBody) void content.close();
+  if (!hasBody) content.close().catch(() => {});
   const response = new Response(hasBody ? streamOf(content, signal) : null, {
     status: Math.min(status, 599),
   });
@@ -87,7 +87,7 @@ function streamOf(content: InChannel, signal: AbortSignal | undefined): Readable
       controller.close();
       controller.byobRequest?.respond(0);
     },
-    cancel: () => content.close(),
+    cancel: () => content.close().catch((error) => Promise.reject(fetchFailure("terminated", error, signal))),
   });
   // Watching every body slows the collector, and one that has arrived holds no connection.
   if (!whole) dropped.register(stream, content, content);

@@ -4,8 +4,14 @@ import { aborted, timedOut } from "../errors.ts";
 import type { Fields } from "../message/headers.ts";
 import type { OutgoingRequest } from "../message/outgoing.ts";
 import type { ResponseHead } from "../message/response.ts";
-import type { Availability, Connection, ConnectionOwner, Exchange, Loss } from "../pool/connection.ts";
-import { awaitsUpload } from "../pool/connection.ts";
+import type {
+  Availability,
+  Connection,
+  ConnectionOwner,
+  Exchange,
+  Loss,
+  UploadState,
+} from "../pool/connection.ts";
 import type { Route } from "../route/router.ts";
 import { ignoreDestroy, readOnAfterFailedWrite } from "./early-answer.ts";
 import { explain } from "./socket-errors.ts";
@@ -115,6 +121,13 @@ export class Http1Connection implements Connection {
     else if (this.#slots.some((slot) => slot.exchange === exchange)) this.retire();
   }
 
+  uploadStateOf(exchange: Exchange): UploadState {
+    const slot = this.#slots[0];
+    if (slot?.exchange !== exchange) return "sent";
+    if (slot.held) return "answered";
+    return slot.upload === "begun" || this.#socket.writableLength > 0 ? "sending" : "sent";
+  }
+
   retire(): void {
     if (this.#slots.length === 0) this.close();
     else if (this.#state === "open") this.#state = "retiring";
@@ -161,7 +174,7 @@ export class Http1Connection implements Connection {
     const slot = this.#slots[0];
     const socket = this.#socket;
     const unsent = slot?.upload === "begun" || (slot?.upload === "given" && socket.writableLength > 0);
-    if (!unsent || socket.readableEnded || !awaitsUpload(slot.exchange, slot.status as number))
+    if (!unsent || socket.readableEnded || (slot.status as number) >= 300)
       return void this.#complete(trailers);
     slot.held = { trailers };
     this.#paused = false;

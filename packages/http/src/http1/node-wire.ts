@@ -1,9 +1,11 @@
 import { once } from "node:events";
 import type { Agent, ClientRequest, IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
+import { type RequestTrace, traceRequest } from "../diagnostics/request-trace.ts";
 import { invitedToSend } from "../message/expect.ts";
-import { MAX_HEADER_BYTES, rawHeaders } from "../message/headers.ts";
+import { type Fields, MAX_HEADER_BYTES, rawHeaders } from "../message/headers.ts";
 import type { OutgoingBody, OutgoingRequest } from "../message/outgoing.ts";
+import { FlawedFields, malformed } from "./flawed-fields.ts";
 import type { Wire, WireEvents } from "./wire.ts";
 import { sentFields } from "./wire.ts";
 
@@ -16,6 +18,8 @@ export class NodeWire implements Wire {
   readonly #socket: Socket;
   readonly #events: WireEvents;
   readonly #agent: Agent;
+  readonly #flaws = new FlawedFields();
+  #trace: RequestTrace | undefined;
   #response: IncomingMessage | undefined;
   #busy = false;
 
@@ -33,11 +37,19 @@ export class NodeWire implements Wire {
         return socket;
       },
     });
-    socket.on("data", () => this.#busy || socket.destroy(unasked("a response")));
+    socket.on("data", (chunk) =>
+      this.#busy ? this.#flaws.see(chunk) : socket.destroy(unasked("a response")),
+    );
+    socket.on("close", () => this.#trace?.failed(socket.errored ?? new Error("The connection was closed.")));
+  }
+
+  get fault(): string | undefined {
+    return this.#flaws.fault;
   }
 
   send(request: OutgoingRequest, body: OutgoingBody): void {
     this.#busy = true;
+    this.#trace = traceRequest(request, this.#socket);
     const outgoing = this.#http.request({
       agent: this.#agent,
       method: request.method,
@@ -56,8 +68,10 @@ export class NodeWire implements Wire {
     outgoing.on("response", (response) => {
       // The socket's own events tell of a cut.
       response.on("error", () => {});
-      if ((response.statusCode as number) < 200) refuse(response);
-      else this.#receive(outgoing, response);
+      if ((response.statusCode as number) < 200) return refuse(response);
+      const fields = this.#flaws.fieldsOf(response.rawHeaders);
+      if (fields) this.#receive(outgoing, response, fields);
+      else fail(malformed("its framing is in doubt"));
     });
     outgoing.once("socket", () => {
       this.#events.writing();
@@ -79,17 +93,19 @@ export class NodeWire implements Wire {
     outgoing.end(Buffer.isBuffer(body) ? body : undefined);
   }
 
-  #receive(outgoing: ClientRequest, response: IncomingMessage): void {
+  #receive(outgoing: ClientRequest, response: IncomingMessage, fields: Fields): void {
     this.#response = response;
     const { shouldKeepAlive } = outgoing;
     // After `Connection: close` Node would end the socket in the middle of an upload, so that is left to `finish`.
     if (!outgoing.writableFinished) outgoing.shouldKeepAlive = true;
-    this.#events.head({
+    const head = {
       status: response.statusCode as number,
       statusText: Buffer.from(response.statusMessage ?? "", "latin1").toString(),
       protocol: `HTTP/${response.httpVersion}`,
-      headers: rawHeaders(response.rawHeaders),
-    });
+      headers: rawHeaders(fields),
+    };
+    this.#trace?.head(head);
+    this.#events.head(head);
     // Once all has arrived, a pause could let the socket's close overtake the end of the body.
     response.on("data", (chunk) => this.#events.data(chunk) || response.complete || response.pause());
     const flush = (): void => {
@@ -104,6 +120,8 @@ export class NodeWire implements Wire {
       this.#socket.off("close", flush);
       // After a response Node no longer passes this on, and the upload may still be wanted.
       if (!outgoing.writableEnded) this.#socket.on("drain", () => outgoing.emit("drain"));
+      this.#flaws.responseEnded();
+      this.#trace?.ended(response.rawTrailers);
       this.#events.end(response.rawTrailers);
       // The server would take the next request for the rest of this one's body.
       if (!outgoing.writableEnded || !shouldKeepAlive) this.#socket.destroy();
@@ -113,7 +131,6 @@ export class NodeWire implements Wire {
   }
 }
 
-/** Its code is like those of the parser's errors, so that it counts as a bad response. */
 function unasked(what: string): Error {
-  return Object.assign(new Error(`${what} that nothing asked for`), { code: "HPE_UNASKED" });
+  return malformed(`${what} that nothing asked for`);
 }

@@ -1,8 +1,17 @@
 import type { ClientHttp2Session } from "node:http2";
 import type { Socket } from "node:net";
+import type { PostwireError } from "@postwire/channel";
+import { traceRequest } from "../diagnostics/request-trace.ts";
 import { cutOff, timedOut } from "../errors.ts";
 import { MAX_HEADER_BYTES } from "../message/headers.ts";
-import type { Availability, Connection, ConnectionOwner, Exchange } from "../pool/connection.ts";
+import type {
+  Availability,
+  Connection,
+  ConnectionOwner,
+  Exchange,
+  Loss,
+  UploadState,
+} from "../pool/connection.ts";
 import type { Route } from "../route/router.ts";
 import { http2Fields } from "./fields.ts";
 import type { StreamEnd } from "./losses.ts";
@@ -90,6 +99,7 @@ export class Http2Connection implements Connection {
       ended: (stream, trailers) => {
         this.served++;
         this.#remove(stream);
+        stream.trace?.ended(trailers);
         stream.exchange.onEnd(trailers);
       },
       broken: (stream, end) => this.#broken(stream, end),
@@ -121,9 +131,14 @@ export class Http2Connection implements Connection {
     if (!composed) return;
     const { request, body } = composed;
     const pipelined = this.load > 0;
+    const trace = traceRequest(request, this.#socket);
     try {
-      this.#streams.set(exchange, new Http2Stream(this.#session, exchange, request, body, this.#events));
+      this.#streams.set(
+        exchange,
+        new Http2Stream(this.#session, exchange, request, body, this.#events, trace),
+      );
     } catch (error) {
+      trace?.failed(error);
       this.retire();
       exchange.onLost("refused", cutOff(this.#route.peer, error));
       return;
@@ -142,8 +157,13 @@ export class Http2Connection implements Connection {
     const stream = this.#streams.get(exchange);
     if (!stream) return;
     stream.reset();
+    stream.trace?.abandoned();
     this.#remove(stream);
     if (!this.#heard) this.#ping();
+  }
+
+  uploadStateOf(exchange: Exchange): UploadState {
+    return this.#streams.get(exchange)?.uploadState ?? "sent";
   }
 
   retire(): void {
@@ -190,7 +210,12 @@ export class Http2Connection implements Connection {
     if (asksForHttp1(end)) this.#owner.traits.needsHttp1 = true;
     if (asksForHttp1(end) || end.id === undefined) this.retire();
     this.#remove(stream);
-    stream.exchange.onLost(...lossOf(end, this.#route.peer));
+    this.#lose(stream, ...lossOf(end, this.#route.peer));
+  }
+
+  #lose({ exchange, trace }: Http2Stream, loss: Loss, error: PostwireError): void {
+    trace?.failed(error);
+    exchange.onLost(loss, error);
   }
 
   #silent(stream: Http2Stream): void {
@@ -198,7 +223,7 @@ export class Http2Connection implements Connection {
     stream.reset();
     this.#remove(stream);
     this.#ping();
-    exchange.onLost("fatal", timedOut("idle", exchange.idleTimeout, this.#route.peer));
+    this.#lose(stream, "fatal", timedOut("idle", exchange.idleTimeout, this.#route.peer));
   }
 
   /** After a stream was given up, the connection itself may be what is dead. It takes no more until it answers. */

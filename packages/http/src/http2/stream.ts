@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import type { ClientHttp2Session, ClientHttp2Stream } from "node:http2";
+import type { RequestTrace } from "../diagnostics/request-trace.ts";
 import { invitedToSend } from "../message/expect.ts";
 import type { Fields } from "../message/headers.ts";
 import { rawHeaders } from "../message/headers.ts";
 import type { OutgoingBody, OutgoingRequest } from "../message/outgoing.ts";
-import type { Exchange } from "../pool/connection.ts";
-import { awaitsUpload } from "../pool/connection.ts";
+import type { Exchange, UploadState } from "../pool/connection.ts";
 import { headerBlockOf } from "./fields.ts";
 import type { StreamEnd } from "./losses.ts";
 import { CANCEL } from "./losses.ts";
@@ -30,6 +30,7 @@ export interface StreamEvents {
 /** One exchange on an HTTP/2 connection. It reports exactly one of `ended` and `broken`, unless it is reset. */
 export class Http2Stream {
   readonly exchange: Exchange;
+  readonly trace: RequestTrace | undefined;
   responded = false;
   paused = false;
   readonly #session: ClientHttp2Session;
@@ -44,6 +45,7 @@ export class Http2Stream {
   #status = 0;
   /** Whether a whole response has had to wait for the upload. */
   #held = false;
+  #confirming = false;
   #over = false;
   /** Whether the server has sent END_STREAM. */
   #complete = false;
@@ -58,7 +60,9 @@ export class Http2Stream {
     request: OutgoingRequest,
     body: OutgoingBody,
     events: StreamEvents,
+    trace: RequestTrace | undefined,
   ) {
+    this.trace = trace;
     this.exchange = exchange;
     this.#events = events;
     const piecewise = body !== undefined && !Buffer.isBuffer(body);
@@ -83,6 +87,11 @@ export class Http2Stream {
     // A source that fails has told its call already, and a stream that fails reports that itself.
     if (piecewise) this.#upload(body, request.expect).catch(() => {});
     else if (body) stream.end(body);
+  }
+
+  get uploadState(): UploadState {
+    if (this.#held) return "answered";
+    return this.#uploads ? "sending" : "sent";
   }
 
   resume(): void {
@@ -126,6 +135,11 @@ export class Http2Stream {
     };
   }
 
+  get #uploads(): boolean {
+    const stream = this.#stream;
+    return this.#uploading !== undefined && this.#invited && !stream.writableFinished && !stream.closed;
+  }
+
   #head(status: number, raw: string[]): void {
     if (this.#over) return;
     this.responded = true;
@@ -135,6 +149,7 @@ export class Http2Stream {
     if (status === 421) this.#events.misdirected();
     // `:status` is the only pseudo-header of a response, and comes first.
     const head = { status, statusText: "", protocol: "HTTP/2", headers: rawHeaders(raw.slice(2)) };
+    this.trace?.head(head);
     if (this.exchange.onHead(head) || this.#over) return;
     this.reset();
     this.#events.ended(this, undefined);
@@ -162,14 +177,13 @@ export class Http2Stream {
     const whole = this.responded && this.#complete && this.#unread === 0;
     if (this.#over || (!whole && !stream.closed)) return;
     // The stream closes once the upload has ended, or the server resets it.
-    const uploads = this.#uploading && this.#invited && !stream.writableFinished && !stream.closed;
-    if (uploads && awaitsUpload(this.exchange, this.#status)) {
+    if (this.#uploads && this.#status < 300) {
       this.#held = true;
       return;
     }
     // Closing the connection now could lose the upload's tail. The answer to a ping shows that it has been read.
-    if (this.#held && !this.#session.destroyed) {
-      this.#held = false;
+    if (this.#held && !this.#confirming && !this.#session.destroyed) {
+      this.#confirming = true;
       this.#session.ping(() => this.#settle(true));
       return;
     }

@@ -41,7 +41,7 @@ export class HttpHeaders implements Iterable<[string, string]> {
     for (const [name = "", value] of Symbol.iterator in input ? input : Object.entries(input)) {
       if (value === null) this.#suppressed = [...(this.#suppressed ?? []), name.toLowerCase()];
       else if (Array.isArray(value)) for (const one of value) this.append(name, one);
-      else if (value !== undefined) this.append(name, String(value));
+      else if (value !== undefined) this.append(name, value as string);
     }
   }
 
@@ -79,7 +79,8 @@ export class HttpHeaders implements Iterable<[string, string]> {
 
   /** Adds a header after the others. */
   append(name: string, value: string): void {
-    this.#fields.push(String(name), String(value));
+    const text = typeof value === "string" ? value : textOfValue(value, `The header ${name}`);
+    this.#fields.push(String(name), text);
   }
 
   /** Removes every header of this name. */
@@ -118,6 +119,17 @@ Object.defineProperty(HttpHeaders.prototype, Symbol.for("nodejs.util.inspect.cus
 
 function textOf(field: string | Buffer = ""): string {
   return typeof field === "string" ? field : field.toString("latin1");
+}
+
+/** A value as text. That of a function would be its source, which may hold a secret, and that of a promise says nothing. */
+export function textOfValue(value: unknown, what: string): string {
+  for (const one of [value].flat(Number.POSITIVE_INFINITY)) {
+    if (typeof one === "function" || one instanceof Promise)
+      throw invalidArgument(
+        `${what} must be text, not a ${one instanceof Promise ? "promise" : "function"}.`,
+      );
+  }
+  return String(value);
 }
 
 /** `trim` would also take 0xA0, which may be the last byte of a UTF-8 character. */

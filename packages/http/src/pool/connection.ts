@@ -1,3 +1,4 @@
+import type { AsyncResource } from "node:async_hooks";
 import type { Socket } from "node:net";
 import type { PostwireError } from "@postwire/channel";
 import type { Fields } from "../message/headers.ts";
@@ -17,18 +18,31 @@ import type { Route } from "../route/router.ts";
  */
 export type Loss = "unreachable" | "unsent" | "bystander" | "refused" | "cut" | "fatal";
 
+/**
+ * How far a request's body is.
+ * - `sending`: some of it is still to be written.
+ * - `answered`: the same, and the response is whole. A server may answer 2xx first and read afterwards, so the end of
+ *   such a response is not reported until the body is sent.
+ * - `sent`: nothing is left to write.
+ */
+export type UploadState = "sending" | "answered" | "sent";
+
 /** What an exchange may ask of the connection that it is on. */
 export interface FlowControl {
   /** Goes on after `onData` asked for a pause. */
   resume(exchange: Exchange): void;
   /** The response is no longer wanted. */
   abandon(exchange: Exchange): void;
+  /** Absent where a connection has no upload that could outlast the head of a response. */
+  uploadStateOf?(exchange: Exchange): UploadState;
 }
 
 /** One request and the events of its response, as the pool and the connections see it. */
 export interface Exchange {
   readonly request: HttpRequest;
   readonly route: Route;
+  /** The async context of the code that made the call. */
+  readonly scope: AsyncResource;
   readonly framing: Framing;
   /** Whether its body waits for `100 Continue`. */
   readonly expect: boolean;
@@ -57,14 +71,6 @@ export interface Exchange {
 }
 
 /**
- * Whether the end of a response waits for the rest of the request's body. A server may answer 2xx first and read
- * afterwards. A streamed call's source of unknown length may itself be waiting for that end, so it is cut.
- */
-export function awaitsUpload({ streamed, request }: Exchange, status: number): boolean {
-  return status < 300 && !(streamed && request.body?.length === undefined);
-}
-
-/**
  * When a connection could send an exchange.
  * - `now`: at once.
  * - `behind`: at once, but its response would wait for others.
@@ -88,6 +94,11 @@ export interface Connection extends FlowControl {
   /** Takes no more exchanges, and closes after those it has. */
   retire(): void;
   close(): void;
+}
+
+/** Sends in the caller's async context, so that a tracer puts the request down to the right parent. */
+export function sendOn(connection: Connection, exchange: Exchange): void {
+  exchange.scope.runInAsyncScope(connection.send, connection, exchange);
 }
 
 /** What connections have found out about an origin. */

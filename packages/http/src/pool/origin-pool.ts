@@ -8,6 +8,7 @@ import type {
   FlowControl,
   OriginTraits,
 } from "./connection.ts";
+import { sendOn } from "./connection.ts";
 import { PendingConnection } from "./pending-connection.ts";
 
 /** How many responses a connection serves before it gives way to an origin that has none. */
@@ -83,7 +84,7 @@ export class OriginPool implements ConnectionOwner {
     const use = (exchange: Exchange): boolean => {
       release();
       if (connection.availabilityFor(exchange) !== "now") return false;
-      connection.send(exchange);
+      sendOn(connection, exchange);
       return true;
     };
     return { use, release };
@@ -133,14 +134,14 @@ export class OriginPool implements ConnectionOwner {
       const availability = connection.availabilityFor(exchange);
       // Streamed bodies may have left more idle connections behind than may be used at once.
       if (availability === "now" && !(full && connection.load === 0)) {
-        connection.send(exchange);
+        sendOn(connection, exchange);
         return true;
       }
       worthWaiting ||= availability === "soon";
       if (availability === "behind" && connection.load < (shortest?.load ?? Infinity)) shortest = connection;
     }
     if (!full && !worthWaiting && this.#makeRoom()) this.#open(exchange);
-    else if (shortest) shortest.send(exchange);
+    else if (shortest) sendOn(shortest, exchange);
     else return false;
     return true;
   }

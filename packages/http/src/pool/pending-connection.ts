@@ -1,6 +1,7 @@
 import type { PostwireError } from "@postwire/channel";
 import { aborted, callbackFailed } from "../errors.ts";
 import type { Availability, Connection, ConnectionOwner, Connector, Exchange } from "./connection.ts";
+import { sendOn } from "./connection.ts";
 
 /** Stands in the pool for a connection that is being dialled, whose protocol is not known yet. */
 export class PendingConnection implements Connection {
@@ -22,11 +23,11 @@ export class PendingConnection implements Connection {
     this.#owner = owner;
     this.#first = first;
     first.onAssigned(this);
-    connect(first, owner, this.#dialling.signal).then(
+    first.scope.runInAsyncScope(connect, undefined, first, owner, this.#dialling.signal).then(
       (connection) => {
         if (this.#dialling.signal.aborted) return connection.close();
         opened(connection);
-        connection.send(first);
+        sendOn(connection, first);
         // Only a connection that has had a request lets an idle socket go.
         if (first.cancelled) connection.retire();
         owner.changed();

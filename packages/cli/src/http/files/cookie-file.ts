@@ -1,12 +1,16 @@
-import { existsSync, realpathSync, statSync, writeFileSync } from "node:fs";
-import { InChannel, PostwireError, utf16Of } from "@postwire/channel";
-import { onDisk, replaceFile, writeAll } from "@postwire/disk";
+import { accessSync, constants, existsSync, realpathSync, statSync, writeFileSync } from "node:fs";
+import { rmdir } from "node:fs/promises";
+import { dirname } from "node:path";
+import { InChannel, PostwireError, pause, utf16Of } from "@postwire/channel";
+import { onDisk, replaceFile, tryLock, writeAll } from "@postwire/disk";
 import { MemoryCookieJar } from "@postwire/http";
 import { openInput, writeOutput } from "../../files.ts";
 import type { HttpFlags } from "../flags.ts";
+import { type CookieLines, linesOf, merged } from "./cookie-merge.ts";
 import { descriptorOf } from "./standard-streams.ts";
 
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
+const LOCK_WAIT_MS = 30_000;
 
 /** The jar, if `-b` names a file or `-c` is given. As with curl, a file that is not there yet is an empty one. */
 export async function jarOf(flags: HttpFlags): Promise<MemoryCookieJar | undefined> {
@@ -28,18 +32,67 @@ export async function jarOf(flags: HttpFlags): Promise<MemoryCookieJar | undefin
   return new MemoryCookieJar(Buffer.concat(all));
 }
 
-/** Replaces the file all at once, readable by its owner only. */
-export async function saveJar(jar: MemoryCookieJar, file: string): Promise<void> {
-  const content = await jar.toBytes();
-  if (file === "-") return writeOutput(InChannel.from(content));
-  await onDisk(file, () => {
-    const descriptor = descriptorOf(file);
-    if (descriptor) return writeAll(descriptor, content);
-    const present = statSync(file, { throwIfNoEntry: false });
-    // A rename would replace a device, such as /dev/null, with a plain file.
-    if (present && !present.isFile()) return writeFileSync(file, content);
-    return replaceFile(present ? realpathSync(file) : file, [content]);
-  });
+/** The file of `-c`. Other runs may write it while this one goes on, and what they have changed is kept. */
+export class JarFile {
+  readonly #path: string;
+  readonly #before: CookieLines;
+
+  static async open(path: string): Promise<JarFile> {
+    return new JarFile(path, await savedIn(path));
+  }
+
+  constructor(path: string, before: CookieLines) {
+    this.#path = path;
+    this.#before = before;
+  }
+
+  /** Replaces the file all at once, readable by its owner only. */
+  async save(jar: MemoryCookieJar): Promise<void> {
+    const path = this.#path;
+    const content = await jar.toBytes();
+    if (path === "-") return writeOutput(InChannel.from(content));
+    await onDisk(path, () => {
+      const descriptor = descriptorOf(path);
+      if (descriptor) return writeAll(descriptor, content);
+      const present = statSync(path, { throwIfNoEntry: false });
+      // A rename would replace a device, such as /dev/null, with a plain file.
+      if (present && !present.isFile()) return writeFileSync(path, content);
+      const file = present ? realpathSync(path) : path;
+      return whileLocked(file, async () => {
+        const all = merged(await linesOf(jar), this.#before, await savedIn(file));
+        await replaceFile(file, [await all.toBytes()]);
+      });
+    });
+  }
+}
+
+/** As with curl, `-c` may name a file that holds anything else. */
+async function savedIn(path: string): Promise<CookieLines> {
+  try {
+    const isFile = path !== "-" && statSync(path).isFile();
+    return await linesOf(new MemoryCookieJar(isFile ? await readCookieFile(path) : ""));
+  } catch {
+    return new Map();
+  }
+}
+
+async function whileLocked(file: string, action: () => Promise<void>): Promise<void> {
+  const folder = `${file}.postwire-lock`;
+  // Locking would make the folders on the way.
+  accessSync(dirname(file), constants.W_OK);
+  for (const deadline = Date.now() + LOCK_WAIT_MS; ; await pause(Math.random() * 20)) {
+    // The last holder removes the folder, perhaps from under this attempt.
+    const unlock = await tryLock(folder).catch((error) =>
+      Date.now() > deadline ? Promise.reject(error) : undefined,
+    );
+    if (!unlock && Date.now() > deadline)
+      throw new Error(`another run has held ${folder} for ${LOCK_WAIT_MS / 1000} s`);
+    if (!unlock) continue;
+    return action().finally(() => {
+      unlock();
+      return rmdir(folder).catch(() => {});
+    });
+  }
 }
 
 /** A cookie is bytes, in whatever charset its server chose. Only a file with a byte order mark is read as text. */

@@ -16,12 +16,25 @@ const KINDS: Readonly<Record<number, ErrorKind>> = {
   429: "temporary",
 };
 
-/** Why a call counts as failed, if it does. A redirect that was not followed leaves no file, so it fails a download. */
-export function failureOf(call: HttpCall, toFile: boolean): Error | undefined {
+/** What a call was for, as far as that decides whether a redirect that was not followed fails it. */
+export interface Purpose {
+  readonly toFile: boolean;
+  readonly body: "none" | "repeatable" | "piped";
+}
+
+/** Why a call counts as failed, if it does. A redirect that was not followed leaves no file, and takes no upload. */
+export function failureOf(call: HttpCall, { toFile, body }: Purpose): Error | undefined {
   if (call.error) return call.error;
   const { status, statusName } = call.response;
-  if (status < (toFile ? 300 : 400) || status === 304) return undefined;
-  const advice = status < 400 ? "\nThe redirect was not followed; see -L. None goes from HTTPS to HTTP." : "";
+  // These ask for a GET next, which says that the body was taken.
+  const taken = status === 303 || (call.method === "POST" && (status === 301 || status === 302));
+  const lostUpload = body !== "none" && !taken;
+  if (status < (toFile || lostUpload ? 300 : 400) || status === 304) return undefined;
+  const why =
+    lostUpload && body === "piped"
+      ? "The upload did not arrive, and a pipe cannot be read again. Upload a file, or give the URL that it is redirected to."
+      : `${lostUpload ? "The upload did not arrive. " : ""}The redirect was not followed; see -L. None goes from HTTPS to HTTP.`;
+  const advice = status < 400 ? `\n${why}` : "";
   const kind = KINDS[status] ?? (status >= 500 ? "temporary" : "protocol");
   return new PostwireError("HTTP_STATUS", `The server answered ${status} (${statusName}).${advice}`, {
     kind,

@@ -1,10 +1,10 @@
-import { OutChannel } from "@postwire/channel";
+import { InChannel, OutChannel } from "@postwire/channel";
 import { onDisk, writeAll } from "@postwire/disk";
 import { type CallOptions, HttpCall, type ResponseStorage } from "@postwire/http";
 import { descriptorOf } from "../files/standard-streams.ts";
 import type { HttpFlags } from "../flags.ts";
 import { Measures } from "../report/measures.ts";
-import { failureOf, headText } from "../report/report.ts";
+import { failureOf, headText, type Purpose } from "../report/report.ts";
 import { Turn } from "./turn.ts";
 
 /** One URL's call, and what it prints. */
@@ -13,7 +13,7 @@ export class Transfer {
   readonly measures: Measures = new Measures();
   readonly #turn: Turn;
   readonly #flags: HttpFlags;
-  readonly #toFile: boolean;
+  readonly #purpose: Purpose;
   #headDue: boolean;
 
   constructor(
@@ -28,7 +28,9 @@ export class Transfer {
   ) {
     this.#turn = new Turn(output);
     this.#flags = flags;
-    this.#toFile = file !== undefined;
+    const { body } = options;
+    const kind = body === undefined ? "none" : body instanceof InChannel ? "piped" : "repeatable";
+    this.#purpose = { toFile: file !== undefined, body: kind };
     this.#headDue = Boolean(flags.include || flags.head) || flags["dump-header"] === "-";
     this.call = new HttpCall(method, url, { ...options, storage: this.#storageFor(file) });
   }
@@ -37,11 +39,11 @@ export class Transfer {
   async takeTurn(served: Promise<unknown>): Promise<Error | undefined> {
     await this.#turn.begin();
     await served;
-    const failure = failureOf(this.call, this.#toFile);
+    const failure = failureOf(this.call, this.#purpose);
     if (this.call.error) return failure;
     const { response } = this.call;
     // Only a 2xx body has gone to the sink.
-    const shows = !response.ok && !this.#toFile && !(failure && this.#flags.fail);
+    const shows = !response.ok && !this.#purpose.toFile && !(failure && this.#flags.fail);
     await this.#print(shows ? await response.bytes() : Buffer.alloc(0));
     return failure;
   }

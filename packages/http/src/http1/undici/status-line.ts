@@ -55,15 +55,6 @@ export class StatusLineWatch {
     return Buffer.from(line[3] as string, "latin1").toString();
   }
 
-  /** What is wrong with the head being read, where undici would blame the body's length or give no reason. */
-  get headFault(): string | undefined {
-    const text = Buffer.concat(this.#pieces).toString("latin1");
-    const start = this.#aligned ? 0 : text.lastIndexOf("HTTP/1.");
-    const [head = ""] = /^HTTP\/1\..*?(?:\r\n\r\n|$)/s.exec(text.slice(start)) ?? [];
-    if (/(?<!\r)\n/.test(head)) return "a line of its head ends in a bare LF";
-    return head.split(/\ncontent-length:/i).length > 2 ? "Content-Length is repeated" : undefined;
-  }
-
   responseEnded(): void {
     this.#inBody = false;
   }

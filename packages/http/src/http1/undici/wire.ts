@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import type { Client, Dispatcher } from "undici";
 import { MAX_HEADER_BYTES, rawHeaders } from "../../message/headers.ts";
 import type { OutgoingBody, OutgoingRequest } from "../../message/outgoing.ts";
+import { FlawedFields, malformed } from "../flawed-fields.ts";
 import type { Wire, WireEvents } from "../wire.ts";
 import { StatusLineWatch } from "./status-line.ts";
 
@@ -12,6 +13,7 @@ export class UndiciWire implements Wire {
   readonly #handler: Dispatcher.DispatchHandler;
   readonly #servername: string;
   readonly #watch = new StatusLineWatch();
+  readonly #flaws = new FlawedFields();
   #resume: (() => void) | undefined;
 
   constructor(
@@ -34,8 +36,12 @@ export class UndiciWire implements Wire {
         queueMicrotask(() => (socket.destroyed ? done(new Error("closed"), null) : done(null, socket))),
     });
     const watch = this.#watch;
+    const flaws = this.#flaws;
     // undici pulls with read(), which shows each chunk to this listener first.
-    socket.pause().on("data", (chunk) => watch.see(chunk));
+    socket.pause().on("data", (chunk) => {
+      watch.see(chunk);
+      flaws.see(chunk);
+    });
     socket.on("close", () => this.#client.destroy(() => {}));
     // The older callbacks, because the newer ones first parse every header into an object.
     this.#handler = {
@@ -43,23 +49,24 @@ export class UndiciWire implements Wire {
         this.#batchWrites();
         events.writing();
       },
-      onResponseStarted: () => watch.responseBegan(),
-      onHeaders: (status, fields, resume, tail) => {
+      onResponseStarted: () => {
+        watch.responseBegan();
+        flaws.responseBegan();
+      },
+      onHeaders: (status, parsed, resume, tail) => {
         const statusText = watch.headEnded(status, tail);
         this.#resume = resume;
-        if (status >= 200) {
-          events.head({
-            status,
-            statusText,
-            protocol: watch.protocol,
-            headers: rawHeaders(fields as Buffer[]),
-          });
-        }
+        if (status < 200) return true;
+        const fields = flaws.fieldsOf(parsed as Buffer[]);
+        if (fields)
+          events.head({ status, statusText, protocol: watch.protocol, headers: rawHeaders(fields) });
+        else events.failed(malformed("its framing is in doubt"));
         return true;
       },
       onData: (chunk) => events.data(chunk),
       onComplete: (trailers) => {
         watch.responseEnded();
+        flaws.responseEnded();
         events.end(trailers ?? undefined);
       },
       onError: (error) => events.failed(error),
@@ -67,7 +74,7 @@ export class UndiciWire implements Wire {
   }
 
   get fault(): string | undefined {
-    return this.#watch.headFault;
+    return this.#flaws.fault;
   }
 
   send({ method, target, fields, framing, close }: OutgoingRequest, body: OutgoingBody): void {

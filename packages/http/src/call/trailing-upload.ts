@@ -1,0 +1,66 @@
+import type { PostwireError } from "@postwire/channel";
+import type { UploadState } from "../pool/connection.ts";
+
+const TICK_MS = 50;
+/** Half a second. */
+const PATIENCE_TICKS = 10;
+
+/** The attempt whose upload is watched. */
+export interface UploadingAttempt {
+  state(): UploadState;
+  /** Whether a source of unknown length has no bytes ready. */
+  starved(): boolean;
+  /** Lets the reader see the end of a response that is whole. */
+  endBody(): void;
+  hangUp(): void;
+}
+
+/**
+ * An upload that goes on after the head of a streamed 2xx response. Nothing that the reader does cuts it. The end of
+ * the body and its `close()` wait for the upload, since they are the last chance to report its failure.
+ *
+ * A source of unknown length may itself be waiting for the response to end. So once it has held things up for half a
+ * second in all, the reader is let go, and the upload goes on by itself.
+ */
+export class TrailingUpload {
+  /** Whether the reader has closed the body. */
+  left = false;
+  readonly #attempt: UploadingAttempt;
+  readonly #timer: NodeJS.Timeout;
+  readonly #outcome: Promise<PostwireError | undefined>;
+  #settle!: (failure: PostwireError | undefined) => void;
+  #ticksStarved = 0;
+  #ticksSent = 0;
+
+  constructor(attempt: UploadingAttempt) {
+    this.#attempt = attempt;
+    this.#outcome = new Promise((resolve) => (this.#settle = resolve));
+    this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
+  }
+
+  /** The reader wants no more. Gives the error that has cut the upload, if one does. */
+  leave(): Promise<PostwireError | undefined> {
+    this.left = true;
+    if (this.#ticksSent >= PATIENCE_TICKS) this.#attempt.hangUp();
+    return this.#outcome;
+  }
+
+  /** The attempt is over. An abort is the caller's own doing, and needs no report. */
+  end(error?: PostwireError): void {
+    clearInterval(this.#timer);
+    this.#settle(this.#ticksSent > 0 || error?.code === "ABORTED" ? undefined : error);
+  }
+
+  #tick(): void {
+    const state = this.#attempt.state();
+    if (state === "sent") {
+      // Hanging up at once could reset the connection while the system still holds the upload's tail.
+      if (++this.#ticksSent < PATIENCE_TICKS) return;
+      this.end();
+      if (this.left) this.#attempt.hangUp();
+    } else if (this.#attempt.starved() && ++this.#ticksStarved >= PATIENCE_TICKS) {
+      this.#settle(undefined);
+      if (state === "answered") this.#attempt.endBody();
+    }
+  }
+}
