@@ -1,7 +1,9 @@
 export { safeFilename } from "./attachments/file-names.ts";
 export { type Savable, saveAttachment } from "./attachments/save.ts";
 export { type Address, parseAddresses } from "./header/addresses.ts";
+export { decodeWords } from "./header/encoded-words.ts";
 export type { HeaderField, Headers } from "./header/headers.ts";
+export { encodeWords, formatAddress } from "./header/writing.ts";
 export { type AttachmentJson, type JsonOptions, type MessageJson, toJson } from "./json.ts";
 export type { Limits } from "./limits.ts";
 export { type MboxMessage, type MboxOptions, readMbox } from "./mbox.ts";

@@ -1,7 +1,7 @@
 import { type Address, addressesOf } from "./header/addresses.ts";
 import { identifierOf, identifiersOf } from "./header/comments.ts";
 import { parseDate } from "./header/dates.ts";
-import { decodeWords } from "./header/encoded-words.ts";
+import { decodeValue } from "./header/encoded-words.ts";
 import type { Headers } from "./header/headers.ts";
 import { MAX_STRING_LENGTH } from "./runtime.ts";
 import { isNamedBody, type Node, type PartInfo } from "./structure/part-info.ts";
@@ -92,7 +92,7 @@ export function messageOf(top: Node, leaves: ReadLeaf[], warnings: Warning[]): M
     warnings,
   };
   const subject = headers.encoded("subject");
-  if (subject !== undefined) message.subject = decodeWords(subject, warn);
+  if (subject !== undefined) message.subject = decodeValue(subject, warn);
   const dateField = headers.encoded("date");
   const date = dateField === undefined ? undefined : parseDate(dateField, warn);
   if (date) message.date = date;

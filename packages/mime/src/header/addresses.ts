@@ -1,7 +1,7 @@
 import { invalidArgument } from "@postwire/channel";
 import type { Warn } from "../warnings.ts";
 import { type Token, tokensOf } from "./address-tokens.ts";
-import { decodeWords } from "./encoded-words.ts";
+import { decodeValue, unfolded } from "./encoded-words.ts";
 
 /** One mailbox of an address field. */
 export interface Address {
@@ -22,12 +22,7 @@ const PLAIN_MAILBOX =
 export function parseAddresses(field: string | undefined): Address[] {
   if (field !== undefined && typeof field !== "string")
     throw invalidArgument("An address field is a string.");
-  return parseList(
-    (field ?? "")
-      .replace(/\r?\n(?=[ \t])/g, "")
-      .replace(/[\r\n\0]/g, " ")
-      .trim(),
-  );
+  return parseList(unfolded(field ?? "").trim());
 }
 
 /**
@@ -49,7 +44,7 @@ function parseList(field: string, warn?: Warn): Address[] {
     PLAIN_MAILBOX.lastIndex = at;
     const plain = PLAIN_MAILBOX.exec(field);
     if (!plain) break;
-    const name = decodeWords(plain[1] ?? plain[2] ?? "", warn).trim();
+    const name = decodeValue(plain[1] ?? plain[2] ?? "", warn).trim();
     list.push({ name, address: plain[3] ?? (plain[4] as string) });
   }
   if (at === field.length) return list;
@@ -130,7 +125,7 @@ function joinSplitNames(entries: Entry[]): Entry[] {
 function mailboxesOf({ phrase, angled, comment }: Entry, warn?: Warn): Address[] {
   const nameOf = (tokens: Token[]): string => {
     const name = tokens.length > 0 ? phraseOf(tokens) : unescaped(comment);
-    return decodeWords(name, warn).trim();
+    return decodeValue(name, warn).trim();
   };
   if (angled) return [{ name: nameOf(phrase), address: textOf(angled) }];
   // With no brackets, each piece that holds an "@" is an address, and the rest is a name.

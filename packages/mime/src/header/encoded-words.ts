@@ -1,7 +1,7 @@
 // RFC 2047. A character may be split between words, so the words of a run become bytes and only then text.
 
 import { decode as decodeBase64, encode as encodeBase64 } from "@postwire/base64";
-import { Bytes } from "@postwire/channel";
+import { Bytes, invalidArgument } from "@postwire/channel";
 import { charsetOf } from "../text/charset-labels.ts";
 import { decodeText } from "../text/charsets.ts";
 import type { Warn } from "../warnings.ts";
@@ -16,8 +16,19 @@ interface Run {
   groups: { base64: boolean; texts: string[] }[];
 }
 
+/** Unfolds the value of a field, and decodes its encoded words (RFC 2047). The result is one line, whatever they held. */
+export function decodeWords(value: string): string {
+  if (typeof value !== "string") throw invalidArgument("The text to decode is a string.");
+  return decodeValue(unfolded(value));
+}
+
+/** A line end that folds nothing becomes a space. */
+export function unfolded(value: string): string {
+  return value.replace(/\r?\n(?=[ \t])/g, "").replace(/[\r\n\0]/g, " ");
+}
+
 /** Decodes the encoded words in an unfolded value. The result is one line, whatever they held. */
-export function decodeWords(value: string, warn?: Warn): string {
+export function decodeValue(value: string, warn?: Warn): string {
   if (!value.includes("=?")) return value;
   let decoded = "";
   let at = 0;

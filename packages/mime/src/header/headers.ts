@@ -2,7 +2,7 @@ import { Bytes } from "@postwire/channel";
 import { COLON, SPACE, TAB } from "../characters.ts";
 import { isUtf8 } from "../runtime.ts";
 import { decodeText } from "../text/charsets.ts";
-import { decodeWords } from "./encoded-words.ts";
+import { decodeValue } from "./encoded-words.ts";
 import { escapeRawBytes } from "./escapes.ts";
 
 /** One field of a header. */
@@ -70,11 +70,11 @@ export class HeaderBlock implements Headers {
 
   get(name: string): string | undefined {
     const value = this.encoded(name.toLowerCase());
-    return value === undefined ? undefined : decodeWords(value);
+    return value === undefined ? undefined : decodeValue(value);
   }
 
   getAll(name: string): string[] {
-    return this.allEncoded(name.toLowerCase()).map((value) => decodeWords(value));
+    return this.allEncoded(name.toLowerCase()).map((value) => decodeValue(value));
   }
 
   getEncoded(name: string): string | undefined {
@@ -90,7 +90,7 @@ export class HeaderBlock implements Headers {
       const nameEnd = endOfName(this.raw, start);
       return {
         name: this.#text.slice(start, nameEnd),
-        value: decodeWords(this.#valueAt(valueStart(this.raw, start, nameEnd))),
+        value: decodeValue(this.#valueAt(valueStart(this.raw, start, nameEnd))),
         raw: this.raw.subarray(start, endOfField(this.#text, start) + 1),
       };
     });

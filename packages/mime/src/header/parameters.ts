@@ -1,5 +1,5 @@
 import type { Warn } from "../warnings.ts";
-import { decodeWords, oneLine } from "./encoded-words.ts";
+import { decodeValue, oneLine } from "./encoded-words.ts";
 import { decodeEscaped } from "./escapes.ts";
 import { scanParameters } from "./parameter-scanner.ts";
 
@@ -43,7 +43,7 @@ function parsePlain(field: string, warn?: Warn): Parameterized | undefined {
     if (name && !Object.hasOwn(parameters, name)) parameters[name] = match[2] ?? (match[3] as string);
   }
   if (field.includes("=?"))
-    for (const name of NAMES) if (parameters[name]) parameters[name] = decodeWords(parameters[name], warn);
+    for (const name of NAMES) if (parameters[name]) parameters[name] = decodeValue(parameters[name], warn);
   return { value: field.slice(0, PLAIN_VALUE.lastIndex).toLowerCase(), parameters };
 }
 
@@ -54,7 +54,7 @@ function parseAny(field: string, warn?: Warn): Parameterized {
   for (const [name, text] of written) {
     const suffix = PIECE_SUFFIX.exec(name);
     if (!suffix) {
-      parameters.set(name, NAMES.includes(name) ? decodeWords(text, warn) : text);
+      parameters.set(name, NAMES.includes(name) ? decodeValue(text, warn) : text);
       continue;
     }
     const stem = name.slice(0, suffix.index);
@@ -68,7 +68,7 @@ function parseAny(field: string, warn?: Warn): Parameterized {
 /** The pieces are joined before they are decoded, since a character may be split between them. */
 function joinPieces(pieces: Piece[], warn?: Warn): string {
   const [first] = pieces.sort((a, b) => a.number - b.number) as [Piece];
-  if (first.number > 0 || !first.escaped) return decodeWords(pieces.map(({ text }) => text).join(""), warn);
+  if (first.number > 0 || !first.escaped) return decodeValue(pieces.map(({ text }) => text).join(""), warn);
   const [prefix = "", label = ""] = CHARSET_AND_LANGUAGE.exec(first.text) ?? [];
   const whole = pieces.map(({ escaped, text }) => (escaped ? text : text.replaceAll("%", "%25"))).join("");
   return oneLine(decodeEscaped(whole.slice(prefix.length), "%", label, warn));
