@@ -9,3 +9,4 @@ exports.iconv = () => {
 };
 exports.charsetLabels = () => require("libmime/lib/charsets");
 exports.extensionsByType = () => require("libmime/lib/mimetypes").list;
+exports.typesByExtension = () => require("libmime/lib/mimetypes").extensions;

@@ -11,11 +11,13 @@ const MESSAGES = {
   BAD_TEXT: "The text holds bytes that its charset does not have.",
   BAD_DATE: "The date cannot be read.",
   UNKNOWN_ZONE: "The time zone is not understood, so the time is taken as UTC.",
+  BAD_WRAPPER: "What is wrapped here cannot be read, so it is left as it came.",
+  SIGNATURE_NOT_CHECKED: "The signed content was opened, but its signature was not checked.",
 } as const satisfies Record<WarningCode, string>;
 
 const MAX_QUOTED = 60;
 
-/** The kinds of damage that are read past. */
+/** The kinds of damage that are read past, and the notice of a signature that was not checked. */
 export type WarningCode =
   | "BAD_HEADER_LINE"
   | "NO_BLANK_LINE"
@@ -28,7 +30,9 @@ export type WarningCode =
   | "UNKNOWN_CHARSET"
   | "BAD_TEXT"
   | "BAD_DATE"
-  | "UNKNOWN_ZONE";
+  | "UNKNOWN_ZONE"
+  | "BAD_WRAPPER"
+  | "SIGNATURE_NOT_CHECKED";
 
 /** Damage that was read past. Each part reports each kind once. */
 export interface Warning {
