@@ -1,5 +1,8 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { run } from "../support/processes.js";
+import { testFolder } from "../support/test-folder.js";
 
 const SCRIPT = `
   const { parse } = require("@postwire/mime");
@@ -16,6 +19,26 @@ test.each([
 ])("only [%s] is loaded for %j", async (loaded, input) => {
   const { stdout } = await run(process.execPath, ["-e", SCRIPT], { input, cwd: import.meta.dirname });
   expect(stdout).toBe(`${loaded}\n`);
+});
+
+test.each([
+  ["await parse(MAIL)", []],
+  ["await plainText(await parse(MAIL))", []],
+  ["await parse(MAIL, { unwrap: true })", ["unwrap.js"]],
+  ['await plainText({ html: "a" })', ["html-text.js", "html-to-text.mjs"]],
+])("%s loads %j", async (call, files) => {
+  const folder = testFolder();
+  const input = `import { parse, plainText } from "@postwire/mime"; const MAIL = "Subject: a\\n\\nb"; ${call};`;
+  await run(process.execPath, ["--input-type=module"], {
+    input,
+    cwd: import.meta.dirname,
+    env: { NODE_V8_COVERAGE: folder },
+  });
+  const report = readFileSync(join(folder, readdirSync(folder)[0]), "utf8");
+  expect(report).toContain("mime/dist/index.js");
+  expect(["unwrap.js", "html-text.js", "html-to-text.mjs"].filter((file) => report.includes(file))).toEqual(
+    files,
+  );
 });
 
 test("outside a bundle, no global require is defined", async () => {

@@ -1,5 +1,7 @@
 export { safeFilename } from "./attachments/file-names.ts";
 export { type Savable, saveAttachment } from "./attachments/save.ts";
+export { type Classification, classify, type MessageKind } from "./classify/classify.ts";
+export type { FailedRecipient } from "./classify/recipients.ts";
 export { type Address, parseAddresses } from "./header/addresses.ts";
 export { decodeWords } from "./header/encoded-words.ts";
 export type { HeaderField, Headers } from "./header/headers.ts";
@@ -11,5 +13,6 @@ export type { Attachment, Message, Part } from "./message.ts";
 export { type ParseOptions, parse } from "./parse.ts";
 export { parseHeaders } from "./parse-headers.ts";
 export { type Leaf, type PartsOptions, parts } from "./parts.ts";
+export { plainText } from "./plain-text.ts";
 export type { PartInfo } from "./structure/part-info.ts";
 export type { Warning, WarningCode } from "./warnings.ts";

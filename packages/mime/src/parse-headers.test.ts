@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { SAMPLES, sample } from "../../../test/mime/reading.js";
-import { decodeWords } from "./header/encoded-words.ts";
+import { decodeValue } from "./header/encoded-words.ts";
 import { parse, parseHeaders } from "./index.ts";
 
 vi.mock("./header/encoded-words.ts", { spy: true });
@@ -13,10 +13,10 @@ test.each(SAMPLES)("the header of %s is the one that parse gives, however it was
 });
 
 test("only the field that is asked for is decoded", () => {
-  vi.mocked(decodeWords).mockClear();
+  vi.mocked(decodeValue).mockClear();
   const headers = parseHeaders(`From: ${"a,".repeat(400_000)}\nSubject: =?utf-8?Q?=C3=A9?=\n\nbody`);
   expect(headers.getAll("subject")).toEqual(["é"]);
-  expect(vi.mocked(decodeWords).mock.calls).toEqual([["=?utf-8?Q?=C3=A9?="]]);
+  expect(vi.mocked(decodeValue).mock.calls).toEqual([["=?utf-8?Q?=C3=A9?="]]);
 });
 
 test("the limit counts the header, and not the body", () => {

@@ -1,4 +1,4 @@
-import { parse, readMbox, safeFilename, toJson } from "@postwire/mime";
+import { classify, parse, plainText, readMbox, safeFilename, toJson } from "@postwire/mime";
 
 const MESSAGE = `Subject: =?euc-kr?B?vsiz5w?= =?utf-7?Q?+AOk-?= =?csISO2022JP?B?GyRCRnwbKEI=?= =?latin1?Q?=80?=
 From: Bücher <b@x.test>
@@ -30,9 +30,13 @@ export const expected = {
   attachment: ["é", "Zm9v"],
   warnings: [],
   name: "attachment.pdf",
+  understood: ["a.txt", "text/plain", "personal", "A link [https://x.test/]"],
 };
 
 export async function use() {
+  const wrapped = await parse("Subject: a\n\nbegin 644 a.txt\n#86)C\n`\nend\n", { unwrap: true });
+  const [{ filename, contentType }] = wrapped.attachments;
+  const readable = await plainText({ html: '<a href="https://x.test/">A link</a>' });
   for await (const { body } of readMbox(`From b@x.test Tue Mar  3 09:30:00 2026\n${MESSAGE}`)) {
     const { subject, from, text, html, attachments, warnings } = toJson(await parse(body, { raw: true }), {
       content: true,
@@ -45,6 +49,7 @@ export async function use() {
       attachment: [attachments[0].filename, attachments[0].content],
       warnings,
       name: safeFilename("", "application/pdf"),
+      understood: [filename, contentType, classify(wrapped).kind, readable],
     };
   }
 }

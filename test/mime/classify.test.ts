@@ -1,0 +1,163 @@
+import { classify, parse } from "@postwire/mime";
+import { describe, expect, test } from "vitest";
+import { multipart, sample } from "./reading.js";
+
+const of = async (mail) => classify(await parse(mail));
+const DAEMON = "From: Mail Delivery System <MAILER-DAEMON@mx.example.com>\nTo: me@example.com\n";
+const PERSON = "From: ann@example.org\nTo: me@example.com\n";
+const COPY =
+  "Received: by mx.example.com\nFrom: me@example.com\nTo: bob@example.net\nMessage-ID: <1@example.com>\n\nWrite to eve@example.net\n";
+const STATUS = `Reporting-MTA: dns; mx.example.com
+
+Final-Recipient: rfc822; inbox7@example.net
+Original-Recipient: rfc822;bob@example.net
+Action: failed
+Status: 5.0.0
+Diagnostic-Code: smtp; 550 5.1.1 No such
+  user
+
+Final-Recipient: rfc822; <cy@example.net>
+Action: delayed
+Status: 4.4.1
+`;
+const partsOf = (type, fields) => [
+  "\r\nFor people.",
+  `Content-Type: message/${type}\r\n\r\n${fields}`,
+  `Content-Type: text/rfc822-headers\r\n\r\n${COPY}`,
+];
+const report = (type, fields) =>
+  `${PERSON}${multipart(`report; report-type=${type}`, partsOf(type, fields))}`;
+
+describe("a standard report", () => {
+  test("of a failure names only the recipients that failed, as the sender wrote them", async () => {
+    expect(await of(report("delivery-status", STATUS))).toEqual({
+      kind: "bounce",
+      recipients: [
+        { address: "bob@example.net", status: "5.1.1", permanent: true, reason: "550 5.1.1 No such user" },
+      ],
+      originalMessageId: "<1@example.com>",
+    });
+  });
+
+  test.each([
+    ["delivery-status", "Action: delayed\nStatus: 4.4.1", "delay", [{ status: "4.4.1", permanent: false }]],
+    ["delivery-status", "Action: failed\nStatus: 4.4.7", "bounce", [{ status: "4.4.7", permanent: false }]],
+    [
+      "global-delivery-status",
+      "Action: FAILED\nStatus: 5.2.2 (full)",
+      "bounce",
+      [{ status: "5.2.2", permanent: true }],
+    ],
+    [
+      "delivery-status",
+      "Action: failed\nFinal-Recipient: rfc822; cy@example.net\nAction: failed",
+      "bounce",
+      [{}, { address: "cy@example.net" }],
+    ],
+    ["delivery-status", "Action: relayed\nStatus: 2.0.0", "receipt", []],
+    ["disposition-notification", "Disposition: manual-action/MDN-sent-manually; displayed", "receipt", []],
+    ["feedback-report", "Feedback-Type: abuse", "complaint", []],
+  ])("of type %s with %j is a %s", async (type, fields, kind, recipients) => {
+    expect(await of(report(type, `Final-Recipient: rfc822; bob@example.net\n${fields}\n`))).toMatchObject({
+      ...{ kind, recipients },
+      originalMessageId: "<1@example.com>",
+    });
+  });
+
+  test("is read from the sample", async () => {
+    expect((await of(sample("bounce.eml"))).kind).toBe("bounce");
+  });
+});
+
+describe("a notice in plain text", () => {
+  test.each([
+    [
+      "a field",
+      "X-Failed-Recipients: bob@example.net\nSubject: Mail delivery failed\n\nAsk help@example.com.\n\n  bob@example.net\n    550 5.1.1 unknown\n\n------ This is a copy of the message ------\n",
+    ],
+    [
+      "the start of a line",
+      "Subject: failure notice\n\nAsk help@example.com.\n\n<bob@example.net>:\nNo mailbox here. (#5.1.1)\n\n--- Below this line is a copy of the message.\n",
+    ],
+    [
+      "a transcript",
+      "Subject: Returned mail\n\n>>> MAIL FROM:<bounces@example.com>\n>>> RCPT TO:<bob@example.net>\n<<< 550 5.1.1 unknown\n",
+    ],
+    [
+      "a sentence",
+      "Subject: Undeliverable: a\n\nIt wasn't delivered to bob@example.net at 10.5.1.2 because of 5.1.1.\n\nOriginal message headers:\n",
+    ],
+    ["the copy alone", "Subject: Error\n\nThe server said 550 5.1.1 unknown.\n"],
+  ])("gives its recipient by %s", async (_, notice) => {
+    expect(await of(`${DAEMON}${notice}\n${COPY}`)).toMatchObject({
+      kind: "bounce",
+      recipients: [{ address: "bob@example.net", status: "5.1.1", permanent: true }],
+      originalMessageId: "<1@example.com>",
+    });
+  });
+
+  test("gives each recipient its own reason", async () => {
+    expect(
+      (await of(`${DAEMON}\n<a@example.net>: 552 full\n<b@example.net>: retry time exceeded\n`)).recipients,
+    ).toEqual([
+      { address: "a@example.net", status: "5.0.0", permanent: true, reason: "552 full" },
+      { address: "b@example.net", permanent: false, reason: "retry time exceeded" },
+    ]);
+  });
+
+  test("that names nobody blames none of several recipients", async () => {
+    expect(await of(`${DAEMON}\nIt failed.\n${COPY.replace("To:", "To: cy@example.net,")}`)).toMatchObject({
+      kind: "bounce",
+      recipients: [],
+    });
+  });
+
+  test("that only warns is a delay", async () => {
+    expect(
+      await of(`${DAEMON}Subject: Notice\n\nTHIS IS A WARNING ONLY.\n  bob@example.net\n`),
+    ).toMatchObject({
+      kind: "delay",
+      recipients: [{ address: "bob@example.net", permanent: false }],
+    });
+  });
+});
+
+test.each([
+  ["Auto-Submitted: Auto-Replied (vacation)", "auto-reply"],
+  ["Auto-Submitted: auto-generated", "auto-reply"],
+  ["Auto-Submitted: auto-replied\nList-Id: <a.example.org>", "auto-reply"],
+  ["Precedence: auto_reply", "auto-reply"],
+  ["X-Autoreply: yes", "auto-reply"],
+  ["Subject: Automatic reply: Undeliverable goods", "auto-reply"],
+  ["Subject: Out of office: Lunch\nIn-Reply-To: <1@example.com>", "auto-reply"],
+  ["List-Id: <a.example.org>", "list"],
+  ["List-Unsubscribe: <https://example.org/>\nAuto-Submitted: auto-generated", "list"],
+  ["Auto-Submitted: no", "personal"],
+  ["X-Auto-Response-Suppress: All", "personal"],
+  ["Subject: Out of office: Friday", "personal"],
+  ["Subject: Re: Automatic reply: Lunch", "personal"],
+  ["Subject: Undeliverable: my parcel", "personal"],
+])("mail with %j is %s", async (fields, kind) => {
+  expect(await of(`${PERSON}${fields}\n\nHello\n`)).toMatchObject({ kind, recipients: [] });
+});
+
+test.each([
+  [
+    "quotes a bounce",
+    `${PERSON}Subject: Mail delivery failed\n\nWhy do I get this?\n550 5.1.1 user unknown\n${STATUS}`,
+  ],
+  [
+    "attaches one",
+    `${PERSON}Subject: Undeliverable\n${multipart("mixed", [`Content-Type: message/rfc822\r\n\r\n${report("delivery-status", STATUS)}`], "c")}`,
+  ],
+  [
+    "forwards its parts",
+    `${PERSON}Subject: Fwd: Undeliverable\n${multipart("mixed", partsOf("delivery-status", STATUS))}`,
+  ],
+  [
+    "is the postmaster",
+    "From: postmaster@example.org\nSubject: Re: Undeliverable\n\nThe 550 5.1.1 user unknown is mended.\n",
+  ],
+])("a person who %s is a person", async (_, mail) => {
+  expect(await of(mail)).toEqual({ kind: "personal", recipients: [] });
+});
