@@ -49,8 +49,10 @@ export function tooLarge(maxBytes: number): PostwireError {
 }
 
 export function bodyUsed(): PostwireError {
-  const message = "The body is a stream that was already sent.\nGive a function that makes a fresh one.";
-  return new PostwireError("HTTP_BODY_USED", message, { kind: "usage" });
+  return new PostwireError("HTTP_BODY_USED", "The body is a stream that was already sent.", {
+    kind: "usage",
+    advice: "Give a function that makes a fresh one.",
+  });
 }
 
 /** Gives a code to what the system or the caller's own code threw. */

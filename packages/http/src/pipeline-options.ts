@@ -1,6 +1,7 @@
+import { is, type OptionTable } from "@postwire/channel";
 import type { Authenticator } from "./auth/authenticator.ts";
 import type { SharedOptions } from "./call/http-call.ts";
-import { SHARED_OPTIONS } from "./call/option-names.ts";
+import { count, SHARED_OPTIONS } from "./call/option-tables.ts";
 import type { Mock } from "./fetch/mock-connection.ts";
 
 /** The limits of a pipeline, and the defaults for its calls. */
@@ -21,14 +22,13 @@ export interface PipelineOptions extends SharedOptions {
   authenticators?: readonly Authenticator[] | undefined;
 }
 
-const NAMES: Record<Exclude<keyof PipelineOptions, keyof SharedOptions>, true> = {
-  authenticators: true,
-  baseUrl: true,
-  connections: true,
-  depth: true,
-  maxConnections: true,
-  mock: true,
-  streams: true,
+export const PIPELINE_OPTIONS: OptionTable<PipelineOptions> = {
+  ...SHARED_OPTIONS,
+  authenticators: is.unchecked,
+  baseUrl: is.unchecked,
+  connections: count(1),
+  depth: count(1),
+  maxConnections: count(1),
+  mock: is.function,
+  streams: count(1),
 };
-
-export const PIPELINE_OPTIONS: ReadonlySet<string> = new Set([...SHARED_OPTIONS, ...Object.keys(NAMES)]);

@@ -1,13 +1,13 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, type OptionTable } from "@postwire/channel";
 import { Keyring } from "./auth/keyring.ts";
-import { AbortWatch } from "./call/abort-watch.ts";
 import { baseUrlOf } from "./call/first-request.ts";
 import type { CallOptions } from "./call/http-call.ts";
 import { HttpCall } from "./call/http-call.ts";
 import { mapCalls } from "./call/map-calls.ts";
+import { count } from "./call/option-tables.ts";
 import type { RunnerContext } from "./call/runner.ts";
 import { CallRunner } from "./call/runner.ts";
-import { countOf, settingsOf } from "./call/settings.ts";
+import { settingsOf } from "./call/settings.ts";
 import { IndexedSet } from "./collections/indexed-set.ts";
 import { connect } from "./connect.ts";
 import type { Counters, Tally } from "./diagnostics/channels.ts";
@@ -30,7 +30,7 @@ export interface MapOptions {
   concurrency?: number | undefined;
 }
 
-const MAP_OPTIONS = new Set(["concurrency"]);
+const MAP_OPTIONS: OptionTable<MapOptions> = { concurrency: count(1) };
 
 /**
  * Serves any number of calls over few connections. A call takes an idle connection, else a new one,
@@ -48,16 +48,15 @@ export class Pipeline implements AsyncDisposable {
 
   /** Throws `INVALID_ARGUMENT` for a bad option. The proxy variables of the environment are read now. */
   constructor(options: PipelineOptions = {}) {
-    checkOptionNames("Pipeline", options, PIPELINE_OPTIONS, "warn");
+    checkOptions("Pipeline", options, PIPELINE_OPTIONS, { unknown: "warn" });
     const { mock } = options;
-    if (mock !== undefined && typeof mock !== "function") throw invalidArgument("mock must be a function.");
     const connector: Connector = mock ? async (_first, owner) => new MockConnection(mock, owner) : connect;
     this.#maxRedirects = options.maxRedirects;
     this.#limits = {
-      connections: countOf(options, "connections", 1) ?? 4,
-      maxConnections: countOf(options, "maxConnections", 1) ?? 256,
-      depth: countOf(options, "depth", 1) ?? 8,
-      streams: countOf(options, "streams", 1) ?? 100,
+      connections: options.connections ?? 4,
+      maxConnections: options.maxConnections ?? 256,
+      depth: options.depth ?? 8,
+      streams: options.streams ?? 100,
     };
     const tally = {
       connectionsOpened: 0,
@@ -73,7 +72,6 @@ export class Pipeline implements AsyncDisposable {
       signal: options.signal,
       scheduler: new Scheduler(this.#limits, counted(connector, tally)),
       keyring: new Keyring(options.auth, options.authenticators),
-      aborts: new AbortWatch(),
       tally,
       served: () => this.#served(),
       finished: (runner) => this.#runners.delete(runner),
@@ -158,10 +156,10 @@ export class Pipeline implements AsyncDisposable {
     calls: Iterable<HttpCall> | AsyncIterable<HttpCall>,
     options: MapOptions = {},
   ): AsyncGenerator<HttpCall, void, undefined> {
-    checkOptionNames("map", options, MAP_OPTIONS, "warn");
+    checkOptions("map", options, MAP_OPTIONS, { unknown: "warn" });
     const { connections, depth, streams } = this.#limits;
     const inFlight = Math.max(connections * depth, this.#context.settings.router.http2 ? streams : 0);
-    return mapCalls(calls, countOf(options, "concurrency", 1) ?? 2 * inFlight, (call) => this.add(call));
+    return mapCalls(calls, options.concurrency ?? 2 * inFlight, (call) => this.add(call));
   }
 
   /** Closes every connection. Calls that have not ended, and streamed bodies that have not arrived, fail with

@@ -38,7 +38,7 @@ function spnego(host: string, principal: string | undefined): Handshake {
     context = await kerberos.initializeClient(service, {
       flags: kerberos.GSS_C_MUTUAL_FLAG | kerberos.GSS_C_SEQUENCE_FLAG,
       mechOID: kerberos.GSS_MECH_OID_SPNEGO,
-      ...(principal && { principal }),
+      principal,
     });
     return context.step("");
   };

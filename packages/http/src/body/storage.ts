@@ -1,5 +1,5 @@
 import type { Sink } from "@postwire/channel";
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import { FileStore, pathOfFile } from "./file-store.ts";
 import { ResumableFile } from "./resumable-file.ts";
 import { SinkStore } from "./sink-store.ts";
@@ -18,11 +18,19 @@ export type ResponseStorage =
   | { file: string | URL; resume?: boolean | undefined; overwrite?: boolean | undefined }
   | { sink: Sink; end?: boolean | undefined };
 
-const STORAGE_OPTIONS = new Set(["file", "resume", "overwrite", "sink", "end"]);
+const STORAGE_OPTIONS: OptionTable<
+  Extract<ResponseStorage, { file: unknown }> & Extract<ResponseStorage, { sink: unknown }>
+> = {
+  file: is.unchecked,
+  resume: is.unchecked,
+  overwrite: is.unchecked,
+  sink: is.unchecked,
+  end: is.unchecked,
+};
 
 export function checkStorage(storage: ResponseStorage): ResponseStorage {
   if (storage === "memory" || storage === "stream") return storage;
-  if (typeof storage === "object") checkOptionNames("storage", storage, STORAGE_OPTIONS, "warn");
+  if (typeof storage === "object") checkOptions("storage", storage, STORAGE_OPTIONS, { unknown: "warn" });
   if (typeof storage === "object" && ("sink" in storage ? storage.sink : isPath(storage.file)))
     return storage;
   throw invalidArgument('storage must be "memory", "stream", { file } or { sink }.');

@@ -260,8 +260,10 @@ Object.defineProperty(HttpCall.prototype, Symbol.for("nodejs.util.inspect.custom
 });
 
 function alreadyAdded(): PostwireError {
-  const message = "The call was already added to a pipeline.\nUse again() for a fresh copy.";
-  return new PostwireError("HTTP_ALREADY_ADDED", message, { kind: "usage" });
+  return new PostwireError("HTTP_ALREADY_ADDED", "The call was already added to a pipeline.", {
+    kind: "usage",
+    advice: "Use again() for a fresh copy.",
+  });
 }
 
 function methodOf(method: string): string {

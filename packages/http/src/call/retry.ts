@@ -1,6 +1,5 @@
+import { backoff, LONGEST_TIMER } from "@postwire/channel";
 import type { Settings } from "./settings.ts";
-
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** 501 and 505 say that the server lacks something, which waiting does not change. */
 export function isTransient(status: number): boolean {
@@ -14,7 +13,7 @@ export function retryDelayOf(settings: Settings, retried: number, retryAfter?: s
   const asked = retryAfter === undefined ? Number.NaN : waitOf(retryAfter);
   if (!Number.isNaN(asked)) return asked <= longest ? Math.max(asked, 0) : undefined;
   // The jitter keeps calls that failed together from coming back together.
-  return Math.min(settings.retryDelay * 2 ** Math.min(retried, 31) * (1 + Math.random() / 2), longest);
+  return backoff(retried, settings.retryDelay * (1 + Math.random() / 2), longest);
 }
 
 /** RFC 9110 §10.2.3: seconds, or a date, which is in GMT even where it does not say so. */

@@ -1,19 +1,18 @@
 import { AsyncResource } from "node:async_hooks";
-import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
+import { checkOptions, invalidArgument, onAbort, PostwireError } from "@postwire/channel";
 import type { Auth } from "../auth/authenticator.ts";
 import { type Keyring, originsOf } from "../auth/keyring.ts";
 import { storageOf } from "../body/storage.ts";
 import type { BodyStorage } from "../body/store.ts";
 import type { Tally } from "../diagnostics/channels.ts";
 import { diagnostics } from "../diagnostics/channels.ts";
-import { callbackFailed, timedOut } from "../errors.ts";
+import { aborted, callbackFailed, timedOut } from "../errors.ts";
 import type { SentRequest } from "../message/outgoing.ts";
 import type { Header, HttpRequest } from "../message/request.ts";
 import type { HttpResponse } from "../message/response.ts";
 import type { Loss } from "../pool/connection.ts";
 import type { Reservation } from "../pool/origin-pool.ts";
 import type { Scheduler } from "../pool/scheduler.ts";
-import type { AbortWatch } from "./abort-watch.ts";
 import type { AttemptOwner, Received, SendReason } from "./attempt.ts";
 import { Attempt } from "./attempt.ts";
 import { firstRequestOf } from "./first-request.ts";
@@ -21,7 +20,7 @@ import type { NextAttempt } from "./follow-up.ts";
 import { FollowUps } from "./follow-up.ts";
 import { Hop } from "./hop.ts";
 import type { HttpCall, Submission } from "./http-call.ts";
-import { CALL_OPTIONS } from "./option-names.ts";
+import { CALL_OPTIONS } from "./option-tables.ts";
 import type { Settings } from "./settings.ts";
 import { settingsOf } from "./settings.ts";
 
@@ -36,7 +35,6 @@ export interface RunnerContext {
   readonly signal: AbortSignal | undefined;
   readonly scheduler: Scheduler;
   readonly keyring: Keyring;
-  readonly aborts: AbortWatch;
   readonly tally: Tally;
   /** A call has its response or its error. */
   served(): void;
@@ -61,6 +59,7 @@ export class CallRunner implements AttemptOwner {
   #reservation: Reservation | undefined;
   #followUps: FollowUps | undefined;
   #over = false;
+  #stopsListening: (() => void)[] | undefined;
   #totalTimer: NodeJS.Timeout | undefined;
   #retryTimer: NodeJS.Timeout | undefined;
   /** The removal of what a failed attempt had stored. */
@@ -83,14 +82,14 @@ export class CallRunner implements AttemptOwner {
     const context = this.#context;
     const { options } = this.#submission;
     try {
-      if (options) checkOptionNames("An HTTP call", options, CALL_OPTIONS, "warn");
+      if (options) checkOptions("An HTTP call", options, CALL_OPTIONS, { unknown: "warn" });
       if (options) this.settings = settingsOf(options, context.settings);
       const { storage, timeouts } = this.settings;
       this.storage = storageOf(storage);
       const request = firstRequestOf(this.call, this.#submission, this.settings, context);
       this.#first = request;
-      if (context.signal) context.aborts.add(context.signal, this);
-      if (options?.signal) context.aborts.add(options.signal, this);
+      if (context.signal) this.#heed(context.signal);
+      if (options?.signal) this.#heed(options.signal);
       if (timeouts.total) {
         const expire = (): void => this.fail(timedOut("total", timeouts.total, request.url.host));
         this.#totalTimer = setTimeout(expire, timeouts.total);
@@ -153,6 +152,12 @@ export class CallRunner implements AttemptOwner {
   /** A call that fails leaves its file as it was, so an abort or a timeout during the rename comes too late. */
   fail(error: PostwireError): void {
     if (!this.#attempt?.irrevocable) this.#finish(error);
+  }
+
+  #heed(signal: AbortSignal): void {
+    if (signal.aborted) throw aborted(signal.reason);
+    this.#stopsListening ??= [];
+    this.#stopsListening.push(onAbort(signal, (reason) => this.fail(aborted(reason))));
   }
 
   /** Most calls end with their first attempt, and never need one. */
@@ -230,13 +235,10 @@ export class CallRunner implements AttemptOwner {
   #finish(result: HttpResponse | PostwireError | undefined): void {
     if (this.#over) return;
     this.#over = true;
-    const { signal, aborts } = this.#context;
-    const ownSignal = this.#submission.options?.signal;
     const error = result instanceof PostwireError ? result : undefined;
     clearTimeout(this.#totalTimer);
     clearTimeout(this.#retryTimer);
-    if (signal) aborts.delete(signal, this);
-    if (ownSignal) aborts.delete(ownSignal, this);
+    if (this.#stopsListening) for (const stop of this.#stopsListening) stop();
     if (error) this.#stopAttempt(error);
     this.#reservation?.release();
     this.storage?.release?.(error);

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { runCodec, savedBytes } from "@postwire/channel";
 import type { CookieJar } from "./jar.ts";
 import type { StoredCookie } from "./netscape.ts";
 import { formatCookieFile, parseCookieFile } from "./netscape.ts";
@@ -11,7 +12,7 @@ export class MemoryCookieJar implements CookieJar {
 
   /** `file` is the content of a cookie file in Netscape's format. A line that is no cookie throws `HTTP_BAD_COOKIE_FILE`. */
   constructor(file: string | Uint8Array = "") {
-    this.#stored = parseCookieFile(Buffer.from(file).toString("latin1"));
+    this.#stored = parseCookieFile(runCodec(savedBytes(), Buffer.from(file)).toString("latin1"));
   }
 
   /** The `Cookie` header for a URL; empty for none. */

@@ -29,7 +29,7 @@ export interface StoredCookie {
 
 /** Reads Netscape's format, as curl and wget write it. A file that is written back must not lose a line, so a bad one throws. */
 export function parseCookieFile(text: string): StoredCookie[] {
-  const lines = text.replace(/^\xef\xbb\xbf/, "").split(/\r\n?|\n/);
+  const lines = text.split(/\r\n?|\n/);
   return lines.flatMap((raw, index) => {
     const line = withoutBlanks(raw);
     const httpOnly = line.toLowerCase().startsWith(HTTP_ONLY.toLowerCase());

@@ -1,3 +1,4 @@
+import { isLoopback } from "@postwire/transport";
 import { Cookie, CookieJar as ToughCookieJar } from "tough-cookie";
 import { BoundedCookies } from "./bounded-store.ts";
 import { MAX_COOKIE_BYTES } from "./jar.ts";
@@ -9,7 +10,6 @@ const MAX_AGE_SECONDS = 400 * 24 * 3600;
 const LAST_DATE_MS = 8.64e15;
 /** tough-cookie trims 0xA0 as a blank, though it ends the UTF-8 of "à". No header has this character. */
 const IN_PLACE_OF_A0 = "\ue000";
-const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.\d+){3}|\[::1\])$/;
 
 /** The working part of a `MemoryCookieJar`, in a file of its own so that tough-cookie loads only when needed. */
 export class ToughJar {
@@ -38,7 +38,8 @@ export class ToughJar {
     )
       return;
     // Whoever can change plain HTTP on its way must not plant a cookie for HTTPS.
-    if (cookie.secure && protocol !== "https:" && !LOOPBACK.test(hostname)) return;
+    if (cookie.secure && protocol !== "https:" && !isLoopback(hostname) && !hostname.endsWith(".localhost"))
+      return;
     // tough-cookie counts Max-Age from the latest use, so that a cookie in use would never expire.
     if (typeof cookie.maxAge === "number") {
       cookie.expires = new Date(Date.now() + 1000 * Math.max(-1, Math.min(cookie.maxAge, MAX_AGE_SECONDS)));

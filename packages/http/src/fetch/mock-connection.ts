@@ -1,4 +1,4 @@
-import { asBuffer, invalidArgument, type PostwireError } from "@postwire/channel";
+import { abortable, asBuffer, invalidArgument, onAbort, type PostwireError, within } from "@postwire/channel";
 import { callbackFailed, timedOut } from "../errors.ts";
 import { HttpHeaders, rawHeaders } from "../message/headers.ts";
 import type { OutgoingBody, OutgoingRequest } from "../message/outgoing.ts";
@@ -78,18 +78,16 @@ export class MockConnection implements Connection {
     const headers = [...rawHeaders(request.fields)];
     const init = { method: request.method, headers, body, duplex: "half", signal } as const;
     const { idleTimeout, route } = exchange;
-    const silent = (): void => this.#lose(exchange, timedOut("idle", idleTimeout, route.peer));
-    const timer = idleTimeout ? setTimeout(silent, idleTimeout) : undefined;
-    signal.addEventListener("abort", () => clearTimeout(timer));
-    const response = await (async () => this.#mock(new Request(request.url, init)))().finally(() =>
-      clearTimeout(timer),
-    );
+    const answered = abortable((async () => this.#mock(new Request(request.url, init)))(), signal);
+    const response = await within(answered, idleTimeout, () => {
+      throw timedOut("idle", idleTimeout, route.peer);
+    });
     if (!(response?.status >= 200)) throw invalidArgument("mock must give a Response.");
 
     const reader = response.body?.getReader();
     const cancel = (): void => void reader?.cancel().catch(() => {});
-    if (signal.aborted) return cancel();
-    signal.addEventListener("abort", cancel);
+    onAbort(signal, cancel);
+    if (signal.aborted) return;
     const { status, statusText } = response;
     const head = { status, statusText, protocol: "HTTP/1.1", headers: new HttpHeaders(response.headers) };
     if (!exchange.onHead(head) || request.method === "HEAD") cancel();

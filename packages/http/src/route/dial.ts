@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, restate } from "@postwire/channel";
 import { type DialOptions, dialSocket, ProxyError, type Timeouts } from "@postwire/transport";
 import type { Login } from "../auth/login.ts";
 import type { Route } from "./router.ts";
@@ -17,10 +17,7 @@ export async function dialRoute(
   if (login && !proxy?.forwards) return dialTunnel(options as DialOptions, login);
   return dialSocket(options).catch((error) => {
     if (!proxy?.forwards || !(error instanceof PostwireError)) throw error;
-    throw new PostwireError(error.code, `The proxy ${error.message}`, {
-      kind: error.kind,
-      cause: error.cause,
-    });
+    throw restate(error, { reason: `The proxy ${error.reason}` });
   });
 }
 

@@ -1,9 +1,14 @@
 import { createHash } from "node:crypto";
-import { invalidArgument } from "@postwire/channel";
-import { type DialOptions, type DialPathOptions, type ProxyAddress, proxyOf } from "@postwire/transport";
+import {
+  type DialOptions,
+  type DialPathOptions,
+  type ProxyAddress,
+  proxyOf,
+  tlsOptionsOf,
+} from "@postwire/transport";
 import type { Auth } from "../auth/authenticator.ts";
 import { identityOf } from "../auth/keyring.ts";
-import type { SharedOptions } from "../call/http-call.ts";
+import { ROUTING_OPTIONS, type Routing } from "../call/option-tables.ts";
 import { BoundedMap } from "../collections/bounded-map.ts";
 import type { ProxyEnvironment } from "./environment.ts";
 import { readProxyEnvironment } from "./environment.ts";
@@ -23,22 +28,7 @@ export interface Route {
   readonly proxy?: { readonly origin: string; readonly auth: Auth | undefined; readonly forwards: boolean };
 }
 
-type Routing = Pick<
-  SharedOptions,
-  | "http2"
-  | "socketPath"
-  | "insecure"
-  | "proxy"
-  | "noProxy"
-  | "proxyAuth"
-  | "tunnel"
-  | "ca"
-  | "extraCa"
-  | "cert"
-  | "key"
-  | "pin"
-  | "servername"
->;
+const ROUTING_NAMES = Object.keys(ROUTING_OPTIONS) as (keyof Routing)[];
 
 /** Chooses the proxy and the TLS options for each origin. */
 export class Router {
@@ -57,12 +47,9 @@ export class Router {
 
   /** This router, or another if a call's options differ in how to connect. */
   with(options: Routing): Router {
-    const routing = routingOf(options, this.#routing);
-    for (const name in routing) {
-      const same = routing[name as keyof Routing] === this.#routing[name as keyof Routing];
-      if (!same) return new Router(routing, this.#environment);
-    }
-    return this;
+    const own = this.#routing;
+    const differs = ROUTING_NAMES.some((name) => (options[name] ?? own[name]) !== own[name]);
+    return differs ? new Router(routingOf(options, own), this.#environment) : this;
   }
 
   /** `servername` was meant for the host of the `first` URL, not for one that it redirects to. */
@@ -78,13 +65,11 @@ export class Router {
   }
 
   #plan(url: URL, servername: string | undefined): Route {
-    const { ca, extraCa, cert, key, pin, insecure, tunnel, proxyAuth, socketPath } = this.#routing;
+    const { insecure, tunnel, proxyAuth, socketPath } = this.#routing;
     const { origin, hostname: host, host: peer } = url;
-    const tls = url.protocol === "https:" && { ca, extraCa, cert, key, pin, insecure, servername };
+    const tls = url.protocol === "https:" && { ...tlsOptionsOf(this.#routing), insecure, servername };
     const port = url.port ? Number(url.port) : tls ? 443 : 80;
-    const trust = tls
-      ? fingerprintOf([[ca].flat().length, ca, extraCa, cert, key, pin, insecure, servername].flat())
-      : "";
+    const trust = tls ? fingerprintOf(Object.entries(tls).flat(2)) : "";
     const assumed = this.#routing.http2 === "prior-knowledge" ? "assumed" : undefined;
     const http2 = tls && this.#routing.http2 ? "offered" : assumed;
     const kind = `${http2} ${trust}`;
@@ -128,23 +113,7 @@ export class Router {
 }
 
 function routingOf(options: Routing, defaults?: Routing): Routing {
-  if (![undefined, true, false, "prior-knowledge"].includes(options.http2))
-    throw invalidArgument('http2 must be true, false or "prior-knowledge".');
-  return {
-    http2: options.http2 ?? defaults?.http2,
-    socketPath: options.socketPath ?? defaults?.socketPath,
-    insecure: options.insecure ?? defaults?.insecure,
-    proxy: options.proxy ?? defaults?.proxy,
-    noProxy: options.noProxy ?? defaults?.noProxy,
-    proxyAuth: options.proxyAuth ?? defaults?.proxyAuth,
-    tunnel: options.tunnel ?? defaults?.tunnel,
-    ca: options.ca ?? defaults?.ca,
-    extraCa: options.extraCa ?? defaults?.extraCa,
-    cert: options.cert ?? defaults?.cert,
-    key: options.key ?? defaults?.key,
-    pin: options.pin ?? defaults?.pin,
-    servername: options.servername ?? defaults?.servername,
-  };
+  return Object.fromEntries(ROUTING_NAMES.map((name) => [name, options[name] ?? defaults?.[name]]));
 }
 
 function originOf({ host, port }: ProxyAddress): string {

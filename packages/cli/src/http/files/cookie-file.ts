@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, realpathSync, statSync, writeFileSync } from "node:fs";
 import { rmdir } from "node:fs/promises";
 import { dirname } from "node:path";
-import { InChannel, PostwireError, pause, utf16Of } from "@postwire/channel";
+import { InChannel, type PostwireError, pause, restate, savedBytes } from "@postwire/channel";
 import { onDisk, replaceFile, tryLock, writeAll } from "@postwire/disk";
 import { MemoryCookieJar } from "@postwire/http";
 import { openInput, writeOutput } from "../../files.ts";
@@ -22,10 +22,8 @@ export async function jarOf(flags: HttpFlags): Promise<MemoryCookieJar | undefin
     try {
       // By itself first, so that a mistake is named with its own file and line.
       new MemoryCookieJar(content);
-    } catch (cause) {
-      throw new PostwireError((cause as PostwireError).code, `${file}: ${(cause as Error).message}`, {
-        cause,
-      });
+    } catch (error) {
+      throw restate(error as PostwireError, { reason: `${file}: ${(error as PostwireError).reason}` });
     }
     all.push(content, Buffer.from("\n"));
   }
@@ -96,9 +94,6 @@ async function whileLocked(file: string, action: () => Promise<void>): Promise<v
 }
 
 /** A cookie is bytes, in whatever charset its server chose. Only a file with a byte order mark is read as text. */
-async function readCookieFile(file: string): Promise<Buffer> {
-  const bytes = await openInput(file).bytes({ maxBytes: MAX_FILE_BYTES });
-  const utf16 = utf16Of(bytes);
-  if (utf16) return Buffer.from(new TextDecoder(utf16).decode(bytes));
-  return bytes.toString("utf8", 0, 3) === "\ufeff" ? bytes.subarray(3) : bytes;
+function readCookieFile(file: string): Promise<Buffer> {
+  return openInput(file).through(savedBytes()).bytes({ maxBytes: MAX_FILE_BYTES });
 }

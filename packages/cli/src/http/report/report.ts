@@ -23,7 +23,7 @@ export interface Purpose {
 }
 
 /** Why a call counts as failed, if it does. A redirect that was not followed leaves no file, and takes no upload. */
-export function failureOf(call: HttpCall, { toFile, body }: Purpose): Error | undefined {
+export function failureOf(call: HttpCall, { toFile, body }: Purpose): PostwireError | undefined {
   if (call.error) return call.error;
   const { status, statusName } = call.response;
   // These ask for a GET next, which says that the body was taken.
@@ -34,10 +34,10 @@ export function failureOf(call: HttpCall, { toFile, body }: Purpose): Error | un
     lostUpload && body === "piped"
       ? "The upload did not arrive, and a pipe cannot be read again. Upload a file, or give the URL that it is redirected to."
       : `${lostUpload ? "The upload did not arrive. " : ""}The redirect was not followed; see -L. None goes from HTTPS to HTTP.`;
-  const advice = status < 400 ? `\n${why}` : "";
   const kind = KINDS[status] ?? (status >= 500 ? "temporary" : "protocol");
-  return new PostwireError("HTTP_STATUS", `The server answered ${status} (${statusName}).${advice}`, {
+  return new PostwireError("HTTP_STATUS", `The server answered ${status} (${statusName}).`, {
     kind,
+    advice: status < 400 ? why : undefined,
   });
 }
 

@@ -1,3 +1,4 @@
+import type { PostwireError } from "@postwire/channel";
 import type { HttpCall } from "@postwire/http";
 import { usageError } from "../../arguments.ts";
 import { readTypedFile } from "../../files.ts";
@@ -12,7 +13,7 @@ export interface Result {
   readonly measures: Measures;
   readonly index: number;
   readonly file: string | undefined;
-  readonly failure: Error | undefined;
+  readonly failure: PostwireError | undefined;
   readonly exitStatus: number;
 }
 
@@ -50,7 +51,7 @@ const VARIABLES: ReadonlyMap<string, Variable> = new Map(
   Object.entries<Variable>({
     ...OF_THE_CONNECTION,
     content_type: (result) => header(result, "content-type"),
-    errormsg: ({ failure }) => printable(failure?.message.split("\n")[0] ?? ""),
+    errormsg: ({ failure }) => printable(failure?.reason ?? ""),
     exitcode: ({ exitStatus }) => exitStatus,
     filename_effective: ({ file }) => file ?? "",
     http_code: status,

@@ -110,7 +110,8 @@ function credentialsOf(flags: HttpFlags): Credentials | undefined {
   if (flags.user === undefined) return undefined;
   const { user, password = process.env.POSTWIRE_PASSWORD } = loginOf(flags.user);
   if (password === undefined) {
-    throw new PostwireError("NO_PASSWORD", "-u has no password.\nPut it in POSTWIRE_PASSWORD.", {
+    throw new PostwireError("NO_PASSWORD", "-u has no password.", {
+      advice: "Put it in POSTWIRE_PASSWORD.",
       kind: "configuration",
     });
   }

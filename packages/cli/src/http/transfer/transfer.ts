@@ -1,4 +1,4 @@
-import { InChannel, OutChannel } from "@postwire/channel";
+import { InChannel, OutChannel, type PostwireError } from "@postwire/channel";
 import { onDisk, writeAll } from "@postwire/disk";
 import { type CallOptions, HttpCall, type ResponseStorage } from "@postwire/http";
 import { descriptorOf } from "../files/standard-streams.ts";
@@ -36,7 +36,7 @@ export class Transfer {
   }
 
   /** Prints this URL's output, once those before it have. Gives the reason if it failed. */
-  async takeTurn(served: Promise<unknown>): Promise<Error | undefined> {
+  async takeTurn(served: Promise<unknown>): Promise<PostwireError | undefined> {
     await this.#turn.begin();
     await served;
     const failure = failureOf(this.call, this.#purpose);

@@ -1,0 +1,79 @@
+import { is, type OptionRule, type OptionTable } from "@postwire/channel";
+import { TLS_OPTIONS, type TlsOptions } from "@postwire/transport";
+import type { CookieJar } from "../cookies/jar.ts";
+import type { CallOptions, SharedOptions } from "./http-call.ts";
+
+/** A whole number, or `Infinity` for no limit. */
+export function count(least: number): OptionRule {
+  return {
+    expected: `a whole number of ${least} or more`,
+    accepts: (value) => (value as number) >= least && Math.floor(value as number) === value,
+  };
+}
+
+const MODE: OptionRule = {
+  expected: '"idempotent", "always", "never" or a function',
+  accepts: (value) =>
+    typeof value === "function" || ["idempotent", "always", "never"].includes(value as string),
+};
+
+const COOKIES: OptionRule = {
+  expected: "true, false or a jar with getCookieString and setCookie",
+  accepts(value) {
+    const jar = value as Partial<CookieJar> | null;
+    return typeof value === "boolean" || [jar?.getCookieString, jar?.setCookie].every(is.function.accepts);
+  },
+};
+
+/** The options that say how to reach an origin. */
+export type Routing = Pick<
+  SharedOptions,
+  keyof TlsOptions | "http2" | "socketPath" | "insecure" | "proxy" | "noProxy" | "proxyAuth" | "tunnel"
+>;
+
+export const ROUTING_OPTIONS: OptionTable<Routing> = {
+  ...TLS_OPTIONS,
+  http2: {
+    expected: 'true, false or "prior-knowledge"',
+    accepts: (value) => typeof value === "boolean" || value === "prior-knowledge",
+  },
+  insecure: is.unchecked,
+  noProxy: is.unchecked,
+  proxy: is.unchecked,
+  proxyAuth: is.unchecked,
+  socketPath: is.unchecked,
+  tunnel: is.unchecked,
+};
+
+export const SHARED_OPTIONS: OptionTable<SharedOptions> = {
+  ...ROUTING_OPTIONS,
+  auth: is.unchecked,
+  chunked: is.unchecked,
+  cookies: COOKIES,
+  decompress: is.unchecked,
+  expect: is.unchecked,
+  headers: is.unchecked,
+  maxRedirects: count(0),
+  maxResponseBytes: count(0),
+  maxRetryDelay: count(0),
+  onProgress: is.unchecked,
+  reconnect: MODE,
+  redirect: MODE,
+  retries: count(0),
+  retryDelay: count(0),
+  signal: is.unchecked,
+  storage: is.unchecked,
+  timeout: is.unchecked,
+};
+
+export const CALL_OPTIONS: OptionTable<CallOptions> = {
+  ...SHARED_OPTIONS,
+  body: is.unchecked,
+  form: is.unchecked,
+  hasRequestBody: is.unchecked,
+  hasResponseBody: is.unchecked,
+  isIdempotent: is.unchecked,
+  json: is.unchecked,
+  query: is.unchecked,
+  target: is.unchecked,
+};
