@@ -1,14 +1,17 @@
 // Each test shows what goes wrong without a workaround. When one fails, its workaround can go.
-import { mkdirSync, writeFileSync } from "node:fs";
+
+import { once } from "node:events";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import {
   BUILTINS_FOR_BUNDLES,
   withLazyBuiltins,
   withoutIndexImport,
 } from "../../scripts/bundle-workarounds.js";
-import { ROOT, run } from "../support/processes.js";
+import { LAUNCHER, ROOT, run } from "../support/processes.js";
 import { testFolder } from "../support/test-folder.js";
 
 const ESM = { bundle: true, platform: "node", format: "esm", write: false, logLevel: "silent" };
@@ -49,4 +52,33 @@ test("esbuild warns of a bare import of the index in a package without side effe
   const code = 'import "./index.js";\nexport const part = 1;';
   expect(await warningsFor(code)).toHaveLength(1);
   expect(await warningsFor(withoutIndexImport(code))).toEqual([]);
+});
+
+test("V8 knows the flags that the launcher sets, and each voids the code cache, so neither is set at the start", async () => {
+  const flags = Array.from(
+    readFileSync(LAUNCHER, "utf8").matchAll(/setFlagsFromString\("(.*?)"\)/g),
+    ([, flag]) => flag,
+  );
+  expect(flags).toHaveLength(2);
+  for (const flag of flags) {
+    const { stdout, stderr } = await runModule(`import v8 from "node:v8";
+      const before = v8.cachedDataVersionTag();
+      v8.setFlagsFromString("${flag}");
+      console.log(String(v8.cachedDataVersionTag() === before));`);
+    expect({ stdout, stderr }).toEqual({ stdout: "false\n", stderr: "" });
+  }
+});
+
+test("a failed write makes Node drop what a departed peer had sent, which a message box must not", async () => {
+  const path = join(testFolder(), "socket");
+  const server = createServer({ pauseOnConnect: true });
+  onTestFinished(() => void server.close());
+  await once(server.listen(path), "listening");
+  const peer = connect(path, () => peer.write("last message", () => peer.destroy()));
+  const [[socket]] = await Promise.all([once(server, "connection"), once(peer, "close")]);
+  const received = [];
+  socket.write("answer");
+  socket.on("data", (chunk) => received.push(chunk)).resume();
+  const [error] = await once(socket, "error");
+  expect([error.code, socket.destroyed, received]).toEqual(["EPIPE", true, []]);
 });
