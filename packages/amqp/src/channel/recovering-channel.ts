@@ -1,4 +1,11 @@
-import { checkOptionNames, invalidArgument, LONGEST_TIMER } from "@postwire/channel";
+import {
+  checkOptionNames,
+  checkOptions,
+  invalidArgument,
+  is,
+  LONGEST_TIMER,
+  type OptionTable,
+} from "@postwire/channel";
 import { checkedInteger } from "../codec/byte-writer.ts";
 import type { Content } from "../codec/decoder.ts";
 import type { Backlog } from "../connection/backlog.ts";
@@ -32,8 +39,13 @@ export interface ChannelHost extends DispatcherHost, PublishContext {
   guard(listener: () => void): void;
 }
 
+const CHANNEL_OPTIONS: OptionTable<ChannelOptions> = {
+  mode: is.oneOf("confirm", "transaction", "plain"),
+  maxUnconfirmed: is.integer(1),
+  maxWaiting: is.integer(1),
+  onReturn: is.unchecked,
+};
 const OPTION_NAMES = {
-  channel: ["mode", "maxUnconfirmed", "maxWaiting", "onReturn"],
   declareExchange: ["durable", "autoDelete", "internal", "passive", "arguments"],
   deleteExchange: ["ifUnused"],
   declareQueue: ["durable", "exclusive", "autoDelete", "passive", "arguments"],
@@ -46,7 +58,6 @@ const OPTION_NAMES = {
   request: [...PUBLISH_NAMES, "timeout"].filter((name) => name !== "replyTo" && name !== "correlationId"),
   close: ["timeout"],
 };
-const MODES: readonly ChannelMode[] = ["confirm", "transaction", "plain"];
 const CLOSE_TIMEOUT_MS = 10_000;
 const NO_OPTIONS = {};
 
@@ -77,17 +88,17 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   private constructor(host: ChannelHost, options: ChannelOptions) {
-    check("channel", options);
+    checkObject("channel", options);
+    checkOptions("channel", options, CHANNEL_OPTIONS);
     const { mode = "confirm", maxUnconfirmed = 1000, maxWaiting = 1_000_000, onReturn } = options;
-    if (!MODES.includes(mode)) throw invalidArgument('mode must be "confirm", "transaction" or "plain".');
     this.mode = mode;
     this.#host = host;
     this.#topology = host.topology;
     this.#hearsReturns = mode === "confirm" || onReturn !== undefined;
     this.#dispatcher = new Dispatcher(host, {
       mode,
-      maxUnconfirmed: checkedInteger(maxUnconfirmed, "maxUnconfirmed", Number.MAX_SAFE_INTEGER, 1),
-      maxWaiting: checkedInteger(maxWaiting, "maxWaiting", Number.MAX_SAFE_INTEGER, 1),
+      maxUnconfirmed,
+      maxWaiting,
       onReturn: onReturn && ((message) => host.guard(() => onReturn(message))),
     });
     this.#requests = new Requests(this.#dispatcher);

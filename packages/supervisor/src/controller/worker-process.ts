@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import type { Socket } from "node:net";
-import { reasonOf } from "@postwire/channel";
+import { LONGEST_TIMER, reasonOf } from "@postwire/channel";
 import type { Reply, WorkerStatus } from "../admin/protocol.ts";
 import type { Logs } from "../logs/logs.ts";
 import { ASSIGNMENT_VARIABLE, type ToController, type ToWorker } from "../messages.ts";
@@ -143,7 +143,7 @@ export class WorkerProcess implements Claimant {
     this.#send({ postwire: "drain" });
     this.#deadline = setTimeout(
       () => this.#kill(`it did not finish within ${drainTimeout} ms (drain-timeout)`),
-      Math.min(drainTimeout + KILL_MARGIN_MS, 2 ** 31 - 1),
+      Math.min(drainTimeout + KILL_MARGIN_MS, LONGEST_TIMER),
     );
   }
 

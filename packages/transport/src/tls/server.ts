@@ -1,7 +1,7 @@
 import { createPrivateKey, randomBytes, X509Certificate } from "node:crypto";
 import type { Duplex } from "node:stream";
 import { createServer, type Server, type TLSSocket, type TlsOptions } from "node:tls";
-import { checkOptionNames } from "@postwire/channel";
+import { checkOptionNames, LONGEST_TIMER } from "@postwire/channel";
 import { badTlsOption, handshakeFailed } from "../errors.ts";
 import { checkAlpn } from "./alpn.ts";
 import { pemOf } from "./pem.ts";
@@ -87,7 +87,7 @@ function settingsOf(options: ServerTlsOptions): TlsOptions {
     ALPNProtocols: checkAlpn(options.alpn),
     ticketKeys: randomBytes(48),
     // The connection has its own timer.
-    handshakeTimeout: 2 ** 31 - 1,
+    handshakeTimeout: LONGEST_TIMER,
   };
 }
 
