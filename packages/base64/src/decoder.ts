@@ -1,8 +1,8 @@
-import { asBuffer, Bytes, type Codec, checkOptionNames } from "@postwire/channel";
+import { asBuffer, Bytes, type Codec, checkOptions, is, type OptionTable } from "@postwire/channel";
 import { PAD, SPACE, VALUES } from "./alphabet.ts";
-import { chooseKernel } from "./choose-kernel.ts";
 import { badCharacter, badPadding, truncated } from "./errors.ts";
 import { EMPTY_GROUP, GROUP, INPUT, type Kernel, OUTPUT, STOP, WINDOW } from "./kernel.ts";
+import { chooseKernel } from "./simd-kernel.ts";
 
 /** How Base64 is read. Spaces, tabs and line ends are skipped either way. */
 export interface DecodeOptions {
@@ -10,7 +10,7 @@ export interface DecodeOptions {
   lenient?: boolean | undefined;
 }
 
-const OPTIONS = new Set(["lenient"]);
+const OPTIONS: OptionTable<DecodeOptions> = { lenient: is.unchecked };
 const NOTHING = Bytes.allocate(0);
 
 export class Decoder implements Codec {
@@ -23,7 +23,7 @@ export class Decoder implements Codec {
   #padsDue: number | undefined;
 
   constructor(options?: DecodeOptions, choose: typeof chooseKernel = chooseKernel) {
-    checkOptionNames("Base64 decoding", options, OPTIONS, "warn");
+    checkOptions("Base64 decoding", options, OPTIONS, { unknown: "warn" });
     const { lenient = false } = options ?? {};
     this.#chooseKernel = choose;
     this.#lenient = lenient;

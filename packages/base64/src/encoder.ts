@@ -1,7 +1,15 @@
-import { asBuffer, Bytes, type Codec, checkOptionNames, invalidArgument } from "@postwire/channel";
+import {
+  asBuffer,
+  Bytes,
+  type Codec,
+  checkOptions,
+  invalidArgument,
+  is,
+  type OptionTable,
+} from "@postwire/channel";
 import { PAD } from "./alphabet.ts";
-import { chooseKernel } from "./choose-kernel.ts";
 import { INPUT, OUTPUT, WINDOW } from "./kernel.ts";
+import { chooseKernel } from "./simd-kernel.ts";
 
 /** How Base64 is written. */
 export interface EncodeOptions {
@@ -13,7 +21,7 @@ export interface EncodeOptions {
 
 /** RFC 5322 §2.1.1 allows 998. */
 const MAX_LINE_LENGTH = 996;
-const OPTIONS = new Set(["crlf", "lineLength"]);
+const OPTIONS: OptionTable<EncodeOptions> = { crlf: is.unchecked, lineLength: is.unchecked };
 const NOTHING = Bytes.allocate(0);
 
 export class Encoder implements Codec {
@@ -26,7 +34,7 @@ export class Encoder implements Codec {
   #started = false;
 
   constructor(options?: EncodeOptions, choose: typeof chooseKernel = chooseKernel) {
-    checkOptionNames("Base64 encoding", options, OPTIONS, "warn");
+    checkOptions("Base64 encoding", options, OPTIONS, { unknown: "warn" });
     const { crlf = true, lineLength = 76 } = options ?? {};
     const wrapped = lineLength !== Number.POSITIVE_INFINITY;
     if (wrapped && !(lineLength > 0 && lineLength <= MAX_LINE_LENGTH && lineLength % 4 === 0)) {

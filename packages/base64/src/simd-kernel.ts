@@ -1,7 +1,8 @@
-import { Bytes } from "@postwire/channel";
+import { Bytes, kernelChooser } from "@postwire/channel";
 import { VALUES } from "./alphabet.ts";
 import { instantiate } from "./kernel.generated.ts";
 import type { Kernel } from "./kernel.ts";
+import { scriptKernel } from "./script-kernel.ts";
 
 const VALUES_ADDRESS = 64;
 
@@ -19,3 +20,6 @@ export function simdKernel(): Kernel | undefined {
     decode: wasm.decode,
   };
 }
+
+/** The kernel for the next `bytes` of input: this one once it pays, and else the script's. */
+export const chooseKernel: (bytes: number) => Kernel = kernelChooser(simdKernel, scriptKernel);

@@ -1,5 +1,5 @@
 import { encode } from "@postwire/base64";
-import { Bytes, checkOptionNames } from "@postwire/channel";
+import { Bytes, checkOptions, is, type OptionTable } from "@postwire/channel";
 import type { Attachment, Message } from "./message.ts";
 
 /** The options of {@link toJson}. */
@@ -26,14 +26,14 @@ export interface MessageJson extends Omit<Message, "headers" | "date" | "attachm
   headers: [name: string, value: string][];
 }
 
-const OPTIONS = new Set(["content"]);
+const OPTIONS: OptionTable<JsonOptions> = { content: is.unchecked };
 
 /**
  * A message as plain data, for `JSON.stringify`. The message itself would give each byte as a number, and most
  * of them twice.
  */
 export function toJson(message: Message, options: JsonOptions = {}): MessageJson {
-  checkOptionNames("toJson", options, OPTIONS);
+  checkOptions("toJson", options, OPTIONS);
   const { subject, from, sender, replyTo, to, cc, bcc, messageId, inReplyTo, references, text, html } =
     message;
   const attachments = message.attachments.map(({ content, ...facts }): AttachmentJson => {
@@ -42,9 +42,22 @@ export function toJson(message: Message, options: JsonOptions = {}): MessageJson
     return { ...attachment, content: Bytes.decode(encode(content, { lineLength: Infinity }), "latin1") };
   });
   const members = {
-    ...{ subject, from, sender, replyTo, to, cc, bcc, date: message.date?.toISOString() },
-    ...{ messageId, inReplyTo, references, text, html, attachments },
-    ...{ headers: [...message.headers], warnings: message.warnings },
+    subject,
+    from,
+    sender,
+    replyTo,
+    to,
+    cc,
+    bcc,
+    date: message.date?.toISOString(),
+    messageId,
+    inReplyTo,
+    references,
+    text,
+    html,
+    attachments,
+    headers: [...message.headers],
+    warnings: message.warnings,
   };
   return Object.fromEntries(Object.entries(members).filter(([, value]) => value !== undefined)) as never;
 }

@@ -1,4 +1,4 @@
-import { invalidArgument, PostwireError } from "@postwire/channel";
+import { is, type OptionRule, type OptionTable, PostwireError } from "@postwire/channel";
 
 /** What a message may hold. Going past a limit is an error that names it; `Infinity` lifts one. */
 export interface Limits {
@@ -21,14 +21,13 @@ const LIMITS = {
   maxBytes: { standard: 256 * 1024 * 1024, code: "TOO_LARGE", excess: "The message holds more than # bytes" },
 } as const;
 
-export const LIMIT_NAMES: readonly (keyof Limits)[] = ["maxHeaderBytes", "maxParts", "maxDepth"];
+export const LIMIT: OptionRule = is.nullOr(is.number(0));
+export const LIMIT_OPTIONS: OptionTable<Limits> = { maxHeaderBytes: LIMIT, maxParts: LIMIT, maxDepth: LIMIT };
 
 type LimitName = keyof Limits | "maxBytes";
 
 export function limitOf(options: { [Name in LimitName]?: number | undefined }, name: LimitName): number {
-  const limit = options[name] ?? LIMITS[name].standard;
-  if (typeof limit === "number" && limit >= 0) return limit;
-  throw invalidArgument(`${name} must be a number of 0 or more.`);
+  return options[name] ?? LIMITS[name].standard;
 }
 
 export function pastLimit(name: LimitName, limit: number): PostwireError {

@@ -1,4 +1,4 @@
-import { checkOptionNames, type InChannel, type Source } from "@postwire/channel";
+import { checkOptions, type InChannel, is, type OptionTable, type Source } from "@postwire/channel";
 import { type Emit, sections } from "./input/sections.ts";
 import { type Envelope, MboxSplitter } from "./structure/mbox-splitter.ts";
 
@@ -20,7 +20,7 @@ export interface MboxMessage {
   body: InChannel;
 }
 
-const OPTIONS = new Set(["signal"]);
+const OPTIONS: OptionTable<MboxOptions> = { signal: is.unchecked };
 
 /**
  * Yields the messages of an mbox in order, in constant memory, with the quoting of mboxrd undone. A source that
@@ -30,7 +30,7 @@ export function readMbox(
   source: Source,
   options: MboxOptions = {},
 ): AsyncGenerator<MboxMessage, void, undefined> {
-  checkOptionNames("readMbox", options, OPTIONS);
+  checkOptions("readMbox", options, OPTIONS);
   let count = 0;
   const makeSplitter = (emit: Emit<Envelope>): MboxSplitter => new MboxSplitter(emit);
   return sections(source, options.signal, makeSplitter, ({ sender, date }, body) => {

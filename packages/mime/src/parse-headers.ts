@@ -1,10 +1,10 @@
-import { asBuffer, checkOptionNames } from "@postwire/channel";
+import { asBuffer, checkOptions, type OptionTable } from "@postwire/channel";
 import { HeaderReader } from "./header/header-reader.ts";
 import type { Headers } from "./header/headers.ts";
 import { SavedForm } from "./input/saved-form.ts";
-import { type Limits, limitOf } from "./limits.ts";
+import { LIMIT, type Limits, limitOf } from "./limits.ts";
 
-const OPTIONS = new Set(["maxHeaderBytes"]);
+const OPTIONS: OptionTable<Pick<Limits, "maxHeaderBytes">> = { maxHeaderBytes: LIMIT };
 const STEP_BYTES = 64 * 1024;
 
 /**
@@ -15,7 +15,7 @@ export function parseHeaders(
   message: string | Uint8Array,
   options: Pick<Limits, "maxHeaderBytes"> = {},
 ): Headers {
-  checkOptionNames("parseHeaders", options, OPTIONS);
+  checkOptions("parseHeaders", options, OPTIONS);
   const bytes = asBuffer(message);
   const form = new SavedForm();
   const reader = new HeaderReader(limitOf(options, "maxHeaderBytes"), true);

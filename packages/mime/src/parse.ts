@@ -1,7 +1,7 @@
-import { asBuffer, checkOptionNames, type Source } from "@postwire/channel";
+import { asBuffer, checkOptions, is, type OptionTable, type Source } from "@postwire/channel";
 import { Collector } from "./collector.ts";
 import { Feeder } from "./input/feeder.ts";
-import { LIMIT_NAMES, type Limits } from "./limits.ts";
+import { LIMIT, LIMIT_OPTIONS, type Limits } from "./limits.ts";
 import type { Message } from "./message.ts";
 import { Splitter } from "./structure/splitter.ts";
 import { Tally } from "./tally.ts";
@@ -21,7 +21,13 @@ export interface ParseOptions extends Limits {
   signal?: AbortSignal | undefined;
 }
 
-const OPTIONS = new Set([...LIMIT_NAMES, "maxBytes", "raw", "unwrap", "signal"]);
+const OPTIONS: OptionTable<ParseOptions> = {
+  ...LIMIT_OPTIONS,
+  maxBytes: LIMIT,
+  raw: is.unchecked,
+  unwrap: is.boolean,
+  signal: is.unchecked,
+};
 
 /** The most that is decoded between two checks of `maxBytes`. */
 const STEP_BYTES = 1024 * 1024;
@@ -31,7 +37,7 @@ const STEP_BYTES = 1024 * 1024;
  * fails or a limit is passed, and then the source is closed.
  */
 export async function parse(source: Source, options: ParseOptions = {}): Promise<Message> {
-  checkOptionNames("parse", options, OPTIONS, "warn");
+  checkOptions("parse", options, OPTIONS, { unknown: "warn" });
   const tally = new Tally(options);
   const collector = new Collector(tally, options.raw);
   const splitter = new Splitter(collector, options, collector.rawParts);

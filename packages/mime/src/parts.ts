@@ -1,6 +1,6 @@
-import { checkOptionNames, type InChannel, type Source } from "@postwire/channel";
+import { checkOptions, type InChannel, is, type OptionTable, type Source } from "@postwire/channel";
 import { type Emit, sections } from "./input/sections.ts";
-import { LIMIT_NAMES, type Limits } from "./limits.ts";
+import { LIMIT_OPTIONS, type Limits } from "./limits.ts";
 import type { Node, PartInfo } from "./structure/part-info.ts";
 import { Splitter } from "./structure/splitter.ts";
 import { transferDecoder } from "./structure/transfer-encodings.ts";
@@ -20,7 +20,11 @@ export interface Leaf extends PartInfo {
   body: InChannel;
 }
 
-const OPTIONS = new Set([...LIMIT_NAMES, "onWarning", "signal"]);
+const OPTIONS: OptionTable<PartsOptions> = {
+  ...LIMIT_OPTIONS,
+  onWarning: is.unchecked,
+  signal: is.unchecked,
+};
 
 /**
  * Yields the leaves of a message in order, in constant memory: the source is read only as fast as
@@ -28,7 +32,7 @@ const OPTIONS = new Set([...LIMIT_NAMES, "onWarning", "signal"]);
  */
 export function parts(source: Source, options: PartsOptions = {}): AsyncGenerator<Leaf, void, undefined> {
   const makeSplitter = (emit: Emit<Node>): Splitter => {
-    checkOptionNames("parts", options, OPTIONS, "warn");
+    checkOptions("parts", options, OPTIONS, { unknown: "warn" });
     const warning = (found: Warning): void => options.onWarning?.(found);
     return new Splitter(
       { multipart() {}, leaf: emit, content: emit, leafEnd: () => emit(null), warning },

@@ -1,9 +1,9 @@
-import { asBuffer, Bytes, type Codec, checkOptionNames, invalidArgument } from "@postwire/channel";
-import { chooseKernel } from "./choose-kernel.ts";
+import { asBuffer, Bytes, type Codec, checkOptions, is, type OptionTable } from "@postwire/channel";
 import { badEscape } from "./errors.ts";
 import { INPUT, OUTPUT, WINDOW } from "./kernel.ts";
 import { Output } from "./output.ts";
 import { Seam, seamStart } from "./seam.ts";
+import { chooseKernel } from "./simd-kernel.ts";
 
 /** How quoted-printable is read. */
 export interface DecodeOptions {
@@ -17,7 +17,10 @@ export interface DecodeOptions {
 }
 
 const MAX_BLANKS = 1024 * 1024;
-const OPTIONS = new Set(["lenient", "maxBlanks"]);
+const OPTIONS: OptionTable<DecodeOptions> = {
+  lenient: is.unchecked,
+  maxBlanks: { expected: "a number from 1 up", accepts: (value) => Number(value) >= 1 },
+};
 const NOTHING = Bytes.allocate(0);
 
 export class Decoder implements Codec {
@@ -29,11 +32,8 @@ export class Decoder implements Codec {
   #offset = 0;
 
   constructor(options?: DecodeOptions, choose: typeof chooseKernel = chooseKernel) {
-    checkOptionNames("Quoted-printable decoding", options, OPTIONS, "warn");
+    checkOptions("Quoted-printable decoding", options, OPTIONS, { unknown: "warn" });
     const { lenient = false, maxBlanks = MAX_BLANKS } = options ?? {};
-    if (!(maxBlanks >= 1)) {
-      throw invalidArgument("maxBlanks is a number from 1 up.");
-    }
     this.#chooseKernel = choose;
     this.#lenient = lenient;
     // A run past the limit then never fits in a window, so only the seam need count blanks.

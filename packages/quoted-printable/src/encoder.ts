@@ -1,8 +1,8 @@
-import { asBuffer, Bytes, type Codec, checkOptionNames } from "@postwire/channel";
-import { chooseKernel } from "./choose-kernel.ts";
+import { asBuffer, Bytes, type Codec, checkOptions, is, type OptionTable } from "@postwire/channel";
 import { ESCAPED, INPUT, OUTPUT, WINDOW } from "./kernel.ts";
 import { BINARY, MINIMAL } from "./literals.ts";
 import { Output } from "./output.ts";
+import { chooseKernel } from "./simd-kernel.ts";
 
 /** How quoted-printable is written. */
 export interface EncodeOptions {
@@ -14,7 +14,11 @@ export interface EncodeOptions {
   minimal?: boolean | undefined;
 }
 
-const OPTIONS = new Set(["crlf", "binary", "minimal"]);
+const OPTIONS: OptionTable<EncodeOptions> = {
+  crlf: is.unchecked,
+  binary: is.unchecked,
+  minimal: is.unchecked,
+};
 const NOTHING = Bytes.allocate(0);
 
 export class Encoder implements Codec {
@@ -25,7 +29,7 @@ export class Encoder implements Codec {
   #line: Buffer = NOTHING;
 
   constructor(options?: EncodeOptions, choose: typeof chooseKernel = chooseKernel) {
-    checkOptionNames("Quoted-printable encoding", options, OPTIONS, "warn");
+    checkOptions("Quoted-printable encoding", options, OPTIONS, { unknown: "warn" });
     const { crlf = true, binary, minimal } = options ?? {};
     this.#chooseKernel = choose;
     this.#mode = (binary ? BINARY : 0) | (minimal ? MINIMAL : 0);

@@ -6,10 +6,9 @@ export class QuotedPrintableError extends PostwireError {
   readonly offset: number;
 
   constructor(code: string, reason: string, offset: number) {
-    super(
-      code,
-      `Bad quoted-printable at offset ${offset}: ${reason}.\nDecode with { lenient: true } to keep it as typed.`,
-    );
+    super(code, `Bad quoted-printable at offset ${offset}: ${reason}.`, {
+      advice: "Decode with { lenient: true } to keep it as typed.",
+    });
     this.offset = offset;
   }
 }

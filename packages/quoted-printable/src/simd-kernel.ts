@@ -1,8 +1,9 @@
-import { Bytes } from "@postwire/channel";
+import { Bytes, kernelChooser } from "@postwire/channel";
 import { decodeLines } from "./decode-lines.ts";
 import { instantiate } from "./kernel.generated.ts";
 import type { Kernel } from "./kernel.ts";
 import { isLiteral, MODES } from "./literals.ts";
+import { scriptKernel } from "./script-kernel.ts";
 
 interface Exports extends Pick<Kernel, "escape" | "wrap"> {
   /** Stops near a broken escape or a blank that ends a line. Writes zeros from `to` on. */
@@ -56,3 +57,6 @@ function writeTables(memory: Buffer): void {
     }
   }
 }
+
+/** The kernel for the next `bytes` of input: this one once it pays, and else the script's. */
+export const chooseKernel: (bytes: number) => Kernel = kernelChooser(simdKernel, scriptKernel);

@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, is, type OptionTable } from "@postwire/channel";
 import {
   type BlockHead,
   type Checksum,
@@ -28,7 +28,12 @@ export interface DecodeOptions {
 }
 
 const B = 0x42;
-const OPTIONS = new Set(["spec", "verifyChecksum", "maxHeaderBytes"]);
+const OPTIONS: OptionTable<DecodeOptions> = {
+  // A Map has no values of its own, so it would match no block without a word.
+  spec: { expected: "an object from label to kind, not a Map", accepts: (value) => !(value instanceof Map) },
+  verifyChecksum: is.unchecked,
+  maxHeaderBytes: { expected: "a number from 0 up", accepts: (value) => Number(value) >= 0 },
+};
 
 /**
  * The one reader of armor, free of I/O. Call `nextBlock`, then `nextData` until it gives `null`,
@@ -49,12 +54,9 @@ export class Parser {
   #inFlatLine = false;
 
   constructor(options?: DecodeOptions) {
-    checkOptionNames("Reading armor", options, OPTIONS, "warn");
+    checkOptions("Reading armor", options, OPTIONS, { unknown: "warn" });
     const { spec, verifyChecksum = false, maxHeaderBytes = 64 * 1024 } = options ?? {};
-    // A Map has no values of its own, so it would match no block without a word.
-    if (spec instanceof Map) throw invalidArgument("spec is an object from label to kind, not a Map.");
     for (const kind of Object.values(spec ?? {})) checkKind(kind);
-    if (!(maxHeaderBytes >= 0)) throw invalidArgument("maxHeaderBytes is a number from 0 up.");
     this.#spec = spec;
     this.#verifyChecksum = verifyChecksum;
     this.#maxHeaderBytes = maxHeaderBytes;

@@ -1,11 +1,9 @@
-import { Bytes } from "@postwire/channel";
+import { Bytes, type Codec, toUtf8, utf16Of } from "@postwire/channel";
 import { CR, LF } from "../characters.ts";
 
 const NOTHING = Bytes.allocate(0);
-/** By the first two bytes: a BOM, or else the first dash of a boundary. */
-const UTF16 = new Map([
-  [0xfffe, "utf-16le"],
-  [0xfeff, "utf-16be"],
+/** UTF-16 with no byte order mark, by the first dash of a boundary. */
+const UNMARKED = new Map([
   [0x2d00, "utf-16le"],
   [0x002d, "utf-16be"],
 ]);
@@ -16,7 +14,7 @@ const UTF16 = new Map([
  */
 export class SavedText {
   /** `null` if the input is not UTF-16. */
-  #utf16: InstanceType<typeof TextDecoder> | null | undefined;
+  #utf16: Codec | null | undefined;
   #bareCr: boolean | undefined;
   #firstByte: Buffer = NOTHING;
   #heldCr = false;
@@ -35,10 +33,12 @@ export class SavedText {
         this.#firstByte = Bytes.copy(bytes);
         return last ? bytes : NOTHING;
       }
-      const encoding = UTF16.get(((bytes[0] as number) << 8) | (bytes[1] as number));
-      this.#utf16 = encoding ? new TextDecoder(encoding) : null;
+      const encoding = utf16Of(bytes) ?? UNMARKED.get(((bytes[0] as number) << 8) | (bytes[1] as number));
+      this.#utf16 = encoding ? toUtf8(encoding) : null;
     }
-    return this.#utf16 ? Bytes.encode(this.#utf16.decode(bytes, { stream: !last })) : bytes;
+    if (!this.#utf16) return bytes;
+    const text = this.#utf16.push(bytes);
+    return last ? Bytes.concat([text, this.#utf16.end()]) : text;
   }
 
   #toLineFeeds(chunk: Buffer, last: boolean): Buffer {

@@ -1,4 +1,4 @@
-import { Bytes, checkOptionNames, invalidArgument } from "@postwire/channel";
+import { Bytes, checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import { CLEARTEXT_LABEL, checkKind, defaultKind, type Kind } from "../block.ts";
 import { boundaryLine } from "../boundary.ts";
 
@@ -30,7 +30,15 @@ export interface Frame {
 }
 
 /** With `data` and `body`, so that a block that was read can serve as the options to write it again. */
-const OPTIONS = new Set(["label", "kind", "headers", "checksum", "crlf", "data", "body"]);
+const OPTIONS: OptionTable<EncodeOptions & Record<"data" | "body", unknown>> = {
+  label: is.unchecked,
+  kind: is.unchecked,
+  headers: is.unchecked,
+  checksum: is.unchecked,
+  crlf: is.unchecked,
+  data: is.unchecked,
+  body: is.unchecked,
+};
 const MAX_LABEL_LENGTH = 256;
 /** Printable ASCII that cannot be mistaken for the dashes around it. */
 const LABEL = /^(?![ -]|.*----)[ -~]+(?<![ -])$/;
@@ -41,7 +49,7 @@ const MAX_SSH2_LINE = 72;
 
 /** Checks the options, so that nothing is written for a block that could not be read back. */
 export function frameOf(options: EncodeOptions): Frame {
-  checkOptionNames("Writing armor", options, OPTIONS, "warn");
+  checkOptions("Writing armor", options, OPTIONS, { unknown: "warn" });
   const label = options?.label;
   if (typeof label !== "string" || label.length > MAX_LABEL_LENGTH || !LABEL.test(label)) {
     throw invalidArgument(

@@ -16,7 +16,8 @@ export function plainWriter({ label, eol }: Frame): Codec {
         if (boundary?.word === "END" && boundary.label === label) {
           throw new PostwireError(
             "ARMOR_END_IN_TEXT",
-            `Line ${cursor.lineNumber()} of the text is the block's own END line.\nUse another label, or Base64.`,
+            `Line ${cursor.lineNumber()} of the text is the block's own END line.`,
+            { advice: "Use another label, or Base64." },
           );
         }
       }

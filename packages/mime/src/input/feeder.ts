@@ -1,4 +1,4 @@
-import { aborted, InChannel, type Source } from "@postwire/channel";
+import { aborted, InChannel, onAbort, type Source } from "@postwire/channel";
 
 /** Takes input a chunk at a time, and reports what it finds as it goes. */
 export interface PushParser {
@@ -12,14 +12,14 @@ export class Feeder {
   readonly #parser: PushParser;
   readonly #stepBytes: number;
   readonly #signal: AbortSignal | undefined;
-  readonly #interrupt = (): void => void this.#input.close();
+  readonly #stopListening: () => void;
 
   constructor(source: Source, parser: PushParser, stepBytes: number, signal: AbortSignal | undefined) {
     this.#input = InChannel.from(source);
     this.#parser = parser;
     this.#stepBytes = stepBytes;
     this.#signal = signal;
-    signal?.addEventListener("abort", this.#interrupt);
+    this.#stopListening = onAbort(signal, () => void this.#input.close());
   }
 
   /** Gives false once the parser has been told of the end. */
@@ -45,7 +45,7 @@ export class Feeder {
   }
 
   close(): Promise<void> {
-    this.#signal?.removeEventListener("abort", this.#interrupt);
+    this.#stopListening();
     return this.#input.close();
   }
 }

@@ -1,4 +1,4 @@
-import { Bytes, utf16Of } from "@postwire/channel";
+import { Bytes, type Codec, savedBytes } from "@postwire/channel";
 import { CR, LF, SPACE } from "../characters.ts";
 import { MarkdownFence } from "./markdown-fence.ts";
 
@@ -12,7 +12,8 @@ const SAMPLE_BYTES = 1024;
 export class SavedForm {
   /** Set until there is enough to judge by. */
   #sample: Buffer | undefined = NOTHING;
-  #utf16: InstanceType<typeof TextDecoder> | undefined;
+  /** Set only if there may be a byte order mark, which spares other mail a copy. */
+  #marked: Codec | undefined;
   #crEndsLines = false;
   #afterCr = false;
   #fence: MarkdownFence | undefined;
@@ -34,21 +35,19 @@ export class SavedForm {
 
   #judge(sample: Buffer): Buffer {
     this.#sample = undefined;
-    const utf16 = utf16Of(sample);
-    if (utf16) this.#utf16 = new TextDecoder(utf16);
+    if (sample.length > 1 && (sample[0] as number) >= 0x80) this.#marked = savedBytes();
     const lineEnd = sample.indexOf(LF);
     if (lineEnd < 0 || lineEnd >= SAMPLE_BYTES) {
       // A CR in the last place may have its LF just beyond.
       this.#crEndsLines = sample.subarray(0, SAMPLE_BYTES - 2).includes(CR);
     }
-    const marked = sample[0] === 0xef && sample[1] === 0xbb && sample[2] === 0xbf;
-    const text = this.#convert(marked ? sample.subarray(3) : sample);
+    const text = this.#convert(sample);
     this.#fence = MarkdownFence.at(text);
     return this.#fence ? this.#fence.push(text.subarray(this.#fence.opening)) : text;
   }
 
   #convert(chunk: Buffer): Buffer {
-    const bytes = this.#utf16 ? Bytes.encode(this.#utf16.decode(chunk, { stream: true })) : chunk;
+    const bytes = this.#marked?.push(chunk) ?? chunk;
     if (!this.#crEndsLines || bytes.length === 0) return bytes;
     const text = Bytes.decode(bytes, "latin1", this.#afterCr && bytes[0] === LF ? 1 : 0);
     this.#afterCr = bytes.at(-1) === CR;

@@ -1,4 +1,4 @@
-import { Bytes } from "@postwire/channel";
+import { Bytes, utf16Of } from "@postwire/channel";
 import { CR, LF } from "../characters.ts";
 import type { Node } from "../structure/part-info.ts";
 import type { Warn } from "../warnings.ts";
@@ -36,10 +36,10 @@ function decodeWithLf(content: Buffer, label: string, warn: Warn): string {
 }
 
 function charsetOfBom(content: Buffer): string | undefined {
-  const mark = ((content[0] ?? 0) << 8) | (content[1] ?? 0);
-  if (mark === 0xefbb && content[2] === 0xbf) return "utf-8";
+  if (content[0] === 0xef && content[1] === 0xbb && content[2] === 0xbf) return "utf-8";
+  const utf16 = utf16Of(content);
   // UTF-32's little-endian mark begins with UTF-16's.
-  return mark === 0xfeff || (mark === 0xfffe && (content[2] || content[3])) ? "utf-16" : undefined;
+  return utf16 === "utf-16be" || (utf16 && (content[2] || content[3])) ? "utf-16" : undefined;
 }
 
 function charsetOfMeta(content: Buffer): string {

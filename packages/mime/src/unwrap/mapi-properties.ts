@@ -14,8 +14,18 @@ export const BINARY = 0x102;
 const MULTIPLE = 0x1000;
 /** With their padding, by type. */
 const FIXED_SIZES: Readonly<Record<number, number>> = {
-  ...{ 1: 4, 2: 4, 3: 4, 4: 4, 10: 4, 11: 4 },
-  ...{ 5: 8, 6: 8, 7: 8, 20: 8, 64: 8, 72: 16 },
+  1: 4,
+  2: 4,
+  3: 4,
+  4: 4,
+  10: 4,
+  11: 4,
+  5: 8,
+  6: 8,
+  7: 8,
+  20: 8,
+  64: 8,
+  72: 16,
 };
 const FIRST_NAMED = 0x8000;
 const GUID_BYTES = 16;
