@@ -28,6 +28,8 @@ export async function saveAttachment(attachment: Savable, folder: string): Promi
         cause,
       });
     });
+  // For a browser, package.json puts an empty module in its place.
+  const { syncFolder } = await import("@postwire/disk");
   const { path, file } = await onDisk(create(folder, name));
   try {
     try {
@@ -73,11 +75,4 @@ async function freeNumberAfter(taken: number, pathOf: (number: number) => string
     else high = middle;
   }
   return high;
-}
-
-async function syncFolder(folder: string): Promise<void> {
-  // Windows cannot sync a folder.
-  if (process.platform === "win32") return;
-  const handle = await fs().open(folder, "r");
-  await handle.sync().finally(() => handle.close());
 }
