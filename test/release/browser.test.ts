@@ -1,13 +1,15 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { build } from "esbuild";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { createLogger, build as viteBuild } from "vite";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { runsInBrowsers } from "../../scripts/packages.js";
 import { ROOT, run } from "../support/processes.js";
 import { missing } from "../support/requirements.js";
 import { makeFolder, removeFolder } from "../support/scratch.js";
-import { LIBRARIES, programOf } from "./project.js";
+import { LIBRARIES, linkedProject, programOf } from "./project.js";
 
 const NAMES = LIBRARIES.filter(({ manifest }) => runsInBrowsers(manifest)).map(({ name }) => name);
 
@@ -35,6 +37,36 @@ const SCRIPT = `
     await attempt(async () => (await parse("Subject: =?cp850?Q?=82?=\\n\\n")).warnings[0].code),
   ];
   await fetch("/", { method: "POST", body: JSON.stringify(report) });`;
+
+test("a bundle for a browser asks for no module of Node's, by esbuild or by Vite", async () => {
+  const project = linkedProject({
+    "app.js": NAMES.map((name, index) => `export * as m${index} from "@postwire/${name}";`).join("\n"),
+  });
+  onTestFinished(() => removeFolder(project));
+  const entry = join(project, "app.js");
+  const { warnings, metafile } = await build({
+    entryPoints: [entry],
+    bundle: true,
+    format: "esm",
+    write: false,
+    metafile: true,
+  });
+  expect([warnings, Object.values(metafile.outputs).flatMap(({ imports }) => imports)]).toEqual([[], []]);
+
+  const said = [];
+  const customLogger = Object.assign(createLogger("silent"), {
+    warn: (text) => said.push(text),
+    warnOnce: (text) => said.push(text),
+  });
+  await viteBuild({
+    root: project,
+    configFile: false,
+    customLogger,
+    logLevel: "warn",
+    build: { write: false, lib: { entry, formats: ["es"] } },
+  });
+  expect(said).toEqual([]);
+});
 
 describe.skipIf(missing("chromium"))("bundled for a browser with no polyfill, and run in Chromium", () => {
   const profile = makeFolder();
