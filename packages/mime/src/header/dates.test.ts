@@ -99,3 +99,28 @@ test("what JavaScript writes is read back", () => {
     }),
   );
 });
+
+test.each([
+  ["Mon, 15 Aug 2022 09:30:00 PST8PDT", "2022-08-15T16:30"],
+  ["Sat, 15 Jan 2022 09:30:00 PST8PDT", "2022-01-15T17:30"],
+  ["Mon Aug 15 09:30:00 EST5EDT 2022", "2022-08-15T13:30"],
+  ["20 Mar 2006 09:30 CST6CDT", "2006-03-20T15:30"],
+  ["20 Mar 2007 09:30 CST6CDT", "2007-03-20T14:30"],
+  ["15 Aug 2022 09:30 (MST7MDT)", "2022-08-15T15:30"],
+  ["15 Aug 2022 09:30 CET-1CEST", "2022-08-15T07:30"],
+  ["15 Aug 2022 09:30 GMT0BST", "2022-08-15T08:30"],
+  ["15 Jan 2022 09:30 NZST-12NZDT", "2022-01-14T20:30"],
+  ["15 Aug 2022 09:30 JST-9", "2022-08-15T00:30"],
+  ["15 Aug 2022 09:30 EST5", "2022-08-15T14:30"],
+  ["15 Aug 2022 09:30 GMT-1", "2022-08-15T10:30"],
+  ["15 Aug 2022 09:30 EST-5", "2022-08-15T14:30"],
+  ["15 Aug 2022 09:30 -0400 PST8PDT", "2022-08-15T13:30"],
+  // An hour that came twice, one that was skipped, a zone that is not known, and a rule of its own.
+  ["6 Nov 2022 01:30 PST8PDT", undefined],
+  ["13 Mar 2022 02:30 PST8PDT", undefined],
+  ["15 Aug 2022 09:30 IST-2IDT", undefined],
+  ["15 Aug 2022 09:30 EST-10EDT", undefined],
+  ["15 Aug 2022 09:30 EST5EDT,M4.1.0,M10.5.0", undefined],
+])("%j, with a zone as POSIX writes it, is %s", (field, utc) => {
+  expect(parseDate(field)?.toISOString().slice(0, 16)).toBe(utc);
+});

@@ -1,5 +1,6 @@
 import type { Warn } from "../warnings.ts";
 import { withoutComments } from "./comments.ts";
+import { posixZoneIn } from "./posix-zones.ts";
 import { offsetOfZone } from "./zones.ts";
 
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -36,6 +37,14 @@ export function parseDate(field: string, warn?: Warn): Date | undefined {
   STANDARD.lastIndex = 0;
   if (STANDARD.test(field)) return standardDate(field, STANDARD.lastIndex);
   const lower = field.slice(0, MAX_LENGTH).toLowerCase();
+  const posix = posixZoneIn(lower, lower.search(TIME));
+  if (!posix) return looseDate(lower, field, warn);
+  const date = looseDate(posix.rest, field, warn);
+  const hasOffset = OFFSET.test(posix.rest.slice(posix.rest.search(TIME)));
+  return date && !hasOffset ? posix.toUtc(date) : date;
+}
+
+function looseDate(lower: string, field: string, warn?: Warn): Date | undefined {
   const text = withoutComments(lower).replace(/\s+/g, " ").replaceAll("\u2212", "-");
   const time = TIME.exec(text) ?? DOTTED_TIME.exec(text);
   const before = time ? text.slice(0, time.index) : text.replace(/ [+-]\d{4}\b/, "");
