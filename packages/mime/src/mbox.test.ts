@@ -129,3 +129,14 @@ test("a signal stops it, and an unknown option is refused", async () => {
   });
   expect(() => readMbox(FROM, { signl: 1 })).toThrow("Did you mean signal?");
 });
+
+test.each([
+  ["From \r\n", "From \r\n"],
+  [FROM, "From \r\n"],
+  ["From a@x.test\r\n", "From b@x.test\r\n"],
+])("after %j, %j needs no blank line before it", async (first, second) => {
+  const texts = [];
+  const mbox = `${first}Subject: one\r\n\r\nFrom \r\nhere\r\n${second}Subject: two\r\n\r\nsecond\r\n`;
+  for await (const { body } of readMbox(mbox)) texts.push(await body.text());
+  expect(texts).toEqual(["Subject: one\r\n\r\nFrom \r\nhere\r\n", "Subject: two\r\n\r\nsecond\r\n"]);
+});

@@ -30,7 +30,8 @@ const FIELD = /^[\w-]+:(?!\/\/)/;
 
 /**
  * The push parser under `readMbox`. Some writers leave a "From " in the text unquoted, so a line parts two messages
- * only if it has the usual date, or if it stands between a blank line and a field and is no sentence.
+ * only if it has the usual date, or if it is no sentence, stands before a field, and either follows a blank line, is
+ * bare, or is in an mbox whose first From line has no such date.
  */
 export class MboxSplitter {
   readonly #emit: Emit<Envelope>;
@@ -42,6 +43,7 @@ export class MboxSplitter {
   #searched = 0;
   /** Whether the line that `#data` starts in held only ">" before that. */
   #onlyQuotesBefore = true;
+  #isDated = true;
 
   constructor(emit: Emit<Envelope>) {
     this.#emit = emit;
@@ -75,6 +77,7 @@ export class MboxSplitter {
     const line = this.#fromLineAt(start);
     this.#kind = line ? "mbox" : "message";
     this.#emit(line ? envelopeOf(line.rest) : {});
+    this.#isDated = DATE.test(line?.rest ?? "");
     if (line) this.#handed = this.#searched = line.end;
     else this.#emit(this.#data);
   }
@@ -119,7 +122,9 @@ export class MboxSplitter {
     const line = data[at + FROM.length] === COLON ? undefined : this.#fromLineAt(at);
     if (!line) return;
     const undated = (): boolean =>
-      blankLineBefore(data, at) > 0 && FIELD.test(line.after) && NO_SENTENCE.test(line.rest);
+      (blankLineBefore(data, at) > 0 || line.rest.trim() === "" || !this.#isDated) &&
+      FIELD.test(line.after) &&
+      NO_SENTENCE.test(line.rest);
     if (!DATE.test(line.rest) && !undated()) return;
     this.#endMessage(at);
     this.#emit(envelopeOf(line.rest));
