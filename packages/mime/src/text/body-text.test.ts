@@ -6,7 +6,9 @@ const read = (type, body) => parse(Buffer.from(`Content-Type: text/${type}\r\n\r
 test.each([
   ["plain", "a \r\nb\r\n", "a \nb\n"],
   ["plain; charset=iso-8859-1", "\xef\xbb\xbf\xc3\xa9", "é"],
-  ["plain", "a\rb\r\r\n\r", "a\rb\r\n\r"],
+  ["plain", "a\rb\r\r\n\r", "a\rb\n\r"],
+  ["plain\r\nContent-Transfer-Encoding: quoted-printable", "a=0D\r\nb=0D=0D\r\nc", "a\nb\nc"],
+  ["plain; format=flowed; charset=utf-16be", "\0a\0 \0\r\0\r\0\n\0b", "a b"],
   ["plain; charset=utf-16be", "\r\n\0\r\0\n", "\u0d0a\n"],
   ["plain", "\xff\xfe\xe9\0", "é"],
   [

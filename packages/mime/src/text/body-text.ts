@@ -17,6 +17,8 @@ export function textOf({ info, headers, warn }: Node, content: Buffer): string {
   const label = charsetOfBom(content) ?? (charset || (html ? charsetOfMeta(content) : ""));
   const decoded = decodeWithLf(content, label, warn);
   let text = decoded.charCodeAt(0) === 0xfeff ? decoded.slice(1) : decoded;
+  // A mailer that encodes the CR of each line end and then adds its own leaves more than one.
+  if (text.includes("\r")) text = text.replace(/\r+\n?/g, (run) => (run.endsWith("\n") ? "\n" : run));
   // In a part that travelled as ASCII, this pair is a no-break space in UTF-8, left by copying the message from a web page.
   if (
     charsetOf(label) === "windows-1252" &&
