@@ -116,8 +116,8 @@ function kindOf({ info }: Node): "html" | "text" {
 function addNamedBodies(message: Message, leaves: ReadLeaf[]): void {
   const hasBody = message.text !== undefined || message.html !== undefined;
   for (const { node, content } of leaves) {
-    if (content.length === 0 || content.length >= MAX_STRING_LENGTH || !isNamedBody(node, hasBody)) continue;
-    message[kindOf(node)] ??= textOf(node, content);
+    if (content.length === 0 || content.length >= MAX_STRING_LENGTH) continue;
+    if (isNamedBody(node, hasBody, leaves.length === 1)) message[kindOf(node)] ??= textOf(node, content);
   }
 }
 

@@ -185,3 +185,16 @@ test("a signal stops a read that is waiting, and one that has not begun", async 
 test.each(["text/*", "*/*"])("a body of type %s is text", async (type) => {
   expect(await parse(`Content-Type: ${type}\n\nHello`)).toMatchObject({ text: "Hello", attachments: [] });
 });
+
+test.each([
+  ["html", "inline", "a"],
+  ["plain", "inline", "a"],
+  ["plain", "attachment", undefined],
+])("a named text/%s that is the only part and %s gives the body %j", async (subtype, disposition, body) => {
+  const part = `Content-Type: text/${subtype}\nContent-Disposition: ${disposition}; filename=letter\n\na`;
+  const message = await parse(`Content-Type: multipart/mixed; boundary=b\n\n--b\n${part}\n--b--\n`);
+  expect([message[subtype === "html" ? "html" : "text"], message.attachments[0].filename]).toEqual([
+    body,
+    "letter",
+  ]);
+});

@@ -93,12 +93,13 @@ export function isAttachment(leaf: Node): boolean {
 
 /**
  * Whether a leaf has a name, but stands where the body does. Beside a body without a name, only another
- * alternative does that.
+ * alternative does that. `alone` tells that it is the only leaf of its message.
  */
-export function isNamedBody(leaf: Node, besideBody: boolean): boolean {
+export function isNamedBody(leaf: Node, besideBody: boolean, alone: boolean): boolean {
   const { contentType, filename, parameters } = leaf.info;
   if (!filename || leaf.disposition === "attachment") return false;
   if (contentType !== "text/plain" && contentType !== "text/html") return false;
+  if (alone) return true;
   let alternative = false;
   for (let child = leaf; child.parent; child = child.parent) {
     const type = child.parent.info.contentType;
