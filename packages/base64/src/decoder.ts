@@ -1,5 +1,5 @@
 import { asBuffer, Bytes, type Codec, checkOptions, is, type OptionTable } from "@postwire/channel";
-import { PAD, SPACE, VALUES } from "./alphabet.ts";
+import { FROM_EITHER, PAD, SPACE, SWAP_URL, translate, VALUES } from "./alphabet.ts";
 import { badCharacter, badPadding, truncated } from "./errors.ts";
 import { EMPTY_GROUP, GROUP, INPUT, type Kernel, OUTPUT, STOP, WINDOW } from "./kernel.ts";
 import { chooseKernel } from "./simd-kernel.ts";
@@ -8,14 +8,17 @@ import { chooseKernel } from "./simd-kernel.ts";
 export interface DecodeOptions {
   /** Never fail: skip foreign characters, need no padding, and read on after it. Default false. */
   lenient?: boolean | undefined;
+  /** Read Base64url: `-` and `_` for `+` and `/`, with or without padding. With `lenient`, all four are digits. */
+  url?: boolean | undefined;
 }
 
-const OPTIONS: OptionTable<DecodeOptions> = { lenient: is.unchecked };
+const OPTIONS: OptionTable<DecodeOptions> = { lenient: is.unchecked, url: is.boolean };
 const NOTHING = Bytes.allocate(0);
 
 export class Decoder implements Codec {
   readonly #chooseKernel: typeof chooseKernel;
   readonly #lenient: boolean;
+  readonly #url: boolean;
   /** Of the next window, in the whole input. */
   #offset = 0;
   #group = EMPTY_GROUP;
@@ -24,9 +27,10 @@ export class Decoder implements Codec {
 
   constructor(options?: DecodeOptions, choose: typeof chooseKernel = chooseKernel) {
     checkOptions("Base64 decoding", options, OPTIONS, { unknown: "warn" });
-    const { lenient = false } = options ?? {};
+    const { lenient = false, url = false } = options ?? {};
     this.#chooseKernel = choose;
     this.#lenient = lenient;
+    this.#url = url;
   }
 
   push(chunk: Uint8Array): Buffer {
@@ -66,6 +70,7 @@ export class Decoder implements Codec {
 
   #decodeWindow({ memory, registers, decode }: Kernel, length: number, last: boolean): number {
     const to = INPUT + length;
+    if (this.#url) translate(memory, INPUT, to, this.#lenient ? FROM_EITHER : SWAP_URL);
     memory[to] = PAD;
     let out = OUTPUT;
     let at = INPUT;
@@ -78,13 +83,14 @@ export class Decoder implements Codec {
       if (memory[at] === PAD) {
         if (!this.#lenient) this.#startPadding(at);
         out = this.#endGroup(memory, out);
-      } else if (!this.#lenient) throw badCharacter(memory[at] as number, this.#offsetOf(at));
+      } else if (!this.#lenient) throw this.#badCharacter(memory[at] as number, at);
       at++;
     }
     if (this.#padsDue !== undefined) this.#padsDue = this.#readPadding(memory, at, to, this.#padsDue);
     this.#offset += length;
     if (!last) return out;
-    if (!this.#lenient && (this.#group !== EMPTY_GROUP || this.#padsDue)) throw truncated(this.#offset);
+    const isWhole = this.#url ? bitsIn(this.#group) !== 6 : this.#group === EMPTY_GROUP;
+    if (!this.#lenient && (!isWhole || this.#padsDue)) throw truncated(this.#offset);
     return this.#endGroup(memory, out);
   }
 
@@ -106,10 +112,17 @@ export class Decoder implements Codec {
       const byte = memory[at] as number;
       const value = VALUES[byte] as number;
       if (value === SPACE || (byte === PAD && due-- > 0)) continue;
-      if (value > SPACE && byte !== PAD) throw badCharacter(byte, this.#offsetOf(at));
+      if (value > SPACE && byte !== PAD) throw this.#badCharacter(byte, at);
       throw badPadding("the data goes on after its padding", this.#offsetOf(at));
     }
     return due;
+  }
+
+  #badCharacter(byte: number, address: number): Error {
+    const offset = this.#offsetOf(address);
+    return this.#url
+      ? badCharacter(SWAP_URL[byte] as number, offset, "Base64url")
+      : badCharacter(byte, offset);
   }
 
   #offsetOf(address: number): number {

@@ -7,7 +7,7 @@ import {
   is,
   type OptionTable,
 } from "@postwire/channel";
-import { PAD } from "./alphabet.ts";
+import { PAD, SWAP_URL, translate } from "./alphabet.ts";
 import { INPUT, OUTPUT, WINDOW } from "./kernel.ts";
 import { chooseKernel } from "./simd-kernel.ts";
 
@@ -17,11 +17,13 @@ export interface EncodeOptions {
   crlf?: boolean | undefined;
   /** Characters in a line: a multiple of 4 up to 996, or `Infinity` for one line. Default 76. */
   lineLength?: number | undefined;
+  /** Write Base64url: `-` and `_` for `+` and `/`, no padding, and one line unless `lineLength` is given. */
+  url?: boolean | undefined;
 }
 
 /** RFC 5322 §2.1.1 allows 998. */
 const MAX_LINE_LENGTH = 996;
-const OPTIONS: OptionTable<EncodeOptions> = { crlf: is.unchecked, lineLength: is.unchecked };
+const OPTIONS: OptionTable<EncodeOptions> = { crlf: is.unchecked, lineLength: is.unchecked, url: is.boolean };
 const NOTHING = Bytes.allocate(0);
 
 export class Encoder implements Codec {
@@ -29,18 +31,20 @@ export class Encoder implements Codec {
   readonly #lineBytes: number;
   readonly #eol: number;
   readonly #eolLength: number;
+  readonly #url: boolean;
   /** Input short of a whole line. */
   #held: Buffer = NOTHING;
   #started = false;
 
   constructor(options?: EncodeOptions, choose: typeof chooseKernel = chooseKernel) {
     checkOptions("Base64 encoding", options, OPTIONS, { unknown: "warn" });
-    const { crlf = true, lineLength = 76 } = options ?? {};
+    const { crlf = true, url = false, lineLength = url ? Number.POSITIVE_INFINITY : 76 } = options ?? {};
     const wrapped = lineLength !== Number.POSITIVE_INFINITY;
     if (wrapped && !(lineLength > 0 && lineLength <= MAX_LINE_LENGTH && lineLength % 4 === 0)) {
       throw invalidArgument(`lineLength is a multiple of 4 up to ${MAX_LINE_LENGTH}, or Infinity.`);
     }
     this.#chooseKernel = choose;
+    this.#url = url;
     this.#lineBytes = wrapped ? (lineLength / 4) * 3 : 48;
     this.#eol = crlf ? 0x0a0d : 0x0a;
     this.#eolLength = wrapped ? (crlf ? 2 : 1) : 0;
@@ -70,7 +74,8 @@ export class Encoder implements Codec {
   lengthOf(bytes: number): number {
     if (bytes === 0) return 0;
     const lineEnds = Math.ceil(bytes / this.#lineBytes) - (this.#started ? 0 : 1);
-    return Math.ceil(bytes / 3) * 4 + lineEnds * this.#eolLength;
+    const digits = this.#url ? Math.ceil((bytes * 4) / 3) : Math.ceil(bytes / 3) * 4;
+    return digits + lineEnds * this.#eolLength;
   }
 
   write(input: Buffer, output: Uint8Array): number {
@@ -82,15 +87,12 @@ export class Encoder implements Codec {
       const padding = (3 - (length % 3)) % 3;
       memory.set(length === input.length ? input : input.subarray(at, at + length), INPUT);
       memory[INPUT + length] = memory[INPUT + length + 1] = 0;
-      const end = encode(
-        INPUT,
-        INPUT + length + padding,
-        OUTPUT,
-        this.#lineBytes,
-        this.#eol,
-        this.#eolLength,
-      );
+      let end = encode(INPUT, INPUT + length + padding, OUTPUT, this.#lineBytes, this.#eol, this.#eolLength);
       for (let place = end - padding; place < end; place++) memory[place] = PAD;
+      if (this.#url) {
+        end -= padding;
+        translate(memory, OUTPUT, end, SWAP_URL);
+      }
       const start = this.#started ? OUTPUT : OUTPUT + this.#eolLength;
       output.set(new Uint8Array(buffer, start, end - start), written);
       written += end - start;

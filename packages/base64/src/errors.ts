@@ -14,10 +14,10 @@ export class Base64Error extends PostwireError {
   }
 }
 
-export function badCharacter(byte: number, offset: number): Base64Error {
+export function badCharacter(byte: number, offset: number, alphabet = "Base64"): Base64Error {
   const visible = byte > 0x20 && byte < 0x7f;
   const shown = visible ? `"${String.fromCharCode(byte)}"` : `byte 0x${byte.toString(16).padStart(2, "0")}`;
-  return new Base64Error("BASE64_BAD_CHARACTER", `${shown} is not a Base64 character`, offset);
+  return new Base64Error("BASE64_BAD_CHARACTER", `${shown} is not a ${alphabet} character`, offset);
 }
 
 export function badPadding(reason: string, offset: number): Base64Error {
