@@ -1,9 +1,10 @@
-import { writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { encode } from "@postwire/armor";
 import { describe, expect, test } from "vitest";
 import { postwire } from "../support/processes.js";
 import { makeFolder, removeFolder } from "../support/scratch.js";
+import { testFolder } from "../support/test-folder.js";
 import { randomBytes } from "./arbitraries.js";
 
 const DATA = randomBytes(300_000);
@@ -11,6 +12,13 @@ const CHAIN = `${encode("one", { label: "KEY" })}text\n${encode("two", { label: 
 const WRONG_SUM = "-----BEGIN PGP MESSAGE-----\n\nZm9v\n=AAAA\n-----END PGP MESSAGE-----\n";
 
 test.each([
+  ["base64 encode", "a".repeat(58), `${"YWFh".repeat(19)}\r\nYQ==`],
+  ["base64 encode --lf", "a".repeat(58), `${"YWFh".repeat(19)}\nYQ==`],
+  ["base64 encode --no-wrap", "a".repeat(58), `${"YWFh".repeat(19)}YQ==`],
+  ["base64 encode --url", "???>>>a", "Pz8_Pj4-YQ"],
+  ["base64 decode --url", "Pz8_Pj4-YQ\n", "???>>>a"],
+  ["base64 decode", Buffer.from("\ufeffYQ==\r\n", "utf16le"), "a"],
+  ["base64 decode --lenient", "Y*Q", "a"],
   ["qp encode", "é\n", "=C3=A9\r\n"],
   ["qp encode --lf -", "F!\r\n", "=46=21\n"],
   ["qp encode --minimal --binary", "F!\n", "F!=0A"],
@@ -34,6 +42,12 @@ test.each([
 });
 
 test.each([
+  ["base64 decode", "Pz8_", 65, /offset 3.*\n.*--url/],
+  ["base64 decode", "YQ", 65, /ends inside.*\nAdd --lenient/],
+  ["base64 decode --lf", "", 64, /--lf does not go with base64 decode/],
+  ["armor split", "text", 65, /no BEGIN line/],
+  ["armor split", WRONG_SUM, 65, /the checksum/],
+  ["armor split", "-----BEGIN \x1b-----\n-----END \x1b-----", 65, /A label is/],
   ["qp decode", "x=c;y", 65, /offset 1.*\nAdd --lenient/],
   ["qp decode", " ".repeat(2 ** 21), 65, /blanks in a row/],
   ["qp decode --binary", "", 64, /--binary does not go with qp decode/],
@@ -56,6 +70,7 @@ test.each([
 });
 
 describe.each([
+  ["base64", []],
   ["qp", ["--binary"]],
   ["armor", ["--label", "PGP MESSAGE"]],
 ])("postwire %s", (name, flags) => {
@@ -86,4 +101,47 @@ test.each([
 ])("armor decode reads a block %s", async (_, paste) => {
   const input = paste("-----BEGIN PUBLIC KEY-----\nb25l\ndHdv\n-----END PUBLIC KEY-----\n");
   expect(await postwire(["armor", "decode"], { input })).toMatchObject({ status: 0, stdout: "onetwo" });
+});
+
+describe("armor split", () => {
+  const FILES = {
+    "001-certificate.pem": String(encode("one", { label: "CERTIFICATE" })),
+    "002-rsa-private-key.pem": String(
+      encode("two", { label: "RSA PRIVATE KEY", headers: [["Proc-Type", "4,ENCRYPTED"]] }),
+    ),
+    "003-pgp-signed-message.asc": `-----BEGIN PGP SIGNED MESSAGE-----\nHash: SHA256\n\n- -a\nb\n${encode("s", { label: "PGP SIGNATURE" })}`,
+    "004-pgp-message.asc": String(encode("m", { label: "PGP MESSAGE", checksum: false })),
+    "005-a.pem": String(encode("", { label: "../a" })),
+  };
+  const input = Object.values(FILES).join("text between\n");
+  const filesIn = (folder) =>
+    Object.fromEntries(readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "utf8")]));
+
+  test("saves each block, a signed text with its signature, and a key for its owner alone", async () => {
+    const folder = join(testFolder(), "new");
+    const paths = Object.keys(FILES).map((name) => join(folder, name));
+    expect(await postwire(["armor", "split", "--output-dir", folder], { input })).toMatchObject({
+      status: 0,
+      stdout: `${paths.join("\n")}\n`,
+    });
+    expect(filesIn(folder)).toEqual(FILES);
+    expect(statSync(paths[1]).mode & 0o777).toBe(0o600);
+  });
+
+  test("overwrites nothing, and keeps what was whole before a fault", async () => {
+    const cwd = testFolder();
+    writeFileSync(join(cwd, "001-certificate.pem"), "mine");
+    const cut = `${FILES["001-certificate.pem"]}-----BEGIN CERTIFICATE-----\nb25l\n`;
+    expect(await postwire(["armor", "split"], { input: cut, cwd })).toMatchObject({
+      status: 65,
+      stdout: "002-certificate.pem\n",
+    });
+    expect(filesIn(cwd)).toEqual({
+      "001-certificate.pem": "mine",
+      "002-certificate.pem": FILES["001-certificate.pem"],
+    });
+    expect(
+      await postwire(["armor", "split", "--output-dir", "001-certificate.pem"], { input, cwd }),
+    ).toMatchObject({ status: 74 });
+  });
 });

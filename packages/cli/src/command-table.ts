@@ -11,9 +11,10 @@ export const COMMANDS: CommandTable = {
   ],
   pop3: ["Look into a POP3 mailbox", () => import("./commands/pop3.ts")],
   serve: ["Offer a folder of mail over POP3, for development", () => import("./commands/serve.ts")],
-  mime: ["Show a message or extract its attachments", () => import("./commands/mime.ts")],
+  mime: ["Show or list messages, or extract their attachments", () => import("./commands/mime.ts")],
+  base64: ["Encode or decode Base64", () => import("./commands/base64.ts")],
   qp: ["Encode or decode quoted-printable", () => import("./commands/qp.ts")],
-  armor: ["Write, read or list OpenPGP and PEM armor", () => import("./commands/armor.ts")],
+  armor: ["Write, read, list or split OpenPGP and PEM armor", () => import("./commands/armor.ts")],
   http: ["Make HTTP requests through one pipeline", () => import("./commands/http.ts")],
   amqp: ["Publish to and consume from an AMQP broker", () => import("./commands/amqp.ts")],
   files: [

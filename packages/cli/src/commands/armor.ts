@@ -9,6 +9,7 @@ const FLAGS_OF = {
   encode: ["label", "kind", "header", "no-checksum", "crlf"],
   decode: ["label", "kind", "no-checksum"],
   list: ["label", "kind"],
+  split: ["label", "kind", "no-checksum", "crlf", "output-dir"],
 };
 
 export const command: Command = defineCommand({
@@ -16,28 +17,32 @@ export const command: Command = defineCommand({
     "armor encode --label LABEL [--header 'NAME: VALUE']... [FILE]",
     "armor decode [--label LABEL] [FILE]",
     "armor list [--label LABEL] [FILE]",
+    "armor split [--label LABEL] [--output-dir DIR] [FILE]",
   ],
   description:
     "Writes FILE, or standard input, as one block of OpenPGP, PEM or SSH armor; or writes the data\n" +
-    "of its blocks, one after another; or lists the label, kind, size and checksum of each.",
+    "of its blocks, one after another; or lists the label, kind, size and checksum of each; or\n" +
+    "saves each in a file of its own, and prints the paths.",
   flags: {
     label: { value: "LABEL", help: "The text after BEGIN; when reading, other blocks are skipped" },
     kind: { value: "KIND", help: "plain, base64 or openpgp, where the label does not tell" },
     header: { value: "'NAME: VALUE'", multiple: true, help: "Write a header; may be repeated" },
     "no-checksum": { help: "Write no OpenPGP checksum, or ignore a wrong one" },
     crlf: { help: "End lines with CRLF, not LF" },
+    "output-dir": { value: "DIR", help: "split: where to save, created if absent (default: here)" },
   },
   examples: [
     "postwire armor encode --label 'PGP MESSAGE' message.gpg > message.asc",
     "postwire armor decode --label CERTIFICATE server.pem > server.der",
     "postwire armor list chain.pem",
+    "postwire armor split chain.pem --output-dir certificates",
   ],
   hints: {
     ARMOR_END_IN_TEXT: "Use another --label, or --kind base64.",
     ARMOR_BAD_CHECKSUM: "The data is damaged. Add --no-checksum to decode it all the same.",
   },
   async run(flags, [word, file, ...extra]) {
-    const action = pickAction(word, ["encode", "decode", "list"]);
+    const action = pickAction(word, ["encode", "decode", "list", "split"]);
     refuseExtra(extra);
     const misplaced = Object.keys(flags).find((flag) => !FLAGS_OF[action].includes(flag));
     if (misplaced) throw usageError(`--${misplaced} does not go with armor ${action}.`);
@@ -60,17 +65,23 @@ export const command: Command = defineCommand({
       return 0;
     }
     const spec = label === undefined ? undefined : { [label]: kind ?? defaultKind(label) };
-    const verifyChecksum = action === "decode" && checksum;
+    const verifyChecksum = action !== "list" && checksum;
     const output = OutChannel.from(process.stdout);
     let found = false;
-    for await (const block of blocks(openInput(file), { spec, verifyChecksum })) {
-      found = true;
-      if (action === "decode") await block.body.pipeTo(output, { end: false });
-      else await output.write(await describe(block));
+    const input = blocks(openInput(file), { spec, verifyChecksum });
+    if (action === "split") {
+      const { split } = await import("../armor/split.ts");
+      found = await split(input, flags["output-dir"] || ".", { checksum, crlf });
+    } else {
+      for await (const block of input) {
+        found = true;
+        if (action === "decode") await block.body.pipeTo(output, { end: false });
+        else await output.write(await describe(block));
+      }
     }
     if (found) return 0;
     const nothing = `The input has no ${label === undefined ? "BEGIN line" : `block labelled ${label}`}.`;
-    if (action === "decode") throw new PostwireError("ARMOR_NO_BLOCK", nothing);
+    if (action !== "list") throw new PostwireError("ARMOR_NO_BLOCK", nothing);
     say(printable(nothing));
     return 0;
   },
