@@ -183,7 +183,7 @@ test.each([
   [["show", "--max-header-size", "100", samplePath("invoice.eml")], 65, "raise --max-header-size"],
   [["show", "--max-depth", "2", samplePath("invoice.eml")], 65, "Raise --max-depth"],
   [["show", "--output-dir", "x"], 64, "for mime extract only"],
-  [["list"], 64, "show or extract"],
+  [["print"], 64, "show or extract"],
 ])("mime %j exits with %i", async (args, status, words) => {
   expect(await postwire(["mime", ...args])).toMatchObject({
     status,

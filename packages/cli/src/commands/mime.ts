@@ -1,30 +1,28 @@
-import { InChannel } from "@postwire/channel";
-import { type Limits, type ParseOptions, parse, parts, saveAttachment } from "@postwire/mime";
 import { pickAction, refuseExtra, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
-import { openInput, writeOutput } from "../files.ts";
-import { forEachMessage } from "../mime/each-message.ts";
-import { asJson, asText } from "../mime/show.ts";
+import { HINTS } from "../mime/each-message.ts";
+import { extract } from "../mime/extract.ts";
+import { list } from "../mime/list.ts";
+import { show } from "../mime/show.ts";
 import { parseCount, parseSize } from "../quantities.ts";
-import { printable, say } from "../terminal.ts";
 
-const ONLY_FOR = { show: ["json", "max-size"], extract: ["output-dir"] } as const;
-const HINTS = {
-  TOO_LARGE: "Raise --max-size, or use postwire mime extract, which takes any size.",
-  MIME_HEADER_TOO_LARGE: "If this really is a mail message, raise --max-header-size.",
-  MIME_TOO_MANY_PARTS: "Raise --max-parts if you trust the message.",
-  MIME_TOO_DEEP: "Raise --max-depth if you trust the message.",
-};
+const ONLY_FOR = { json: ["list", "show"], "output-dir": ["extract"], type: ["extract"] };
 
 export const command: Command = defineCommand({
-  usage: ["mime show [--json] [FILE]", "mime extract [--output-dir DIR] [FILE]"],
+  usage: [
+    "mime show [--json] [--unwrap] [FILE]",
+    "mime list [--json] [--unwrap] [FILE]",
+    "mime extract [--output-dir DIR] [--type TYPE]... [--unwrap] [FILE]",
+  ],
   description:
-    "Shows a message or each of an mbox, or saves the attachments and prints their paths.\n" +
-    "Names are made safe, and no file is overwritten.",
+    "Shows each message, or lists each on a line, or saves the attachments and prints their paths.\n" +
+    "FILE is a message, an mbox or a Maildir. Names are made safe, and no file is overwritten.",
   flags: {
-    json: { help: "show: print one line of JSON for each message" },
+    json: { help: "show, list: print one line of JSON for each message" },
     "output-dir": { value: "DIR", help: "extract: where to save, created if absent (default: here)" },
-    "max-size": { value: "SIZE", help: "show: the most to hold in memory (default: 256M)" },
+    type: { value: "TYPE", multiple: true, help: "extract: only this type, as application/pdf or 'image/*'" },
+    unwrap: { help: "Open winmail.dat, opaque-signed S/MIME and uuencoded files" },
+    "max-size": { value: "SIZE", help: "The most of a message to hold in memory (default: 256M)" },
     "max-header-size": { value: "SIZE", help: "The longest header of a part (default: 1M)" },
     "max-parts": { value: "N", help: "The most parts (default: 1000)" },
     "max-depth": { value: "N", help: "The deepest nesting (default: 64)" },
@@ -34,55 +32,29 @@ export const command: Command = defineCommand({
     "postwire mime show --json message.eml | jq -r .subject",
     "postwire mime show --json inbox.mbox | jq -r '.from[0].address'",
     "postwire mime extract --output-dir attachments message.eml",
+    "postwire mime extract --unwrap --type application/pdf --output-dir invoices ~/Mail",
+    "postwire mime list ~/Mail",
   ],
   hints: HINTS,
   async run(flags, [word, file, ...extra]) {
-    const action = pickAction(word, ["show", "extract"]);
+    const action = pickAction(word, ["show", "extract", "list"]);
     refuseExtra(extra);
-    const other = action === "show" ? "extract" : "show";
-    const misplaced = ONLY_FOR[other].find((name) => flags[name] !== undefined);
-    if (misplaced) throw usageError(`--${misplaced} is for mime ${other} only.`);
+    for (const [name, actions] of Object.entries(ONLY_FOR)) {
+      if (name in flags && !actions.includes(action))
+        throw usageError(`--${name} is for mime ${actions.join(" and ")} only.`);
+    }
+    if (action === "extract" && "max-size" in flags && !flags.unwrap)
+      throw usageError("--max-size needs --unwrap here. Without that, mime extract takes any size.");
     const number = (name: keyof typeof flags & `max-${string}`, read: typeof parseSize) =>
       flags[name] === undefined ? undefined : read(flags[name], `--${name}`);
-    const maxBytes = number("max-size", parseSize);
-    const limits = {
+    const options = {
+      maxBytes: number("max-size", parseSize),
       maxHeaderBytes: number("max-header-size", parseSize),
       maxParts: number("max-parts", parseCount),
       maxDepth: number("max-depth", parseCount),
+      unwrap: flags.unwrap,
     };
-    const input = openInput(file);
-    return action === "show"
-      ? show(input, { ...limits, maxBytes }, flags.json ?? false)
-      : extract(input, limits, flags["output-dir"] || ".");
+    if (action === "extract") return extract(file, options, flags["output-dir"] || ".", flags.type ?? []);
+    return (action === "show" ? show : list)(file, options, flags.json ?? false);
   },
 });
-
-function show(input: InChannel, limits: ParseOptions, json: boolean): Promise<number> {
-  return forEachMessage(input, HINTS, async ({ number, body }, onWarning) => {
-    const message = await parse(body, limits);
-    if (json) return writeOutput(InChannel.from(asJson(message)));
-    if (number > 1) await writeOutput(`\n=== Message ${number} ===\n\n`);
-    for (const warning of message.warnings) onWarning(warning);
-    await writeOutput(InChannel.from(asText(message)));
-  });
-}
-
-async function extract(input: InChannel, limits: Limits, folder: string): Promise<number> {
-  const saved: string[] = [];
-  let count = 0;
-  try {
-    const status = await forEachMessage(input, HINTS, async ({ body }, onWarning) => {
-      count++;
-      for await (const leaf of parts(body, { ...limits, onWarning }))
-        if (leaf.attachment) saved.push(await saveAttachment(leaf, folder));
-    });
-    if (status === 0 && saved.length === 0)
-      say(
-        count === 1 ? "The message has no attachments." : `None of the ${count} messages has an attachment.`,
-      );
-    return status;
-  } finally {
-    // Only now, because a closed pipe ends the process, and `| head -1` should not cost a file.
-    await writeOutput(saved.map((path) => `${printable(path)}\n`).join(""));
-  }
-}

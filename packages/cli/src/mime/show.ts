@@ -1,17 +1,37 @@
-import { type Address, type Attachment, type Message, toJson } from "@postwire/mime";
+import { InChannel } from "@postwire/channel";
+import {
+  type Address,
+  type Attachment,
+  type Message,
+  type ParseOptions,
+  parse,
+  toJson,
+} from "@postwire/mime";
+import { writeOutput } from "../files.ts";
 import { formatSize } from "../quantities.ts";
 import { jsonLine, printable } from "../terminal.ts";
+import { forEachMessage } from "./each-message.ts";
 
 /** Escaping makes text up to six times as long, so a long one is escaped and written in blocks of this length. */
 const BLOCK_LENGTH = 16 * 1024;
 
+export function show(file: string | undefined, options: ParseOptions, json: boolean): Promise<number> {
+  return forEachMessage(file, async ({ number, body }, onWarning) => {
+    const message = await parse(body, options);
+    if (json) return writeOutput(InChannel.from(asJson(message)));
+    if (number > 1) await writeOutput(`\n=== Message ${number} ===\n\n`);
+    for (const warning of message.warnings) onWarning(warning);
+    await writeOutput(InChannel.from(asText(message)));
+  });
+}
+
 /** The main fields, the text or else the HTML, and a list of attachments, all safe for a terminal. */
-export function asText(message: Message): Generator<Buffer> {
+function asText(message: Message): Generator<Buffer> {
   return inChunks(textPieces(message));
 }
 
 /** One line of JSON, safe for a terminal. */
-export function* asJson(message: Message): Generator<Buffer> {
+function* asJson(message: Message): Generator<Buffer> {
   yield* inChunks(jsonPieces(toJson(message)));
   yield Buffer.from("\n");
 }
@@ -82,7 +102,7 @@ function* inChunks(pieces: Iterable<string>): Generator<Buffer> {
   yield Buffer.from(text);
 }
 
-function mailboxes(list: Address[]): string {
+export function mailboxes(list: Address[]): string {
   return list.map(mailbox).join(", ");
 }
 
