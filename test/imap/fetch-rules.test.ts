@@ -22,11 +22,11 @@ async function account(script) {
 }
 
 describe("which mail is new", () => {
-  test("a message is its folder, UIDVALIDITY and UID, and folders are only examined", async () => {
+  test("a message is its folder, UIDVALIDITY and UID, and no flag is changed", async () => {
     const folders = { "Entw&APw-rfe": { messages: [named(1, "a"), named(2 ** 32 - 1, "b")] } };
     const { fetch, subjects, ledger, server } = await account({ folders });
     for (let run = 0; run < 2; run++) await fetch({ folder: ["inbox", "Entwürfe", "INBOX"] });
-    expect([subjects(), server.sent("SELECT"), server.sent("UID STORE")]).toEqual(["1 2 3 a b", [], []]);
+    expect([subjects(), server.sent("EXPUNGE"), server.sent("UID STORE")]).toEqual(["1 2 3 a b", [], []]);
     expect([...ledger.rows.keys()].slice(2)).toEqual(["INBOX/7/3", "Entwürfe/7/1", "Entwürfe/7/4294967295"]);
   });
 
@@ -101,7 +101,7 @@ describe("which mail is new", () => {
     });
     await fetch({ folder: ["INBOX", "Other"] });
     const before = [...ledger.rows];
-    server.on["UID FETCH"] = ({ respond, ok }) => respond(mail(3)) + ok("[MESSAGELIMIT 1 3]");
+    server.on["UID SEARCH"] = ({ ok }) => `* SEARCH 3\r\n${ok()}`;
     await fetch();
     expect([[...ledger.rows], notices]).toEqual([before, [expect.stringContaining("only a part")]]);
   });
@@ -156,9 +156,23 @@ describe("UIDs that change", () => {
     expect(server.uids()).toEqual([1]);
   });
 
-  test("a folder without UIDVALIDITY can only be emptied", async () => {
-    const { fetch, subjects, server } = await account({
+  test.each([
+    ["none", ""],
+    ["0", "* OK [UIDVALIDITY 0] .\r\n"],
+  ])("with a UIDVALIDITY of %s, content tells new mail from old", async (_name, line) => {
+    const { fetch, subjects, server, inbox } = await account({
       folders: { INBOX: { messages: three(), uidValidity: 0 } },
+      on: { SELECT: ({ usual }) => line + usual() },
+    });
+    await fetch();
+    inbox.messages = [named(1, 2), named(2, 3), named(3, "x"), named(4, 3)];
+    for (let run = 0; run < 2; run++) await fetch();
+    expect([subjects(), server.uids()]).toEqual(["1 2 3 x 3", [1, 2, 3, 4]]);
+  });
+
+  test("a folder whose UIDs do not stick can only be emptied", async () => {
+    const { fetch, subjects, server } = await account({
+      on: { SELECT: ({ usual }) => `* NO [UIDNOTSTICKY] .\r\n${usual()}` },
     });
     await expect(fetch()).rejects.toMatchObject({ code: "NO_UIDL" });
     await fetch({ delete: true });
@@ -233,10 +247,10 @@ describe("options", () => {
   );
 
   test("a folder that only holds others is passed over", async () => {
-    const EXAMINE = ({ rest, no, usual }) => (rest.includes("Group") ? no("not selectable") : usual());
+    const SELECT = ({ rest, no, usual }) => (rest.includes("Group") ? no("not selectable") : usual());
     const { fetch, subjects, notices } = await account({
       folders: { Group: { attributes: "\\Noselect" } },
-      on: { EXAMINE },
+      on: { SELECT },
     });
     await fetch({ folder: ["INBOX", "Group"] });
     expect([subjects(), notices]).toEqual(["1 2 3", [expect.stringContaining("passed over")]]);
@@ -291,10 +305,10 @@ describe("logging in", () => {
   test.each([
     [{ LOGIN: ({ no }) => no("[AUTHENTICATIONFAILED] no") }, { code: "IMAP_LOGIN_REFUSED", kind: "login" }],
     [
-      { EXAMINE: ({ tag }) => `${tag} BAD User is authenticated but not connected.\r\n` },
+      { SELECT: ({ tag }) => `${tag} BAD User is authenticated but not connected.\r\n` },
       { code: "IMAP_NOT_CONNECTED" },
     ],
-    [{ EXAMINE: ({ no }) => no("[INUSE] later") }, { kind: "temporary" }],
+    [{ SELECT: ({ no }) => no("[INUSE] later") }, { kind: "temporary" }],
   ])("a refusal is never an empty mailbox (%#)", async (on, error) => {
     await expect((await account({ on })).fetch()).rejects.toMatchObject(error);
   });

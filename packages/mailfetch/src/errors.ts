@@ -1,4 +1,4 @@
-import { type ErrorKind, PostwireError } from "@postwire/channel";
+import { PostwireError } from "@postwire/channel";
 import { onDisk as onAnyDisk } from "@postwire/disk";
 
 /** Runs file operations, and turns a failed system call into an error that names the place. */
@@ -9,9 +9,4 @@ export function onDisk<T>(path: string, action: () => T | Promise<T>): Promise<T
 /** Whether the same thing may well work a little later. */
 export function isTransient(error: unknown): boolean {
   return error instanceof PostwireError && (error.kind === "temporary" || error.kind === "unreachable");
-}
-
-/** Corrects an error's kind where its circumstances say more than it did. Its class, code and fields stay. */
-export function withKind<E extends PostwireError>(error: E, kind: ErrorKind): E {
-  return Object.assign(error, { kind });
 }

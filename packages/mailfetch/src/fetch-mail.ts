@@ -3,7 +3,7 @@ import { Dispatcher } from "./delivery/dispatcher.ts";
 import { Targets } from "./delivery/targets.ts";
 import { type Destination, isDestination } from "./destinations/destination.ts";
 import { defaultStateFolder } from "./ledger/state-folder.ts";
-import { checkOptions, type RunOptions } from "./options.ts";
+import { checkRunOptions, type RunOptions } from "./options.ts";
 import type { Report } from "./report.ts";
 import { runFetch } from "./run/run.ts";
 
@@ -21,7 +21,7 @@ export async function fetchMail(options: FetchOptions): Promise<Report> {
   const { to } = options;
   if (!isDestination(to))
     throw invalidArgument('fetchMail needs a destination, such as to: maildir("Mail").');
-  checkOptions("fetchMail", options, ["to"]);
+  checkRunOptions("fetchMail", options);
   const stateFolder = ("open" in to ? to.stateFolder : undefined) ?? defaultStateFolder();
   return runFetch(options, {
     stateFolder,

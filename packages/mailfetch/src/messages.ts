@@ -3,7 +3,7 @@ import { hasReceipts } from "./delivery/receipts.ts";
 import type { Mail } from "./destinations/destination.ts";
 import type { History } from "./ledger/history.ts";
 import { defaultStateFolder } from "./ledger/state-folder.ts";
-import { checkOptions, type RunOptions } from "./options.ts";
+import { checkRunOptions, type RunOptions } from "./options.ts";
 import { runFetch } from "./run/run.ts";
 
 /** A message that comes again in the next run unless it is marked done. */
@@ -22,7 +22,7 @@ interface Offer {
  * Leaving the loop early still commits the deletions of what is done.
  */
 export async function* messages(options: RunOptions): AsyncGenerator<PendingMail, void, undefined> {
-  checkOptions("messages", options, ["to"]);
+  checkRunOptions("messages", options);
   const enough = new AbortController();
   let hand: (offer: Offer | undefined) => void = () => {};
   const nextOffer = (): Promise<Offer | undefined> =>

@@ -1,4 +1,5 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
+import { TLS_OPTIONS } from "@postwire/transport";
 import type { ConnectionOptions } from "./account/connection-options.ts";
 import type { Ledger } from "./ledger/ledger.ts";
 import type { MailEvent, PollEvent, Progress } from "./report.ts";
@@ -42,7 +43,7 @@ export interface RunOptions extends ConnectionOptions {
   env?: NodeJS.ProcessEnv | undefined;
   /** A state file of mpop, fetchmail or getmail, whose messages count as seen. */
   importState?: string | undefined;
-  /** Record new messages as seen, without fetching them. */
+  /** Record new messages as seen, without fetching them. Under `watch`, only the first poll does. */
   markSeen?: boolean | undefined;
   /** On Gmail, retrieve and discard seen mail that fills its window. Gmail may then archive or delete its copy. */
   releaseSeen?: boolean | undefined;
@@ -64,70 +65,55 @@ export interface RunOptions extends ConnectionOptions {
   onNotice?: ((text: string) => void) | undefined;
 }
 
-/** Each option, and what its value must be: true or false, a number in a range, or what its user checks. */
-const VALUES: Record<keyof RunOptions, "switch" | readonly [least: number, most: number] | "other"> = {
-  url: "other",
-  user: "other",
-  tls: "other",
-  proxy: "other",
-  auth: "other",
-  timeout: "other",
-  pipelining: "other",
-  trace: "other",
-  signal: "other",
-  ca: "other",
-  extraCa: "other",
-  cert: "other",
-  key: "other",
-  servername: "other",
-  pin: "other",
-  password: "other",
-  passwordCommand: "other",
-  token: "other",
-  tokenCommand: "other",
-  oauth: "other",
-  ledger: "other",
-  state: "other",
-  accountId: "other",
-  source: "other",
-  folder: "other",
-  unseen: "switch",
-  moveTo: "other",
-  delete: "switch",
-  deleteAfter: [0, Infinity],
-  deleteSeen: "switch",
-  maxSize: [0, Infinity],
-  limit: [0, Infinity],
-  match: "other",
-  skip: "other",
-  filter: "other",
-  filterDrop: [1, 255],
-  env: "other",
-  importState: "other",
-  markSeen: "switch",
-  releaseSeen: "switch",
-  migrated: "switch",
-  dryRun: "switch",
-  watch: [1, 2 ** 31 - 1],
-  throttle: "other",
-  onPoll: "other",
-  onProgress: "other",
-  onMessage: "other",
-  onNotice: "other",
+const OPTIONS: OptionTable<RunOptions> = {
+  ...TLS_OPTIONS,
+  url: is.unchecked,
+  user: is.unchecked,
+  tls: is.unchecked,
+  proxy: is.unchecked,
+  auth: is.unchecked,
+  timeout: is.unchecked,
+  pipelining: is.unchecked,
+  trace: is.unchecked,
+  signal: is.unchecked,
+  password: is.unchecked,
+  passwordCommand: is.unchecked,
+  token: is.unchecked,
+  tokenCommand: is.unchecked,
+  oauth: is.unchecked,
+  ledger: is.unchecked,
+  state: is.unchecked,
+  accountId: is.unchecked,
+  source: is.unchecked,
+  folder: is.unchecked,
+  unseen: is.nullOr(is.boolean),
+  moveTo: is.unchecked,
+  delete: is.nullOr(is.boolean),
+  deleteAfter: is.number(0),
+  deleteSeen: is.nullOr(is.boolean),
+  maxSize: is.number(0),
+  limit: is.number(0),
+  match: is.unchecked,
+  skip: is.unchecked,
+  filter: is.unchecked,
+  filterDrop: is.number(1, 255),
+  env: is.unchecked,
+  importState: is.unchecked,
+  markSeen: is.nullOr(is.boolean),
+  releaseSeen: is.nullOr(is.boolean),
+  migrated: is.nullOr(is.boolean),
+  dryRun: is.nullOr(is.boolean),
+  watch: is.number(1, LONGEST_TIMER),
+  throttle: is.unchecked,
+  onPoll: is.unchecked,
+  onProgress: is.unchecked,
+  onMessage: is.unchecked,
+  onNotice: is.unchecked,
 };
 
 /** Some of these options delete mail, so a value of the wrong type is never coerced. `owner` names the function. */
-export function checkOptions(owner: string, options: RunOptions, alsoKnown: readonly string[] = []): void {
-  checkOptionNames(owner, options, new Set([...Object.keys(VALUES), ...alsoKnown]), "warn");
-  for (const [name, rule] of Object.entries(VALUES)) {
-    const value: unknown = options[name as keyof RunOptions];
-    if (value === undefined || rule === "other") continue;
-    if (rule === "switch") {
-      if (typeof (value ?? false) !== "boolean") throw invalidArgument(`${name} must be true or false.`);
-    } else if (!(typeof value === "number" && value >= rule[0] && value <= rule[1])) {
-      throw invalidArgument(`${name} must be a number from ${rule[0]} to ${rule[1]}.`);
-    }
-  }
+export function checkRunOptions(owner: string, options: RunOptions): void {
+  checkOptions(owner, options, { ...OPTIONS, to: is.unchecked }, { unknown: "warn" });
   if (options.delete && options.deleteAfter !== undefined) {
     throw invalidArgument("delete and deleteAfter contradict each other; give one.");
   }

@@ -1,7 +1,8 @@
 import { invalidArgument } from "@postwire/channel";
+import type { Login } from "@postwire/imap";
 import type { Timeout, TlsOptions } from "@postwire/transport";
 import { parseAccountUrl } from "./address.ts";
-import type { SecretOptions } from "./secrets.ts";
+import type { Credentials, SecretOptions } from "./secrets.ts";
 
 /** Which account to open, and how. */
 export interface ConnectionOptions extends TlsOptions, SecretOptions {
@@ -29,6 +30,12 @@ export function userOf(options: ConnectionOptions): string {
   const { user = options.user, protocol } = parseAccountUrl(options.url);
   if (user) return user;
   throw invalidArgument(`The account's URL names no user.\nWrite it as ${protocol}s://USER@HOST.`);
+}
+
+/** `prefer` is the mechanism that worked before. */
+export function loginOf(options: ConnectionOptions, credentials: Credentials, prefer?: string): Login {
+  const { auth: mechanism, tls } = options;
+  return { user: userOf(options), ...credentials, mechanism, prefer, allowPlaintext: tls === "none" };
 }
 
 export function tlsModeOf({ url, tls, pin }: ConnectionOptions): "implicit" | "starttls" | "none" {

@@ -1,5 +1,4 @@
-import { PostwireError } from "@postwire/channel";
-import { withKind } from "../errors.ts";
+import { PostwireError, restate } from "@postwire/channel";
 import type { OAuthOptions } from "../oauth/index.ts";
 import { secretFromCommand } from "./secret-command.ts";
 
@@ -95,7 +94,9 @@ export function tokenSource({
   return async (signal) => {
     const line = await secretFromCommand(tokenCommand, { name: "token", signal }).catch((error) => {
       // A command that has worked before, and fails now, is taken to lack the network for a while.
-      throw hasWorked && error.code === "SECRET_COMMAND_FAILED" ? withKind(error, "temporary") : error;
+      throw hasWorked && error.code === "SECRET_COMMAND_FAILED"
+        ? restate(error, { kind: "temporary" })
+        : error;
     });
     hasWorked = true;
     return line;

@@ -25,6 +25,7 @@ import {
   SEAL_AT,
   sealText,
 } from "./ledger-format.ts";
+import { type Memo, MemoFile, type MemoKeeper, withoutPositions } from "./memo.ts";
 
 const ENTRIES_PER_RECORD = 1000;
 /** In mid-run, the file is rewritten only to be rid of at least this many dead entries. */
@@ -38,16 +39,19 @@ export function fileLedger(folder: string): Ledger {
     open: (account, options) =>
       onDisk(absolute, async () => {
         const file = new LedgerFile(join(absolute, `${fileNameFor(account)}.ledger`), account);
-        await (options?.readOnly ? file.read() : file.take());
+        await (options?.readOnly ? file.look() : file.take());
         return file;
       }),
   };
 }
 
-class LedgerFile implements LedgerSession {
+class LedgerFile implements LedgerSession, MemoKeeper {
+  memo: Memo | undefined;
   readonly #path: string;
+  readonly #memoFile: MemoFile;
   readonly #account: string;
   #contents: Contents = emptyContents();
+  #loading: Promise<void> | undefined;
   #unlock: Unlock | undefined;
   /** After a failed write or fsync, nobody knows what the disk holds. */
   #failure: unknown;
@@ -55,9 +59,39 @@ class LedgerFile implements LedgerSession {
   constructor(path: string, account: string) {
     this.#path = path;
     this.#account = account;
+    this.#memoFile = new MemoFile(path);
   }
 
-  read(): void {
+  /** Opens it for reading only. */
+  look(): void {
+    this.memo = this.#memoFile.read();
+    this.#read();
+    this.#loading = Promise.resolve();
+  }
+
+  /** Opens it for writing. A ledger that its memo vouches for is read only when it is needed. */
+  async take(): Promise<void> {
+    await makeFolders(dirname(this.#path));
+    this.#unlock = await lockAccount(`${this.#path}.lock`, this.#account);
+    this.memo = this.#memoFile.read();
+    if (this.memo?.settled) return;
+    await this.#load().catch((error) => {
+      this.#release();
+      throw error;
+    });
+  }
+
+  async *entries(): AsyncIterable<Entry> {
+    await this.#load();
+    yield* this.#contents.entries.values();
+  }
+
+  keepMemo(memo: Memo): void {
+    this.memo = memo;
+    if (this.#unlock && !this.#failure) this.#memoFile.write(memo);
+  }
+
+  #read(): void {
     if (!existsSync(this.#path)) return;
     const descriptor = openSync(this.#path, "r");
     try {
@@ -67,11 +101,9 @@ class LedgerFile implements LedgerSession {
     }
   }
 
-  async take(): Promise<void> {
-    await makeFolders(dirname(this.#path));
-    this.#unlock = await lockAccount(`${this.#path}.lock`, this.#account);
-    try {
-      this.read();
+  #load(): Promise<void> {
+    this.#loading ??= onDisk(this.#path, async () => {
+      this.#read();
       const { end, sealAt } = this.#contents;
       if (sealAt === undefined) return await this.#rewrite();
       const mendEnd = (descriptor: number): void => {
@@ -80,14 +112,8 @@ class LedgerFile implements LedgerSession {
       };
       // A killed run may have written a record, or renamed the file, and not synced it. We are about to act on it.
       await Promise.all([this.#change(mendEnd), syncFolder(dirname(this.#path))]);
-    } catch (error) {
-      this.#release();
-      throw error;
-    }
-  }
-
-  async *entries(): AsyncIterable<Entry> {
-    yield* this.#contents.entries.values();
+    });
+    return this.#loading;
   }
 
   put(entries: Entry[]): Promise<void> {
@@ -101,6 +127,8 @@ class LedgerFile implements LedgerSession {
   async close(): Promise<void> {
     try {
       if (this.#unlock && !this.#failure) await onDisk(this.#path, () => this.#compact(0));
+      // Compacting has made a new file, for which the memo holds as well.
+      if (this.memo) this.keepMemo(this.memo);
     } finally {
       this.#release();
     }
@@ -109,6 +137,8 @@ class LedgerFile implements LedgerSession {
   async #append(change: Change): Promise<void> {
     if (this.#failure) throw this.#failure;
     if (!this.#unlock) throw invalidArgument("The ledger is not open for writing.");
+    await this.#load();
+    this.memo &&= withoutPositions(this.memo);
     await onDisk(this.#path, async () => {
       await this.#change((descriptor) => {
         // A file that was replaced or cut under a running fetch is not the one whose end we know.

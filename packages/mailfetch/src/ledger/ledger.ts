@@ -12,6 +12,12 @@ export interface Entry {
   size?: number | undefined;
   /** SHA-256 of the message as the server sent it, in Base64url. Seen mail has none. */
   hash?: string | undefined;
+  /** The same without the fields that servers keep for themselves, such as `Status`. Absent if it had none. */
+  content?: string | undefined;
+  /** When the server got it, in milliseconds since 1970, where the server says. */
+  date?: number | undefined;
+  /** Set if what arrived was far smaller than listed, and may be a notice in place of the message. It is never deleted. */
+  short?: boolean | undefined;
   /** A short hash of its header, by which it is checked before a later connection deletes it. */
   fingerprint?: string | undefined;
   /** Set if the server's replies lost step after this message, so that the copy may be cut short. It is never deleted. */
@@ -81,4 +87,9 @@ export interface LedgerSession {
   forget(keys: string[]): Promise<void>;
   /** Lets others open the account. */
   close(): Promise<void>;
+}
+
+/** Whether every destination that is to have the message is known to have it. */
+export function isCommitted({ unfinished, receipt, copies }: Entry): boolean {
+  return !unfinished && receipt === undefined && copies === undefined;
 }

@@ -24,7 +24,7 @@ export class ContentMatcher {
     this.#migrated = migrated;
     this.#refilingsLeft = refilings;
     for (const each of unclaimed) {
-      append(this.#byHash, each.entry.hash as string, each);
+      append(this.#byHash, each.entry.content ?? (each.entry.hash as string), each);
       append(this.#byUid, uidOf(each.entry), each.entry);
       if (each.moved) this.#movedSizes.add(each.entry.size);
     }
@@ -38,24 +38,36 @@ export class ContentMatcher {
     );
   }
 
-  /** The entry of a downloaded message, if it has one. Throws where that shows a migration. */
-  claim(message: Listed, hash: string): Entry | undefined {
-    const candidates = this.#byHash.get(hash) ?? [];
-    let index = candidates.findLastIndex(({ entry }) => uidOf(entry) === message.uid);
+  /** The entries that had this message's UID. */
+  formerHolders({ uid }: Listed): readonly Entry[] {
+    return this.#byUid.get(uid) ?? [];
+  }
+
+  /** The entry of a downloaded message, if it has one under any of its hashes. Throws where that shows a migration. */
+  claim(message: Listed, hashes: readonly string[]): Entry | undefined {
+    for (const hash of hashes) {
+      const entry = this.#claim(message, this.#byHash.get(hash) ?? []);
+      if (entry) return entry;
+    }
+    return undefined;
+  }
+
+  #claim(message: Listed, candidates: Unclaimed[]): Entry | undefined {
+    // Moved mail keeps its time of arrival, so equal content with another time is another message.
+    const arrivedThen = ({ date = message.date }: Entry): boolean =>
+      this.#migrated || message.date === undefined || date === message.date;
+    let index = candidates.findLastIndex(
+      ({ entry }) => uidOf(entry) === message.uid && (!message.ambiguous || arrivedThen(entry)),
+    );
     if (index < 0) {
       // While the original is still listed, equal content is a second copy, and new mail.
-      index = candidates.findLastIndex(({ moved }) => moved);
+      index = candidates.findLastIndex(({ entry, moved }) => moved && arrivedThen(entry));
       if (index >= 0 && !this.#migrated && this.#refilingsLeft-- <= 0)
         throw uidsChanged(
           "The server lists mail that was already delivered under new UIDs, as after a migration",
         );
     }
     return index < 0 ? undefined : candidates.splice(index, 1)[0]?.entry;
-  }
-
-  /** Whether new content has the UID and the header of old mail, as when a server changes its messages. */
-  resemblesOld({ uid }: Listed, fingerprint: string): boolean {
-    return this.#byUid.get(uid)?.some((entry) => entry.fingerprint === fingerprint) ?? false;
   }
 }
 

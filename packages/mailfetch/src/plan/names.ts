@@ -4,7 +4,7 @@ import type { Entry } from "../ledger/ledger.ts";
 import type { Listed } from "../sources/source.ts";
 
 /** What is enough to report a message, from a listing or from the ledger. */
-export type Named = Pick<Listed, "uid" | "size" | "ambiguous">;
+export type Named = Pick<Listed, "uid" | "size" | "ambiguous" | "date">;
 
 /** Names a message across the connections of a poll. Ambiguous ones are told apart only as long as their numbers hold. */
 export function labelOf({ uid, size, ambiguous, number }: Listed): string {
@@ -25,14 +25,14 @@ export function namedIn(entry: Entry): Named {
 }
 
 export function newEntry(
-  { uid, size, ambiguous }: Named,
+  { uid, size, ambiguous, date }: Named,
   state: Entry["state"],
   at: number,
   hash?: string,
 ): Entry {
-  if (!ambiguous) return { key: uid, state, at, size, hash };
+  if (!ambiguous) return { key: uid, state, at, size, hash, date };
   // No UID holds a line end, so the two kinds of key never meet.
-  return { key: `${uid}\n${randomBytes(8).toString("hex")}`, uid, state, at, size, hash };
+  return { key: `${uid}\n${randomBytes(8).toString("hex")}`, uid, state, at, size, hash, date };
 }
 
 /** The key of an entry whose UID now names other content. */

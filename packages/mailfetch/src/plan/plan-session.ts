@@ -31,6 +31,8 @@ export interface Plan {
   download: Listed[];
   /** Old messages that are due for deletion, once they prove to be what the ledger says. */
   verify: Listed[];
+  /** Those of `download` that seem to be old mail in a renamed folder, with the entries that they had. */
+  renamed: Map<Listed, Entry>;
   /** New messages that are too large. */
   skip: Listed[];
   /** The entry of each old message, by the message's number. */
@@ -57,6 +59,7 @@ export function planSession(listing: Listing, entries: ReadonlyMap<string, Entry
     imported: [],
     download: [],
     verify: [],
+    renamed: new Map(),
     skip: [],
     known,
     unclaimed,
@@ -82,8 +85,16 @@ export function planSession(listing: Listing, entries: ReadonlyMap<string, Entry
     if ((message.size ?? 0) <= maxSize) (entry ? plan.verify : plan.download).push(message);
     else if (!entry) plan.skip.push(message);
   }
+  for (const message of plan.download) {
+    const former = message.formerly === undefined ? undefined : entries.get(message.formerly);
+    if (former && !former.deleted) plan.renamed.set(message, former);
+  }
+  // Mailutils gives a new UIDVALIDITY to a folder that we have emptied.
   const isNewlyObsolete = (entry: Entry): boolean =>
-    !entry.deleted && entry.absentSince === undefined && listing.scopeOf?.(uidOf(entry)) === "obsolete";
+    !entry.deleted &&
+    !entry.deleting &&
+    entry.absentSince === undefined &&
+    listing.scopeOf?.(uidOf(entry)) === "obsolete";
   const goesOn = rules.migrated || rules.markSeen || plan.download.length === 0;
   if (!goesOn && identification.absent.some(isNewlyObsolete))
     throw uidsChanged(

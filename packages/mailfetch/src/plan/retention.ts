@@ -1,4 +1,4 @@
-import type { Entry } from "../ledger/ledger.ts";
+import { type Entry, isCommitted } from "../ledger/ledger.ts";
 import type { RunOptions } from "../options.ts";
 
 /** How long mail stays on the server. */
@@ -30,7 +30,7 @@ export function isDue(entry: Entry, { keepFor, includesSeen }: Retention, now: n
 
 /** The one place that gives permission to delete a message from the server. */
 export function mayDelete(entry: Entry, proof: Proof, retention: Retention, now: number): boolean {
-  const isSafe = !entry.unfinished && entry.receipt === undefined && entry.copies === undefined;
+  const isSafe = isCommitted(entry) && !entry.short;
   // A server can give an old UID to new mail. Only seen mail, of which nothing else is known, is deleted by its UID.
   const isProved = proof !== "uid" || entry.state === "seen";
   return isSafe && isProved && isDue(entry, retention, now);

@@ -1,3 +1,5 @@
+import { onAbort } from "@postwire/channel";
+
 /** Once told to stop, how long a run gets to finish the message in flight and commit its deletions. */
 export const GRACE_MS = 2000;
 
@@ -5,16 +7,14 @@ export const GRACE_MS = 2000;
 export function abortLater(first: AbortSignal, delay: () => number): { signal: AbortSignal; cancel(): void } {
   const controller = new AbortController();
   let timer: NodeJS.Timeout | undefined;
-  const start = (): void => {
-    timer = setTimeout(() => controller.abort(first.reason), delay());
-  };
-  if (first.aborted) start();
-  else first.addEventListener("abort", start);
+  const stopListening = onAbort(first, (reason) => {
+    timer = setTimeout(() => controller.abort(reason), delay());
+  });
   return {
     signal: controller.signal,
     cancel() {
       clearTimeout(timer);
-      first.removeEventListener("abort", start);
+      stopListening();
     },
   };
 }

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { matchesFingerprint } from "../message/fingerprint.ts";
 import { peekHeader } from "../message/header.ts";
+import { isNotice } from "../message/stand-in.ts";
 import type { Plan } from "../plan/plan-session.ts";
 import type { MailEvent } from "../report.ts";
 import { readFields } from "../rules/fields.ts";
@@ -30,7 +31,7 @@ const MAX_SUMMARY_LENGTH = 1000;
 /** Reads the headers that rules, a deletion or a dry run need, and no others. */
 export async function reviewHeaders(
   mailbox: Mailbox,
-  { download, verify, known }: Pick<Plan, "download" | "verify" | "known">,
+  { download, verify, known, renamed }: Plan,
   { selection, source, options, stop }: RunContext,
 ): Promise<HeaderReview> {
   const review: HeaderReview = { objections: new Map(), verified: new Set(), summaries: new Map() };
@@ -39,7 +40,7 @@ export async function reviewHeaders(
     ...verify.filter(
       ({ number }) => selection.hasRules || (known.get(number)?.fingerprint && !options.dryRun),
     ),
-    ...(selection.hasRules || summarises ? download : []),
+    ...download.filter((message) => selection.hasRules || summarises || renamed.get(message)?.fingerprint),
   ];
   if (wanted.length === 0) return review;
   for await (const [message, channel] of mailbox.readHeaders(wanted)) {
@@ -47,12 +48,14 @@ export async function reviewHeaders(
     if (stop.aborted && !known.has(message.number)) break;
     try {
       const header = await peekHeader(channel);
-      const entry = known.get(message.number);
+      const entry = known.get(message.number) ?? renamed.get(message);
       const objection = await selection.objectionTo(header);
       if (objection) review.objections.set(message, objection);
       // A rule that ran out of time has kept signals waiting.
       if (objection?.outcome === "refused") await nextTurn();
-      if (entry?.fingerprint && matchesFingerprint(header, entry.fingerprint)) review.verified.add(message);
+      // That a notice is the one which was delivered says nothing of the message behind it.
+      const canProve = entry?.fingerprint && !entry.short && !isNotice(header);
+      if (canProve && matchesFingerprint(header, entry.fingerprint as string)) review.verified.add(message);
       if (!entry && summarises) review.summaries.set(message, await summaryOf(header));
     } catch (error) {
       if (source.faultOf(error) !== "refused") return { ...review, failure: { error, culprit: message } };

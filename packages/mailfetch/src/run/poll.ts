@@ -1,22 +1,21 @@
-import { PostwireError } from "@postwire/channel";
-import { isTransient, withKind } from "../errors.ts";
+import { PostwireError, pause, restate } from "@postwire/channel";
+import { isTransient } from "../errors.ts";
 import type { ForeignState } from "../ledger/foreign-state.ts";
-import type { Entry } from "../ledger/ledger.ts";
-import { pause } from "../pause.ts";
 import { labelOf, namedIn } from "../plan/names.ts";
 import type { RunContext } from "./context.ts";
 import { abortLater, GRACE_MS } from "./grace.ts";
-import { LoopGuard, signatureOf } from "./loop-guard.ts";
+import { LoopGuard } from "./loop-guard.ts";
+import { firstState, fold, type PollState, type SessionResult } from "./poll-state.ts";
 import { Reconnection } from "./reconnection.ts";
-import { Session, type SessionResult } from "./session.ts";
+import { Session } from "./session.ts";
 
 /** How a poll went. */
 export interface PollResult {
   /** It is `partial` if it concerns only some of the mail, and the rest was dealt with. */
   failure?: { error: unknown; partial?: boolean } | undefined;
   loggedIn: boolean;
-  /** Whether another fetcher's state is now in the ledger. */
-  imported: boolean;
+  /** Whether a listing was matched to the ledger, so that what is done only once has been done. */
+  listed: boolean;
 }
 
 /** How long a last connection gets to commit the deletions of a run that was stopped. */
@@ -27,51 +26,40 @@ export class Poll {
   readonly #run: RunContext;
   readonly #reconnection = new Reconnection();
   readonly #loopGuard = new LoopGuard();
-  /** The labels of messages that were judged and stay on the server. */
-  readonly #left = new Set<string>();
-  /** The hashes of those that were downloaded first, which name them even where their numbers shift. */
-  readonly #leftHashes = new Set<string>();
-  /** The labels of messages that were downloaded and turned out to be old. */
-  readonly #recognised = new Set<string>();
-  /** The entries of deleted mail with shared UIDs, which the ledger has forgotten. */
-  readonly #deleted = new Set<Entry>();
-  readonly #noticed = new Set<string>();
-  #foreignState: ForeignState | undefined;
-  /** How many new messages `limit` still allows. */
-  #allowance: number;
-  #logins = 0;
-  #mostListed = 0;
-  /** How many messages were taken or deleted. */
-  #moved = 0;
-  /** Whether mail was delivered that should have been deleted, and was not yet. */
-  #owesDeletions = false;
-  /** The last listing, if it was dealt with in full and only a change in it is worth more work. */
-  #finishedListing: string | undefined;
-  /** What the poll ends with, once the rest of the mail is fetched. */
-  #trouble: PostwireError | undefined;
+  #state: PollState;
 
   constructor(run: RunContext, foreignState: ForeignState | undefined) {
     this.#run = run;
-    this.#foreignState = foreignState;
-    this.#allowance = Math.floor(run.options.limit ?? Number.POSITIVE_INFINITY);
+    this.#state = firstState(run.options.limit, foreignState);
   }
 
   /** It never rejects. */
   async run(): Promise<PollResult> {
-    const { options, tally, stop } = this.#run;
+    const { options, tally, stop, history, login } = this.#run;
     const { throttle = (poll) => poll(), onPoll } = options;
     const before = { ...tally.report };
+    const hadWorked = history.hasWorked;
     let failure: PollResult["failure"];
     try {
       await throttle(() => this.#poll());
-      if (this.#trouble && !stop.aborted)
-        failure = { error: this.#trouble, partial: !isTransient(this.#trouble) };
+      if (!stop.aborted) failure = this.#state.trouble;
     } catch (error) {
-      failure = { error };
+      failure = { error: hadWorked ? this.#inHindsight(error) : error };
     }
-    if (failure || !stop.aborted || this.#logins > 0)
+    const listed = this.#state.mostListed !== undefined;
+    await history.endPoll(login.memo, listed).catch((error) => {
+      failure ??= { error };
+    });
+    const loggedIn = this.#state.logins > 0;
+    if (failure || !stop.aborted || loggedIn)
       onPoll?.({ report: tally.since(before), error: failure?.error });
-    return { failure, loggedIn: this.#logins > 0, imported: this.#foreignState === undefined };
+    return { failure, loggedIn, listed };
+  }
+
+  /** Once an account has worked, a refusal or a reply that we do not understand is taken to pass. */
+  #inHindsight(error: unknown): unknown {
+    const isUnexplained = error instanceof PostwireError && this.#run.source.isUnexplained?.(error);
+    return isUnexplained && !isTransient(error) ? restate(error, { kind: "temporary" }) : error;
   }
 
   async #poll(): Promise<void> {
@@ -79,102 +67,79 @@ export class Poll {
     for (const entry of (await delivery.recover?.()) ?? [])
       tally.delivered(namedIn(entry), entry.size ?? 0, entry.hash);
     while (!stop.aborted) {
-      const logins = this.#logins;
-      const cutOff = abortLater(stop, () => (this.#logins > logins ? GRACE_MS : 0));
-      const result = await this.#session(cutOff.signal).finally(cutOff.cancel);
-      const delay = result.failure
-        ? this.#afterFailure(result, this.#logins > logins)
-        : this.#afterSuccess(result);
+      const before = this.#state;
+      const session = new Session(this.#run, before);
+      const cutOff = abortLater(stop, () => (session.loggedIn ? GRACE_MS : 0));
+      const result = await this.#play(session, cutOff.signal).finally(cutOff.cancel);
+      const delay = result.failure ? this.#afterFailure(result, before) : this.#afterSuccess(result);
       if (delay === undefined) break;
       if (delay > 0) await pause(delay, stop);
     }
-    if (stop.aborted && this.#owesDeletions) await this.#commitDeletions();
+    if (stop.aborted && this.#state.owesDeletions) await this.#commitDeletions();
   }
 
-  async #session(signal: AbortSignal): Promise<SessionResult> {
-    const session = new Session(this.#run, {
-      left: this.#left,
-      leftHashes: this.#leftHashes,
-      deleted: this.#deleted,
-      allowance: this.#allowance,
-      foreignState: this.#foreignState,
-      finishedListing: this.#finishedListing,
-      mostListed: this.#mostListed,
-      isFirst: this.#logins === 0,
-    });
-    const result = await session.run(signal, () => this.#logins++);
-    this.#apply(result);
+  async #play(session: Session, signal: AbortSignal): Promise<SessionResult> {
+    const { retention, tally, login } = this.#run;
+    const result = await session.run(signal);
+    login.obey(result.failure?.error);
+    for (const text of result.notices) if (!this.#state.notices.has(text)) tally.notice(text);
+    this.#state = fold(this.#state, result, retention);
     return result;
-  }
-
-  #apply(result: SessionResult): void {
-    const { retention, tally } = this.#run;
-    for (const message of result.left) this.#left.add(labelOf(message));
-    for (const hash of result.leftHashes) this.#leftHashes.add(hash);
-    for (const message of result.recognised) this.#recognised.add(labelOf(message));
-    for (const entry of result.deleted) if (entry.uid !== undefined) this.#deleted.add(entry);
-    for (const text of result.notices) if (!this.#noticed.has(text)) tally.notice(text);
-    for (const text of result.notices) this.#noticed.add(text);
-    if (result.listed) this.#foreignState = undefined;
-    this.#mostListed = Math.max(this.#mostListed, result.listed?.length ?? 0);
-    this.#allowance -= result.allowanceUsed;
-    this.#moved += result.taken.length + result.deleted.length;
-    this.#owesDeletions =
-      !result.finished && (this.#owesDeletions || (result.taken.length > 0 && retention.keepFor === 0));
-    this.#trouble = result.trouble ?? this.#trouble;
   }
 
   /** Gives the time to wait before the next session, if there is to be one. */
   #afterSuccess({ ended, listed = [], taken }: SessionResult): number | undefined {
-    if (ended === "done" || (ended === "window" && this.#allowance <= 0)) return undefined;
-    this.#finishedListing = ended === "window" ? signatureOf(listed) : undefined;
+    if (ended === "done" || (ended === "window" && this.#state.allowance <= 0)) return undefined;
     const repeats = this.#loopGuard.check(listed.length, taken);
-    this.#trouble = repeats ?? this.#trouble;
+    if (repeats) this.#state = { ...this.#state, trouble: { error: repeats, partial: true } };
     return repeats ? undefined : 0;
   }
 
-  /** Likewise, but throws if the poll has failed. */
-  #afterFailure({ failure, listed, taken, trouble }: SessionResult, loggedIn: boolean): number | undefined {
-    const { source, stop, tally } = this.#run;
+  /** Likewise, but throws if the poll has failed. `before` is the state that the session started from. */
+  #afterFailure(
+    { failure, listed, taken, trouble, loggedIn }: SessionResult,
+    before: PollState,
+  ): number | undefined {
+    const { source, stop, tally, login } = this.#run;
+    const { logins, moved, recognised, left } = this.#state;
     const { error, culprit } = failure as NonNullable<SessionResult["failure"]>;
     const fault = source.faultOf(error);
     const wasGivenUp = error instanceof PostwireError && error.code === "ABORTED";
     if (stop.aborted && (fault || wasGivenUp || !loggedIn)) return undefined;
+    // Another connection of this login was told to pause, and so this one was dropped.
+    if (wasGivenUp && login.pause > 0) throw login.throttled();
     // Some servers want a rest between logins, and all that was listed is done.
-    if (this.#finishedListing !== undefined && !loggedIn && (fault || isTransient(error))) return undefined;
-    this.#finishedListing = undefined;
+    if (before.finishedListing !== undefined && !loggedIn && (fault || isTransient(error))) return undefined;
     // A first login that fails is for the caller to retry.
-    if (this.#logins === 0 || !(error instanceof PostwireError)) throw error;
+    if (logins === 0 || !(error instanceof PostwireError)) throw error;
     const repeats = listed && this.#loopGuard.check(listed.length, taken);
     if (repeats) throw repeats;
     // The messages that may have caused it are now left, so the next session gets past them.
     if (fault === "out-of-step" && trouble) return 0;
     if (fault !== "disconnected" && fault !== "busy" && fault !== "unexplained-login") throw error;
-    // The password worked a moment ago, so such a refusal is a server that still holds our last session's lock.
-    if (fault === "unexplained-login") withKind(error, "temporary");
 
     const { delay, leave } = this.#reconnection.after({
-      progress: this.#moved + this.#recognised.size,
+      progress: moved + recognised.size,
       culprit: culprit && labelOf(culprit),
       timedOut: error.code === "TIMEOUT",
     });
     if (culprit && leave) {
-      this.#left.add(labelOf(culprit));
       tally.count("refused", culprit, { reason: error.message });
-      this.#trouble = error;
+      const trouble = { error, partial: !isTransient(error) };
+      this.#state = { ...this.#state, left: new Set(left).add(labelOf(culprit)), trouble };
     }
-    if (delay === undefined) throw error;
-    return delay;
+    if (delay !== undefined) return delay;
+    // The password worked a moment ago, so such a refusal is a server that still holds our last session's lock.
+    throw fault === "unexplained-login" ? restate(error, { kind: "temporary" }) : error;
   }
 
   /** A stopped run downloads nothing more, so this session only deletes. What it cannot, the next run will. */
   async #commitDeletions(): Promise<void> {
     const deadline = AbortSignal.timeout(LAST_SESSION_MS);
-    this.#finishedListing = undefined;
-    while (!deadline.aborted) {
-      const { failure } = await this.#session(deadline);
+    while (!deadline.aborted && this.#run.login.pause === 0) {
+      const { failure } = await this.#play(new Session(this.#run, this.#state), deadline);
       const fault = failure && this.#run.source.faultOf(failure.error);
-      if (failure && !fault) throw failure.error;
+      if (failure && !fault && !deadline.aborted) throw failure.error;
       if (fault !== "busy") return;
       // The server has yet to see that the last connection is gone.
       await pause(250, deadline);

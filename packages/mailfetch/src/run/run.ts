@@ -1,12 +1,12 @@
-import { aborted, PostwireError } from "@postwire/channel";
+import { aborted, PostwireError, pause } from "@postwire/channel";
 import { Secrets } from "../account/secrets.ts";
+import { SharedLogin } from "../account/shared-login.ts";
 import type { Delivery } from "../delivery/delivery.ts";
 import { fileLedger } from "../ledger/file-ledger.ts";
 import type { ForeignState } from "../ledger/foreign-state.ts";
 import { History } from "../ledger/history.ts";
 import type { RunOAuthOptions } from "../oauth/options.ts";
 import type { RunOptions } from "../options.ts";
-import { pause } from "../pause.ts";
 import { retentionOf } from "../plan/retention.ts";
 import type { Report } from "../report.ts";
 import { Selection } from "../rules/selection.ts";
@@ -15,7 +15,7 @@ import type { RunContext } from "./context.ts";
 import { abortLater, GRACE_MS } from "./grace.ts";
 import { Poll } from "./poll.ts";
 import { Tally } from "./tally.ts";
-import { watch } from "./watch.ts";
+import { tryingAgain, watch } from "./watch.ts";
 
 /** What differs between the ways to take mail. */
 export interface Consumer {
@@ -45,10 +45,15 @@ export async function runFetch(options: RunOptions, consumer: Consumer): Promise
     : undefined;
   const tally = new Tally(account, options);
   const stop = AbortSignal.any([signal, consumer.enough].filter((each) => each !== undefined));
+  const { login = new SharedLogin() } = source;
   const files = fileLedger(options.state ?? consumer.stateFolder);
   const attempt = async (): Promise<void> => {
     const history = await History.open(options.ledger ?? files, account, dryRun, options.ledger && files);
-    await runWith({ options, account, source, selection, history, tally, stop }, consumer, foreignState);
+    await runWith(
+      { options, account, source, login, selection, history, tally, stop },
+      consumer,
+      foreignState,
+    );
   };
 
   try {
@@ -69,7 +74,7 @@ async function runWith(
   consumer: Consumer,
   foreignState: ForeignState | undefined,
 ): Promise<void> {
-  const { options, account, history } = parts;
+  const { options, account, history, source, login } = parts;
   const { lease } = history;
   const stop = lease ? AbortSignal.any([parts.stop, lease.lost]) : parts.stop;
   const giveUp = abortLater(stop, () => (lease?.lost.aborted ? 0 : GRACE_MS));
@@ -80,9 +85,14 @@ async function runWith(
     await history.close().finally(() => delivery.close?.());
   };
   try {
+    login.recall(history.login);
+    source.remember?.(history);
+    if (!source.remember || foreignState) await history.load();
     if (!options.dryRun) delivery = await consumer.openDelivery({ account, history, signal: giveUp.signal });
     const run: RunContext = {
-      ...{ ...parts, delivery, stop },
+      ...parts,
+      delivery,
+      stop,
       secrets: new Secrets(lease ? { ...options, oauth } : options),
       retention: retentionOf(options),
       giveUp: giveUp.signal,
@@ -115,8 +125,7 @@ async function outlastOutages(
     } catch (error) {
       if (!(error instanceof PostwireError && passing.has(error.code))) throw error;
       passing.add("LOCKED");
-      if (!stop.aborted)
-        tally.notice(`${error.message.split("\n")[0]} Trying again in ${Math.ceil(wait / 1000)} s.`);
+      if (!stop.aborted) tally.notice(`${error.reason} ${tryingAgain(wait)}`);
       await pause(wait, stop);
     }
   } while (!stop.aborted);

@@ -1,50 +1,18 @@
-import { PostwireError } from "@postwire/channel";
-import type { ForeignState } from "../ledger/foreign-state.ts";
+import { excerpt, PostwireError } from "@postwire/channel";
+import { isTransient } from "../errors.ts";
 import type { Entry } from "../ledger/ledger.ts";
 import { ContentMatcher } from "../plan/content-matcher.ts";
 import { newEntry } from "../plan/names.ts";
 import { type Plan, planSession } from "../plan/plan-session.ts";
-import { mayDelete, type Proof } from "../plan/retention.ts";
+import { relabel } from "../plan/relabel.ts";
+import { isDue, mayDelete, type Proof } from "../plan/retention.ts";
 import type { Listed, Mailbox } from "../sources/source.ts";
 import type { RunContext } from "./context.ts";
 import { type Downloads, download } from "./downloads.ts";
 import { type Failure, type HeaderReview, reviewHeaders } from "./header-review.ts";
-import { signatureOf, type Taken } from "./loop-guard.ts";
+import { signatureOf } from "./loop-guard.ts";
+import type { PollState, SessionResult } from "./poll-state.ts";
 import { confirmedAmong, outOfStep, suspectsAmong } from "./step-check.ts";
-
-/** What the earlier sessions of a poll have found. */
-export interface SessionInput {
-  left: ReadonlySet<string>;
-  leftHashes: ReadonlySet<string>;
-  deleted: ReadonlySet<Entry>;
-  allowance: number;
-  foreignState: ForeignState | undefined;
-  /** The signature of a listing in which there is nothing more to do. */
-  finishedListing: string | undefined;
-  mostListed: number;
-  isFirst: boolean;
-}
-
-/** What one session did, whether or not it failed. */
-export interface SessionResult {
-  /** After a `checkpoint` there is more to fetch, and after a `window` there may be. */
-  ended: "done" | "checkpoint" | "window";
-  failure?: Failure | undefined;
-  /** Set once the listing has been matched to the ledger. */
-  listed?: readonly Listed[];
-  /** Whether the server confirmed the end of the session. */
-  finished: boolean;
-  /** New mail that was delivered or dropped. */
-  taken: Taken[];
-  allowanceUsed: number;
-  recognised: Listed[];
-  left: Listed[];
-  leftHashes: string[];
-  deleted: Entry[];
-  notices: Set<string>;
-  /** What should fail the poll once the rest of the mail is fetched. */
-  trouble?: PostwireError | undefined;
-}
 
 const KEEPS_MAIL = "The server confirms deletions, but keeps the mail.";
 const CHANGES_MAIL =
@@ -53,28 +21,40 @@ const CHANGES_MAIL =
 /** One connection: list, plan, read headers, download, delete. Each step gives a result, which is applied here. */
 export class Session {
   readonly #run: RunContext;
-  readonly #input: SessionInput;
+  readonly #input: PollState;
   readonly #result: SessionResult = {
-    ...{ ended: "done", finished: false, allowanceUsed: 0, notices: new Set() },
-    ...{ taken: [], recognised: [], left: [], leftHashes: [], deleted: [] },
+    loggedIn: false,
+    ended: "done",
+    finished: false,
+    allowanceUsed: 0,
+    notices: new Set(),
+    taken: [],
+    recognised: [],
+    left: [],
+    leftHashes: [],
+    deleted: [],
   };
   /** The messages that have an entry and may be due for deletion, with what this connection has shown of each. */
   readonly #proved = new Map<Listed, { entry: Entry; proof: Proof }>();
   #known: Plan["known"] = new Map();
   #transfers: Downloads["transfers"] = [];
 
-  constructor(run: RunContext, input: SessionInput) {
+  constructor(run: RunContext, input: PollState) {
     this.#run = run;
     this.#input = input;
   }
 
+  get loggedIn(): boolean {
+    return this.#result.loggedIn;
+  }
+
   /** `signal` drops the connection. */
-  async run(signal: AbortSignal, onLogin: () => void): Promise<SessionResult> {
+  async run(signal: AbortSignal): Promise<SessionResult> {
     const { source, secrets } = this.#run;
     const result = this.#result;
     try {
       const mailbox = await secrets.logIn((credentials) => source.open(credentials, signal));
-      onLogin();
+      result.loggedIn = true;
       result.failure = await this.#work(mailbox).finally(() => mailbox.close());
     } catch (error) {
       result.failure = { error };
@@ -85,9 +65,10 @@ export class Session {
 
   async #work(mailbox: Mailbox): Promise<Failure | undefined> {
     const { options, stop } = this.#run;
-    const { plan, isUnchanged } = await this.#plan(mailbox);
-    const review = await reviewHeaders(mailbox, plan, this.#run);
+    const { plan: first, isUnchanged } = await this.#plan(mailbox);
+    const review = await reviewHeaders(mailbox, first, this.#run);
     if (review.failure) return review.failure;
+    const plan = this.#followRename(first, review);
     const { fetch, check } = this.#applyReview(stop.aborted ? { ...plan, download: [] } : plan, review);
     if (options.markSeen) await this.#markSeen(this.#withinLimit(fetch));
     if (options.dryRun)
@@ -114,6 +95,9 @@ export class Session {
     if (foreignState) await history.save(plan.changes);
     else history.defer(plan.changes);
     this.#result.listed = listing.messages;
+    const [error, ...others] = listing.failures ?? [];
+    if (error) this.#result.trouble = { error, partial: true };
+    for (const { reason } of others) this.#result.notices.add(reason);
     if (foreignState?.seen.size === 0)
       tally.notice("The imported state names no message, so all mail counts as new.");
     for (const message of plan.imported) tally.count(options.dryRun ? "would-mark-seen" : "seen", message);
@@ -124,6 +108,29 @@ export class Session {
     if (isUnchanged || stop.aborted) return { plan: { ...plan, download: [] }, isUnchanged };
     for (const message of plan.skip) this.#leave(message, "skipped", `It is larger than ${maxSize} bytes.`);
     return { plan, isUnchanged };
+  }
+
+  /** Old mail in a renamed folder is known by its header, or if it was only seen, by its UID, size and time. */
+  #followRename(plan: Plan, { verified }: HeaderReview): Plan {
+    const { history, retention } = this.#run;
+    const followed = new Map(
+      [...plan.renamed].filter(([message, { hash }]) => !hash || verified.has(message)),
+    );
+    if (followed.size === 0) return plan;
+    const verify = [...plan.verify];
+    for (const [message, former] of followed) {
+      const { entry, changes } = relabel(history.entries, message, former);
+      history.defer(changes);
+      plan.known.set(message.number, entry);
+      if (isDue(entry, retention, Date.now())) verify.push(message);
+    }
+    const claimed = new Set([...followed.values()].map(({ key }) => key));
+    return {
+      ...plan,
+      verify,
+      download: plan.download.filter((message) => !followed.has(message)),
+      unclaimed: plan.unclaimed.filter(({ entry }) => !claimed.has(entry.key)),
+    };
   }
 
   /** Gives the new messages to fetch, and the old ones whose content must be checked before they are deleted. */
@@ -174,15 +181,18 @@ export class Session {
 
   async #download(mailbox: Mailbox, plan: Plan, fetch: Listed[], check: Listed[]): Promise<Downloads> {
     const { migrated = false, markSeen } = this.#run.options;
-    const { leftHashes, isFirst, allowance } = this.#input;
+    const { leftHashes, logins, allowance, mostListed = 0 } = this.#input;
     const doubted = check.map(({ number }) => ({ entry: this.#known.get(number) as Entry, moved: false }));
     for (const { number } of check) this.#known.delete(number);
     const downloads = await download(
       mailbox,
       {
-        ...{ fetch, check, leftHashes, isFirst },
+        fetch,
+        check,
+        leftHashes,
+        isFirst: logins === 0,
         allowance: markSeen ? 0 : allowance,
-        listed: Math.max(this.#result.listed?.length ?? 0, this.#input.mostListed),
+        listed: Math.max(this.#result.listed?.length ?? 0, mostListed),
         matcher: new ContentMatcher([...plan.unclaimed, ...doubted], { migrated, refilings: plan.refilings }),
         onSafe: (message, entry) => this.#hold(message, entry, "content"),
       },
@@ -194,17 +204,20 @@ export class Session {
     return downloads;
   }
 
-  #applyTransfer({ message, fate, digest, resemblesOld }: Downloads["transfers"][number]): void {
+  #applyTransfer({ message, fate, digest, resemblesOld, short }: Downloads["transfers"][number]): void {
     const result = this.#result;
     if (resemblesOld) result.notices.add(CHANGES_MAIL);
     if (fate === "undeletable") result.notices.add(KEEPS_MAIL);
     if (fate === "taken" || fate === "passed-over") result.allowanceUsed++;
-    // Suspect mail is never deleted, so it would fill each session's checkpoint again.
-    if (fate === "old" && !this.#known.get(message.number)?.suspect) result.recognised.push(message);
-    else if (fate === "taken") result.taken.push({ message, digest });
-    else result.left.push(message);
+    if (fate === "taken") result.taken.push({ message, digest });
+    if (short && (fate === "taken" || fate === "old"))
+      result.notices.add(shortNotice(message, digest?.bytes));
+    // Mail that is never deleted would fill each session's checkpoint again.
+    if (short || this.#known.get(message.number)?.suspect) result.left.push(message);
+    else if (fate === "old") result.recognised.push(message);
+    else if (fate !== "taken") result.left.push(message);
     if ((fate === "refused" || fate === "passed-over") && message.ambiguous && digest)
-      result.leftHashes.push(digest.hash);
+      result.leftHashes.push(digest.content ?? digest.hash);
   }
 
   #due(): [Listed, Entry][] {
@@ -221,19 +234,27 @@ export class Session {
     const result = this.#result;
     // If we never learn how the deletion went, these UIDs may be free, and come back for other mail.
     if (due.length > 0) await history.save({ put: due.map(([, entry]) => ({ ...entry, deleting: true })) });
-    const { removed, refusal, mayShowMore, blocked } = await mailbox.finish({
+    const {
+      removed,
+      forestalled = [],
+      refusal,
+      mayShowMore,
+      blocked,
+    } = await mailbox.finish({
       remove: due.map(([message]) => message),
       standingOf: ({ number }) => standingOf(this.#known.get(number)),
       tookNewMail: result.taken.length > 0,
       hurried: stop.aborted,
     });
     result.finished = true;
-    if (this.#input.allowance > result.allowanceUsed) result.trouble = blocked;
+    if (blocked && this.#input.allowance > result.allowanceUsed)
+      result.trouble = { error: blocked, partial: !isTransient(blocked) };
 
     const gone = new Set(removed.map(({ number }) => number));
+    const moved = new Set(forestalled.map(({ number }) => number));
     for (const [message, entry] of due) {
       const isGone = gone.has(message.number);
-      history.defer(isGone ? afterDeletion(entry) : { put: [entry] });
+      history.defer(isGone && !moved.has(message.number) ? afterDeletion(entry) : { put: [entry] });
       if (isGone) result.deleted.push(entry);
       if (isGone) tally.count("deleted", message, { hash: entry.hash });
       // Seen mail that comes back cannot be told from new mail, and is not to be marked and deleted for ever.
@@ -262,7 +283,7 @@ export class Session {
     const entries = suspects.flatMap(({ message }) => this.#known.get(message.number) ?? []);
     await history.save({ put: entries.map((entry) => ({ ...entry, suspect: true })) });
     for (const { message } of suspects) result.left.push(message);
-    result.trouble = outOfStep(error, suspects.length);
+    result.trouble = { error: outOfStep(error, suspects.length), partial: true };
   }
 
   #hold(message: Listed, entry: Entry, proof: Proof): void {
@@ -274,6 +295,13 @@ export class Session {
     this.#result.left.push(message);
     this.#run.tally.count(outcome, message, { reason });
   }
+}
+
+function shortNotice({ uid, size }: Listed, bytes: number | undefined): string {
+  return (
+    `For message ${excerpt(uid)}, which it lists with ${size} bytes, the server sent ${bytes}. ` +
+    "That may be only a notice or a part, so the original is not deleted. Look at it in another mail program."
+  );
 }
 
 function standingOf(entry: Entry | undefined): "handled" | "seen" | "new" {

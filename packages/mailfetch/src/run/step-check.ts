@@ -1,6 +1,6 @@
 // A server that forgets to stuff a dot ends a message early, and its rest is then read as the next replies.
 // So a message is known to be whole only once the dialogue has gone on in step behind it.
-import type { PostwireError } from "@postwire/channel";
+import { type PostwireError, restate } from "@postwire/channel";
 import type { Downloads } from "./downloads.ts";
 
 type Transfers = Downloads["transfers"];
@@ -24,8 +24,9 @@ export function confirmedAmong(transfers: Transfers, finished: boolean): Transfe
 /** The error of a poll in which this happened. It keeps the code of the reply that showed it. */
 export function outOfStep(cause: PostwireError, kept: number): PostwireError {
   const what = kept === 1 ? "1 message may have been cut short" : `${kept} messages may have been cut short`;
-  cause.message =
-    `The server's replies lost step, so ${what}. ${cause.message.split("\n")[0]}\n` +
-    "Such mail is never deleted from the server: compare it with your copy, and delete it there by hand.";
-  return cause;
+  return restate(cause, {
+    reason: `The server's replies lost step, so ${what}. ${cause.reason}`,
+    advice:
+      "Such mail is never deleted from the server: compare it with your copy, and delete it there by hand.",
+  });
 }

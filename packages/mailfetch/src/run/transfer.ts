@@ -4,6 +4,8 @@ import { runFilter } from "../delivery/filter.ts";
 import { DeliveryRefused, type Mail } from "../destinations/destination.ts";
 import type { Entry } from "../ledger/ledger.ts";
 import { type Digest, HashedBody } from "../message/hashed-body.ts";
+import { earlierHashesOf } from "../message/server-fields.ts";
+import { isNotice, mayBeStandIn } from "../message/stand-in.ts";
 import type { ContentMatcher } from "../plan/content-matcher.ts";
 import { idOf, newEntry } from "../plan/names.ts";
 import { relabel, vacateUid } from "../plan/relabel.ts";
@@ -23,6 +25,8 @@ export interface TransferResult {
   digest: Digest | undefined;
   /** Whether it was taken as new although it has the UID and the header of old mail. */
   resemblesOld: boolean;
+  /** Whether what arrived may be a notice or a part, and not the message that was listed. */
+  short: boolean;
 }
 
 /** What a transfer needs to know of its session. */
@@ -41,6 +45,7 @@ export class Transfer {
   readonly #message: Listed;
   readonly #body: HashedBody;
   #resemblesOld = false;
+  #short = false;
 
   constructor(run: RunContext, rules: TransferRules, message: Listed, source: InChannel) {
     this.#run = run;
@@ -66,7 +71,13 @@ export class Transfer {
         hash: this.#body.digest?.hash,
       });
     }
-    return { message: this.#message, fate, digest: this.#body.digest, resemblesOld: this.#resemblesOld };
+    return {
+      message: this.#message,
+      fate,
+      digest: this.#body.digest,
+      resemblesOld: this.#resemblesOld,
+      short: this.#short,
+    };
   }
 
   async #checkFirst(spool: Spool, wantsNewMail: boolean): Promise<Fate> {
@@ -74,19 +85,48 @@ export class Transfer {
     const { matcher, leftHashes, onSafe } = this.#rules;
     const message = this.#message;
     await spool.fill(this.#body.channel);
-    const { hash, fingerprint } = await this.#body.finish();
-    if (message.ambiguous && leftHashes.has(hash)) return "unwanted";
-    const known = matcher.claim(message, hash);
-    history.defer(vacateUid(history.entries, message, hash));
+    const { hash, content, fingerprint } = await this.#finish();
+    if (message.ambiguous && leftHashes.has(content ?? hash)) return "unwanted";
+    const known = await this.#recognise(spool);
+    history.defer(vacateUid(history.entries, message, known?.hash ?? hash));
     if (!known) {
-      this.#resemblesOld = wantsNewMail && matcher.resemblesOld(message, fingerprint);
+      this.#resemblesOld =
+        wantsNewMail && matcher.formerHolders(message).some((entry) => entry.fingerprint === fingerprint);
       return wantsNewMail ? this.#filter(spool.open()) : "unwanted";
     }
-    const { entry, changes } = relabel(history.entries, message, known);
+    // A server may come to list the size of its notice.
+    this.#short ||= known.short === true && isNotice(this.#body.header);
+    const { entry, changes } = relabel(history.entries, message, {
+      ...known,
+      content: content ?? known.content,
+      short: this.#short || undefined,
+    });
     history.defer(changes);
     if (known.deleted) return "undeletable";
     onSafe(message, entry);
     return "old";
+  }
+
+  /** The entry of the message in the spool, if it is old. */
+  async #recognise(spool: Spool): Promise<Entry | undefined> {
+    const { matcher } = this.#rules;
+    const message = this.#message;
+    const { header } = this.#body;
+    const { hash, content } = await this.#body.finish();
+    const known = matcher.claim(message, content ? [content, hash] : [hash]);
+    if (known) return known;
+    const holders = matcher.formerHolders(message);
+    // A notice names the message by its place in the mailbox, so its text changes. One is enough.
+    if (!message.ambiguous && isNotice(header))
+      return holders.find(({ short, size }) => short || (this.#short && size === message.size));
+    if (!content || holders.every((entry) => entry.content)) return undefined;
+    return matcher.claim(message, await earlierHashesOf(header, spool.open()));
+  }
+
+  async #finish(): Promise<Digest> {
+    const digest = await this.#body.finish();
+    this.#short = mayBeStandIn(this.#body.header, digest.bytes, this.#message.size);
+    return digest;
   }
 
   #filter(body: InChannel): Promise<Fate> {
@@ -122,8 +162,10 @@ export class Transfer {
   }
 
   async #toEntry(state: Entry["state"]): Promise<Entry> {
-    const { hash, fingerprint, bytes } = await this.#body.finish();
+    const { hash, content, fingerprint, bytes } = await this.#finish();
     const entry = newEntry(this.#message, state, Date.now(), hash);
+    if (content) entry.content = content;
+    if (this.#short) entry.short = true;
     // A message of another size than listed may have ended early, which its header would not show. It gets
     // its fingerprint only once the dialogue has gone on in step.
     if (bytes === this.#message.size) entry.fingerprint = fingerprint;

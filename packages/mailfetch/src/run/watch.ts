@@ -1,7 +1,6 @@
-import { PostwireError } from "@postwire/channel";
+import { backoff, PostwireError, pause } from "@postwire/channel";
 import { isTransient } from "../errors.ts";
 import type { ForeignState } from "../ledger/foreign-state.ts";
-import { pause } from "../pause.ts";
 import type { RunContext } from "./context.ts";
 import { Poll } from "./poll.ts";
 
@@ -12,37 +11,41 @@ const MAX_LOGIN_RETRIES = 6;
 
 /** Polls until the run is stopped, or fails in a way that waiting cannot mend. */
 export async function watch(
-  run: RunContext,
+  first: RunContext,
   interval: number,
   foreignState: ForeignState | undefined,
 ): Promise<void> {
-  const { stop, tally, history } = run;
-  let toImport = foreignState;
+  const { stop, tally, login } = first;
+  // Only the mail that is there at the start is marked as seen.
+  const later = { ...first, options: { ...first.options, markSeen: false } };
+  let hasListed = false;
   let hasLoggedIn = false;
   let loginRetries = 0;
-  let wait = interval;
+  let failures = 0;
   while (!stop.aborted) {
-    const { failure, loggedIn, imported } = await new Poll(run, toImport).run();
-    if (imported) toImport = undefined;
+    const poll: Poll = hasListed ? new Poll(later, undefined) : new Poll(first, foreignState);
+    const { failure, loggedIn, listed } = await poll.run();
+    hasListed ||= listed;
     if (loggedIn) [hasLoggedIn, loginRetries] = [true, 0];
-    if (!failure || failure.partial) wait = interval;
-    else {
-      const mayPass = isDoubtful(run, failure.error, hasLoggedIn)
+    failures = !failure || failure.partial ? 0 : failures + 1;
+    if (failure && !failure.partial) {
+      const mayPass = isDoubtful(first, failure.error, hasLoggedIn)
         ? loginRetries++ < MAX_LOGIN_RETRIES
         : isTransient(failure.error);
       if (!mayPass) throw failure.error;
-      wait = Math.max(Math.min(wait * 2, LONGEST_BACKOFF_MS), interval);
     }
     if (stop.aborted) return;
+    const wait = login.pause || Math.max(backoff(failures, interval, LONGEST_BACKOFF_MS), interval);
     if (failure) {
-      const [cause, advice] = (failure.error as Error).message.split("\n");
-      tally.notice(
-        `${cause} ${failure.partial && advice ? advice : `Trying again in ${Math.ceil(wait / 1000)} s.`}`,
-      );
+      const { reason, advice } = failure.error as PostwireError;
+      tally.notice(`${reason} ${(failure.partial && advice) || tryingAgain(wait)}`);
     }
-    await history.save();
-    await (failure ? pause(wait, stop) : waitForMail(run, interval));
+    await (failures > 0 ? pause(wait, stop) : waitForMail(first, interval));
   }
+}
+
+export function tryingAgain(wait: number): string {
+  return `Trying again in ${Math.ceil(wait / 1000)} s.`;
 }
 
 /** Whether a failure to log in may be the credentials' fault, and may as well not be. */
@@ -56,14 +59,22 @@ function isDoubtful({ source, secrets }: RunContext, error: unknown, hasLoggedIn
 }
 
 /** If the server's announcements fail, this falls back to sleeping, and the next poll finds out what is wrong. */
-async function waitForMail({ source, secrets, stop }: RunContext, interval: number): Promise<void> {
+async function waitForMail(
+  { source, secrets, stop, login, tally }: RunContext,
+  interval: number,
+): Promise<void> {
   const wait = source.waitForMail?.bind(source);
-  if (!wait) return pause(interval, stop);
   const deadline = Date.now() + interval;
-  try {
-    await secrets.logIn((credentials) => wait(credentials, interval, stop));
-  } catch (error) {
-    if (!(error instanceof PostwireError)) throw error;
-    await pause(Math.max(deadline - Date.now(), 0), stop);
+  if (!wait) await pause(interval, stop);
+  else {
+    await secrets
+      .logIn((credentials) => wait(credentials, interval, stop))
+      .catch((error) => {
+        if (!(error instanceof PostwireError)) throw error;
+        login.obey(error);
+        if (login.pause > 0) tally.notice(`${error.reason} ${tryingAgain(login.pause)}`);
+        return pause(login.pause || Math.max(deadline - Date.now(), 0), stop);
+      });
   }
+  if (login.pause > 0) await pause(login.pause, stop);
 }

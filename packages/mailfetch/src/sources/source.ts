@@ -1,5 +1,7 @@
 import type { InChannel, PostwireError } from "@postwire/channel";
 import type { Credentials } from "../account/secrets.ts";
+import type { SharedLogin } from "../account/shared-login.ts";
+import type { History } from "../ledger/history.ts";
 
 /** A message as one connection lists it. */
 export interface Listed {
@@ -9,6 +11,10 @@ export interface Listed {
   readonly uid: string;
   /** A hint, in bytes. */
   readonly size: number | undefined;
+  /** When the server got it, in milliseconds since 1970. It tells moved mail from a new message with the same bytes. */
+  readonly date?: number | undefined;
+  /** The UID that it seems to have had before its folder was renamed. */
+  readonly formerly?: string | undefined;
   /** Whether its UID fails to single it out, so that only its content can. */
   readonly ambiguous: boolean;
   /** Set where the source's own options rule it out as new mail. If it was delivered earlier, it can still be deleted. */
@@ -31,6 +37,8 @@ export interface Listing {
   hasUids: boolean;
   /** For a source that can tell a change of UIDs from mail that was moved. Without it, the engine has to guess. */
   scopeOf?: ((uid: string) => Scope) | undefined;
+  /** Why parts of the mailbox could not be listed. The rest is fetched, and then the poll ends with the first of these. */
+  failures?: readonly PostwireError[] | undefined;
 }
 
 /** Messages with their bytes. A channel is closed after its turn, and all of them when the loop is left. */
@@ -52,6 +60,8 @@ export interface Ending {
 export interface Finished {
   /** The messages whose removal the server has confirmed. */
   removed: readonly Listed[];
+  /** Those that another client had taken away first. They may turn up elsewhere, so their entries stay. */
+  forestalled?: readonly Listed[] | undefined;
   /** Why the others were not removed. */
   refusal?: string | undefined;
   /** Whether the listing may have been only a part, which has now moved on. */
@@ -85,9 +95,11 @@ export interface Mailbox {
  * - `busy`: the server asks for a later login.
  * - `unexplained-login`: the login was refused, and the server did not blame the credentials.
  * - `out-of-step`: the replies no longer fit the commands, so the last messages may have been cut short.
+ * - `throttled`: the server asks for fewer commands. The poll ends at once.
  * - `other`: anything else.
  */
-export type Fault = "refused" | "disconnected" | "busy" | "unexplained-login" | "out-of-step" | "other";
+export type Fault =
+  "refused" | "disconnected" | "busy" | "unexplained-login" | "out-of-step" | "other" | "throttled";
 
 /** One account on one server, for the length of a run. The engine knows a protocol only through this. */
 export interface MailSource {
@@ -104,4 +116,16 @@ export interface MailSource {
   waitForMail?(credentials: Credentials, timeout: number, signal: AbortSignal): Promise<void>;
   /** Ends the run. */
   close?(): Promise<void>;
+}
+
+/** What a source may know of the ledger, so that it can list only what is new. */
+export type Memory = Pick<History, "entries" | "positions" | "hasWorked" | "load">;
+
+/** A source with what only our own have. */
+export interface Source extends MailSource {
+  readonly login?: SharedLogin;
+  /** Called before `open`. Such a source loads the entries before it lists any message. */
+  remember?(memory: Memory): void;
+  /** Whether the server has refused or answered in a way that says nothing of the cause. */
+  isUnexplained?(error: PostwireError): boolean;
 }

@@ -3,9 +3,9 @@ import { type AccountAddress, parseAccountUrl } from "../account/address.ts";
 import { tlsModeOf } from "../account/connection-options.ts";
 import type { RunOptions } from "../options.ts";
 import { Pop3Source } from "./pop3/source.ts";
-import type { MailSource } from "./source.ts";
+import type { Source } from "./source.ts";
 
-type SourceMaker = (options: RunOptions) => MailSource | Promise<MailSource>;
+type SourceMaker = (options: RunOptions) => Source | Promise<Source>;
 
 const SOURCES: Record<AccountAddress["protocol"], SourceMaker> = {
   pop3(options) {
@@ -20,7 +20,7 @@ const SOURCES: Record<AccountAddress["protocol"], SourceMaker> = {
 };
 
 /** The source for an account's URL. It checks its options, and does not connect yet. */
-export async function sourceOf(options: RunOptions): Promise<MailSource> {
+export async function sourceOf(options: RunOptions): Promise<Source> {
   if (options.source) return options.source;
   tlsModeOf(options);
   return SOURCES[parseAccountUrl(options.url).protocol](options);

@@ -16,50 +16,93 @@ export function folderChoiceOf({ folder = "INBOX", moveTo }: RunOptions): Folder
   const isName = (name: unknown): boolean => typeof name === "string" && /^\P{Cc}+$/u.test(name);
   if (fetch.length === 0 || !fetch.every(isName) || !(moveTo === undefined || isName(moveTo)))
     throw invalidArgument("A folder's name must be text that is not empty and has no control characters.");
-  return checked(fetch, moveTo);
+  for (const name of fetch) checkNotTarget(name, moveTo);
+  const normal = (name: string): string => name.replace(/^inbox$/i, "INBOX");
+  return { fetch: [...new Set(fetch.map(normal))], moveTo: moveTo && normal(moveTo) };
 }
 
-function checked(names: string[], target: string | undefined): FolderChoice {
-  const normal = (name: string): string => name.replace(/^inbox$/i, "INBOX");
-  // Many servers ignore the case of every name.
-  if (names.some((name) => name.toLowerCase() === target?.toLowerCase()))
+export function checkNotTarget(name: string, target: string | undefined): void {
+  if (target !== undefined && lookAlike(name, target))
     throw invalidArgument(
       `Mail cannot be moved to ${target}, which is fetched too: it would come again as new mail.`,
     );
-  return { fetch: [...new Set(names.map(normal))], moveTo: target && normal(target) };
 }
 
-/** Finds folders by their attributes, and makes sure that there is one to move mail to before any is fetched. */
-export async function resolveFolders(client: ImapClient, choice: FolderChoice): Promise<FolderChoice> {
-  if (choice.moveTo === undefined && !choice.fetch.some((name) => ATTRIBUTE.test(name))) return choice;
-  const folders = (await client.folders()).filter(({ selectable }) => selectable);
-  const find = (wanted: string): string => {
+/** Whether a server might take two names for one folder. Many ignore case, at least that of a leading INBOX. */
+export function lookAlike(one: string, other: string): boolean {
+  const plain = (name: string): string => name.normalize().toLowerCase().replace(/[/.]$/, "");
+  return plain(one) === plain(other);
+}
+
+/** The folders of one connection. The server is asked for their list once at most, and only if it is needed. */
+export class Folders {
+  readonly #client: ImapClient;
+  readonly #readOnly: boolean;
+  #all: Promise<Folder[]> | undefined;
+  #selected: SelectedFolder | undefined;
+
+  constructor(client: ImapClient, readOnly: boolean) {
+    this.#client = client;
+    this.#readOnly = readOnly;
+  }
+
+  all(): Promise<Folder[]> {
+    this.#all ??= this.#client.folders();
+    return this.#all;
+  }
+
+  /** The name of a folder that can hold mail, given by its name or its attribute. */
+  async find(wanted: string): Promise<string> {
+    const folders = (await this.all()).filter(({ selectable }) => selectable);
     const found = folders.find(
       ({ name, specialUse }) => name === wanted || specialUse?.toLowerCase() === wanted.toLowerCase(),
     );
     if (found) return found.name;
     throw noFolder(wanted, folders);
-  };
-  return checked(
-    choice.fetch.map((name) => (ATTRIBUTE.test(name) ? find(name) : name)),
-    choice.moveTo && find(choice.moveTo),
-  );
-}
+  }
 
-/** Gives `undefined` for a name that only groups other folders. */
-export async function openFolder(
-  client: ImapClient,
-  name: string,
-  readOnly: boolean,
-): Promise<SelectedFolder | undefined> {
-  try {
-    return await client.select(name, { readOnly });
-  } catch (error) {
-    if (!(error instanceof ImapError) || error.code !== "IMAP_NO_FOLDER") throw error;
-    const folders = await client.folders().catch(() => Promise.reject(error));
-    const listed = folders.find((folder) => folder.name === name);
-    if (listed?.selectable === false) return undefined;
-    throw listed || name === "INBOX" ? error : noFolder(name, folders);
+  /** Whether two names that look alike stand for the same folder of the list. */
+  async areOne(one: string, other: string): Promise<boolean> {
+    const names = (await this.all()).map(({ name }) => name).filter((name) => lookAlike(name, one));
+    const exact = (name: string): string => name.replace(/^inbox(?=\W)/i, "INBOX");
+    return names.length <= 1 || exact(one) === exact(other);
+  }
+
+  /** A name stays as it is, since a server need not list all that it can open. */
+  resolve(wanted: string): string | Promise<string> {
+    return ATTRIBUTE.test(wanted) ? this.find(wanted) : wanted;
+  }
+
+  /**
+   * Selects a folder, since under EXAMINE Courier and Mailutils do not save the UIDs that they give out.
+   * Gives `undefined` for a name that only groups other folders.
+   */
+  async open(name: string): Promise<SelectedFolder | undefined> {
+    this.#selected = undefined;
+    try {
+      this.#selected = await this.#client.select(name, { readOnly: this.#readOnly });
+    } catch (error) {
+      if (!(error instanceof ImapError) || error.code !== "IMAP_NO_FOLDER") throw error;
+      const folders = await this.all().catch(() => Promise.reject(error));
+      const listed = folders.find((folder) => lookAlike(folder.name, name));
+      if (listed?.selectable === false) return undefined;
+      if (listed?.name !== name && name !== "INBOX") throw noFolder(name, folders);
+      // Some servers refuse to select a folder that the user may only read.
+      this.#selected = await this.#client.select(name, { readOnly: true });
+    }
+    return this.#selected;
+  }
+
+  /** Goes back to a folder that was opened, if its UIDs still mean the same. With `afresh`, changes in it show. */
+  async enter(folder: SelectedFolder, afresh = false): Promise<void> {
+    if (this.#selected === folder && !afresh) return;
+    this.#selected = undefined;
+    const { uidValidity } = await this.#client.select(folder.name, { readOnly: folder.readOnly });
+    if (uidValidity !== folder.uidValidity) {
+      const message = `The server gave the folder ${folder.name} new UIDs in the middle of the session.`;
+      throw new ImapError("UIDS_CHANGED", message, { kind: "temporary", connectionUsable: false });
+    }
+    this.#selected = folder;
   }
 }
 

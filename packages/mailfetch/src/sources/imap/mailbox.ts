@@ -1,17 +1,23 @@
 import { InChannel } from "@postwire/channel";
 import { type ImapClient, ImapError, type SelectedFolder } from "@postwire/imap";
 import type { Contents, Ending, Finished, Listed, Listing, Mailbox } from "../source.ts";
-import { Catalog } from "./catalog.ts";
-import { type FolderChoice, openFolder, resolveFolders } from "./folders.ts";
+import type { Catalog } from "./catalog.ts";
+import { type FolderChoice, Folders } from "./folders.ts";
+import { Lister, type ListingRules, type Listings } from "./lister.ts";
+import { positionAfter } from "./position.ts";
+import { unlessFatal } from "./refusal.ts";
+import { goneAmong, isGmail } from "./survey.ts";
 
-export interface MailboxRules {
+export interface MailboxRules extends ListingRules {
   folders: FolderChoice;
-  unseenOnly: boolean;
-  /** Whether the run may remove mail. Otherwise folders are opened for reading only. */
-  removes: boolean;
-  onNotice(text: string): void;
-  /** Gets the folders as they were just before their listing. */
+  /** Whether nothing at all may change on the server, not even the UIDs that it has saved. */
+  readOnly: boolean;
+  /** False where the connection goes back to idling. */
+  logsOut: boolean;
+  /** Gets the folders as they are unless mail arrives: just before their listing, and again after removals. */
   onListed(folders: readonly SelectedFolder[]): void;
+  /** Ends the connection, or takes it back. `finished` says whether the session ended as it should. */
+  onClose(finished: boolean): void;
 }
 
 const BLOCKED =
@@ -21,39 +27,32 @@ const BLOCKED =
 export class ImapMailbox implements Mailbox {
   readonly #client: ImapClient;
   readonly #rules: MailboxRules;
-  readonly #catalog: Catalog;
+  readonly #folders: Folders;
+  #listings!: Listings;
   #moveTo: string | undefined;
-  #selected: SelectedFolder | undefined;
+  #finished = false;
 
   constructor(client: ImapClient, rules: MailboxRules) {
     this.#client = client;
     this.#rules = rules;
-    this.#catalog = new Catalog(rules.unseenOnly);
+    this.#folders = new Folders(client, rules.readOnly);
+  }
+
+  get #catalog(): Catalog {
+    return this.#listings.catalog;
   }
 
   async list(): Promise<Listing> {
-    const { folders, removes, onNotice, onListed } = this.#rules;
-    const { fetch, moveTo } = await resolveFolders(this.#client, folders);
-    this.#moveTo = moveTo;
-    const opened: SelectedFolder[] = [];
-    for (const name of fetch) {
-      const folder = await openFolder(this.#client, name, !removes);
-      this.#selected = folder;
-      if (!folder) {
-        onNotice(`The folder ${name} only holds other folders, so it was passed over.`);
-        continue;
-      }
-      if (folder.uidValidity === undefined && fetch.length > 1) throw notSticky(name);
-      const list = await this.#client.list();
-      if (!list.complete)
-        onNotice(
-          `The server shows only a part of the folder ${name}. The rest cannot be fetched until it shows.`,
-        );
-      this.#catalog.add(folder, list);
-      opened.push(folder);
-    }
-    onListed(opened);
-    return this.#catalog.listing;
+    const { folders, onListed } = this.#rules;
+    // There must be a folder to move mail to before any is fetched.
+    this.#moveTo = folders.moveTo && (await this.#folders.find(folders.moveTo));
+    this.#listings = await new Lister(this.#client, this.#folders, this.#rules).list(
+      folders.fetch,
+      this.#moveTo,
+    );
+    const { listed, catalog, failures } = this.#listings;
+    onListed(listed.map(({ selected }) => selected));
+    return { ...catalog.listing, failures };
   }
 
   readHeaders(messages: readonly Listed[]): Contents {
@@ -71,19 +70,42 @@ export class ImapMailbox implements Mailbox {
         byFolder.set(folder, (byFolder.get(folder) ?? new Map()).set(uid, message));
     }
     const stayed = new Set<Listed>();
+    const counts = new Map(this.#listings.listed.map(({ selected }) => [selected, selected.exists]));
+    const forestalled: Listed[] = [];
     let refusal: string | undefined;
     for (const [folder, due] of byFolder) {
-      const { removed, reason } = await this.#remove(folder, [...due.keys()]);
+      const { removed, gone, reason } = await this.#remove(folder, [...due.keys()]);
+      for (const uid of gone) forestalled.push(due.get(uid) as Listed);
+      counts.set(folder, folder.exists - removed.length);
       for (const uid of removed) due.delete(uid);
       for (const message of due.values()) stayed.add(message);
       if (due.size > 0) refusal ??= reason;
     }
-    await this.#client.logout();
-    return { removed: remove.filter((message) => !stayed.has(message)), refusal };
+    this.#rules.onListed(Array.from(counts, ([folder, exists]) => ({ ...folder, exists })));
+    this.#keepPositions(new Set(byFolder.keys()));
+    if (this.#rules.logsOut) await this.#client.logout();
+    this.#finished = true;
+    return { removed: remove.filter((message) => !stayed.has(message)), forestalled, refusal };
   }
 
-  close(): Promise<void> {
-    return this.#client.close();
+  async close(): Promise<void> {
+    this.#rules.onClose(this.#finished);
+  }
+
+  /** A folder that mail has left is listed whole by the next poll, which can then forget that mail. */
+  #keepPositions(emptied: ReadonlySet<SelectedFolder>): void {
+    const { positions } = this.#rules.memory;
+    for (const folder of this.#listings.listed) {
+      const { selected, listing } = folder;
+      const { name, uidValidity } = selected;
+      const isSure = listing.complete && !emptied.has(selected) && !this.#catalog.hasDepartures;
+      const position =
+        isSure &&
+        uidValidity &&
+        positionAfter({ ...listing, uidValidity }, this.#catalog.settledIn(folder), Date.now());
+      if (position) positions.set(name, position);
+      else positions.delete(name);
+    }
   }
 
   /** Takes from `messages` only as the client asks for more, and changes folders where they do. */
@@ -97,8 +119,9 @@ export class ImapMailbox implements Mailbox {
     }
     while (!next.done) {
       const { folder } = catalog.placeOf(next.value);
-      await this.#enter(folder);
-      yield* this.#fetch(whileIn(folder), headerOnly);
+      const refusal = await this.#folders.enter(folder).catch(unlessFatal);
+      if (refusal) for (const message of whileIn(folder)) yield [message, failing(refusal)];
+      else yield* this.#fetch(whileIn(folder), headerOnly);
     }
   }
 
@@ -132,37 +155,30 @@ export class ImapMailbox implements Mailbox {
     yield* missing;
   }
 
-  async #remove(folder: SelectedFolder, uids: number[]): Promise<{ removed: number[]; reason: string }> {
+  /** `gone` are those that another client had taken away already, perhaps to another of our folders. */
+  async #remove(
+    folder: SelectedFolder,
+    uids: number[],
+  ): Promise<{ removed: number[]; gone: number[]; reason: string }> {
+    const client = this.#client;
+    const mayHaveMoved = this.#listings.listed.length > 1 && !isGmail(client);
     try {
-      await this.#enter(folder);
+      await this.#folders.enter(folder, mayHaveMoved);
+      const gone = mayHaveMoved ? await goneAmong(client, uids) : [];
       const { removed, blockedByOthers } = await (this.#moveTo
-        ? this.#client.move(uids, this.#moveTo)
-        : this.#client.expunge(uids));
-      return { removed, reason: blockedByOthers ? BLOCKED : "It said yes, but the mail is still there." };
+        ? client.move(uids, this.#moveTo)
+        : client.expunge(uids));
+      return {
+        removed,
+        gone,
+        reason: blockedByOthers ? BLOCKED : "It said yes, but the mail is still there.",
+      };
     } catch (error) {
-      if (!(error instanceof ImapError && error.connectionUsable)) throw error;
-      return { removed: [], reason: error.message };
+      return { removed: [], gone: [], reason: unlessFatal(error).message };
     }
-  }
-
-  /** Goes back to a listed folder, if its UIDs still mean the same. */
-  async #enter(folder: SelectedFolder): Promise<void> {
-    if (this.#selected === folder) return;
-    this.#selected = undefined;
-    const { uidValidity } = await this.#client.select(folder.name, { readOnly: !this.#rules.removes });
-    if (uidValidity !== folder.uidValidity) {
-      const message = `The server gave the folder ${folder.name} new UIDs in the middle of the session.`;
-      throw new ImapError("UIDS_CHANGED", message, { kind: "temporary", connectionUsable: false });
-    }
-    this.#selected = folder;
   }
 }
 
 function failing(error: ImapError): InChannel {
   return new InChannel({ read: () => Promise.reject(error) });
-}
-
-function notSticky(name: string): ImapError {
-  const message = `The UIDs of the folder ${name} last only while it is open.\nFetch it alone, and delete or move its mail.`;
-  return new ImapError("NO_UIDL", message, { connectionUsable: true });
 }

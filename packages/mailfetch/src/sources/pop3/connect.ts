@@ -1,16 +1,25 @@
 import { invalidArgument } from "@postwire/channel";
 import { Pop3Client } from "@postwire/pop3";
+import { dialOptionsOf } from "@postwire/transport";
 import { parseAccountUrl } from "../../account/address.ts";
-import { type ConnectionOptions, tlsModeOf, userOf } from "../../account/connection-options.ts";
+import { type ConnectionOptions, loginOf, tlsModeOf, userOf } from "../../account/connection-options.ts";
 import { type Credentials, Secrets } from "../../account/secrets.ts";
 
 /** Connects to an account's POP3 server without logging in. */
 export async function connectTo(options: ConnectionOptions): Promise<Pop3Client> {
-  const { ca, extraCa, cert, key, servername, pin, proxy, timeout, pipelining, trace, signal } = options;
+  const { proxy, pipelining, trace } = options;
   const { host, port, protocol } = parseAccountUrl(options.url);
   if (protocol !== "pop3") throw invalidArgument("This needs a pop3s:// or pop3:// URL.");
-  const passed = { ca, extraCa, cert, key, servername, pin, proxy, timeout, pipelining, trace, signal };
-  return Pop3Client.connect({ ...passed, host, port, tls: tlsModeOf(options), utf8: true });
+  return Pop3Client.connect({
+    ...dialOptionsOf(options),
+    proxy,
+    pipelining,
+    trace,
+    host,
+    port,
+    tls: tlsModeOf(options),
+    utf8: true,
+  });
 }
 
 /** Connects to a POP3 account and logs in. */
@@ -28,14 +37,10 @@ export async function logIn(
   client: Pop3Client,
   options: ConnectionOptions,
   credentials: Credentials,
+  prefer?: string,
 ): Promise<void> {
   try {
-    await client.login({
-      user: userOf(options),
-      ...credentials,
-      mechanism: options.auth,
-      allowPlaintext: options.tls === "none",
-    });
+    await client.login(loginOf(options, credentials, prefer));
   } catch (error) {
     await client.close();
     throw error;

@@ -1,5 +1,6 @@
 import type { InChannel } from "@postwire/channel";
 import { type Pop3Client, Pop3Error } from "@postwire/pop3";
+import type { Seat } from "../../account/shared-login.ts";
 import type { Ending, Finished, Listed, Listing, Mailbox } from "../source.ts";
 import { readAhead } from "./read-ahead.ts";
 import { isRefusal, unlessRefused } from "./refusal.ts";
@@ -12,10 +13,12 @@ export class Pop3Mailbox implements Mailbox {
   readonly #client: Pop3Client;
   readonly #listing: Promise<Listing>;
   readonly #window: Window;
+  readonly #seat: Seat;
   /** The messages for which RETR was sent. */
   #retrieved: Listed[] = [];
 
-  constructor(client: Pop3Client, listing: Promise<Listing>, window: Window) {
+  constructor(client: Pop3Client, listing: Promise<Listing>, window: Window, seat: Seat) {
+    this.#seat = seat;
     this.#client = client;
     this.#listing = listing;
     this.#window = window;
@@ -64,7 +67,7 @@ export class Pop3Mailbox implements Mailbox {
   }
 
   close(): Promise<void> {
-    return this.#client.close();
+    return this.#client.close().finally(this.#seat.leave);
   }
 
   async #reset(): Promise<void> {

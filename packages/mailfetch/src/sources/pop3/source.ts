@@ -1,40 +1,57 @@
+import { type PostwireError, restate } from "@postwire/channel";
 import { type Pop3Client, Pop3Error } from "@postwire/pop3";
 import { parseAccountUrl } from "../../account/address.ts";
 import { userOf } from "../../account/connection-options.ts";
 import type { Credentials } from "../../account/secrets.ts";
-import { isTransient, withKind } from "../../errors.ts";
+import { type Seat, SharedLogin } from "../../account/shared-login.ts";
+import { isTransient } from "../../errors.ts";
 import type { RunOptions } from "../../options.ts";
-import type { Fault, Mailbox, MailSource } from "../source.ts";
+import type { Fault, Mailbox, Source } from "../source.ts";
 import { connectTo, logIn } from "./connect.ts";
 import { listMailbox } from "./listing.ts";
 import { Pop3Mailbox } from "./mailbox.ts";
 import { windowOf } from "./window.ts";
 
 /** A POP3 account. */
-export class Pop3Source implements MailSource {
+export class Pop3Source implements Source {
   readonly account: string;
+  readonly login: SharedLogin;
   readonly #options: RunOptions;
   readonly #unexplained = new WeakSet<Pop3Error>();
 
   constructor(options: RunOptions) {
     this.#options = options;
     this.account = `${userOf(options)}@${parseAccountUrl(options.url).host}`;
+    this.login = SharedLogin.of(options);
   }
 
-  async open(credentials: Credentials, signal: AbortSignal): Promise<Mailbox> {
-    const client = await connectTo({ ...this.#options, signal });
-    const login = logIn(client, this.#options, credentials);
-    // Asked for behind the login, the listing shares a round trip with CAPA.
-    const listing = listMailbox(client);
-    listing.catch(() => {});
-    await login.catch((error) => {
-      throw this.#explain(error, client);
-    });
-    return new Pop3Mailbox(client, listing, windowOf(client, this.#options));
+  open(credentials: Credentials, signal: AbortSignal): Promise<Mailbox> {
+    const options = this.#options;
+    const open = async (seat: Seat, prefer: string | undefined): Promise<Mailbox> => {
+      const client = await connectTo({ ...options, signal: AbortSignal.any([signal, seat.signal]) });
+      const login = logIn(client, options, credentials, prefer);
+      // Asked for behind the login, the listing shares a round trip with CAPA.
+      const listing = listMailbox(client);
+      listing.catch(() => {});
+      await login.catch((error) => {
+        throw this.#explain(error, client);
+      });
+      if (!options.auth) this.login.worked(client.mechanism);
+      return new Pop3Mailbox(client, listing, windowOf(client, options), seat);
+    };
+    // Most servers lock a mailbox for one session.
+    const isCrowding = (error: unknown): boolean =>
+      error instanceof Pop3Error && (error.limit === "connections" || error.responseCode === "IN-USE");
+    return this.login.connect({ logIn: open, isCrowding }, signal);
+  }
+
+  isUnexplained({ code }: PostwireError): boolean {
+    return code === "POP3_REFUSED" || code === "POP3_BAD_REPLY";
   }
 
   faultOf(error: unknown): Fault | undefined {
     if (!(error instanceof Pop3Error)) return undefined;
+    if (error.limit === "rate") return "throttled";
     if (this.#unexplained.has(error)) return "unexplained-login";
     if (error.code === "POP3_LOGIN_REFUSED") return isTransient(error) ? "busy" : "other";
     if (error.connectionUsable) return "refused";
@@ -47,8 +64,9 @@ export class Pop3Source implements MailSource {
     const refused =
       error instanceof Pop3Error && error.code === "POP3_LOGIN_REFUSED" && error.kind === "login";
     if (!refused || error.responseCode !== undefined) return error;
-    this.#unexplained.add(error);
     // RFC 3206 §6: such a server says [AUTH] whenever the credentials are at fault.
-    return client.capabilities.has("AUTH-RESP-CODE") ? withKind(error, "temporary") : error;
+    const judged = client.capabilities.has("AUTH-RESP-CODE") ? restate(error, { kind: "temporary" }) : error;
+    this.#unexplained.add(judged);
+    return judged;
   }
 }

@@ -1,0 +1,30 @@
+import { type Entry, isCommitted } from "../../ledger/ledger.ts";
+import { mayBeReassigned } from "../../plan/identify.ts";
+import { parseUid } from "./uids.ts";
+
+/** The ledger's entries for one folder under one UIDVALIDITY. */
+export interface FolderRecords {
+  name: string;
+  uidValidity: number;
+  byUid: Map<number, Entry>;
+}
+
+export function recordsOf(entries: ReadonlyMap<string, Entry>): FolderRecords[] {
+  const folders = new Map<string, FolderRecords>();
+  for (const entry of entries.values()) {
+    const parsed = entry.uid === undefined ? parseUid(entry.key) : undefined;
+    if (!parsed) continue;
+    const { folder: name, uidValidity, uid } = parsed;
+    const key = `${name}/${uidValidity}`;
+    if (!folders.has(key)) folders.set(key, { name, uidValidity, byUid: new Map() });
+    folders.get(key)?.byUid.set(uid, entry);
+  }
+  return [...folders.values()];
+}
+
+/** Whether an entry answers for its UID, so that the server need not be asked about that message. */
+export function isSettled(entry: Entry | undefined): entry is Entry {
+  return (
+    entry !== undefined && entry.absentSince === undefined && !mayBeReassigned(entry) && isCommitted(entry)
+  );
+}
