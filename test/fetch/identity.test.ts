@@ -134,7 +134,7 @@ describe("UIDs", () => {
 
   test("without UIDL, a refused message is tried once in a run, though its number shifts", async () => {
     const { fetch } = await setUp({ messages: listed([A, B]), on: { UIDL: "-ERR\r\n" } });
-    expect(await fetch({ delete: true, filter: "grep 'Subject: a'" })).toMatchObject({
+    expect(await fetch({ delete: true, filter: "grep -A9 'Subject: a'" })).toMatchObject({
       delivered: 1,
       refused: 1,
     });
@@ -156,7 +156,7 @@ describe("UIDs", () => {
     const { server, fetch } = await setUp({ messages: [as("same", A)] });
     await fetch();
     server.messages = [as("same", B), as("same", letter("longer"))];
-    await fetch({ delete: true, filter: "grep longer" });
+    await fetch({ delete: true, filter: "grep -A9 longer" });
     await fetch({ delete: true, filter: "false" });
     expect(server.messages).toEqual([as("same", B)]);
   });

@@ -101,16 +101,27 @@ describe("a server that does not stuff a dot", () => {
 });
 
 describe("a filter", () => {
-  test.each(["0.3/5.0", "X-Bogosity: Ham, spamicity=0.1", "Score: 3\\n\\nclean", "Error running: sorry"])(
-    "that prints only %j refuses the message",
-    async (output) => {
-      const { fetch, mail, uids } = await setUp({ messages: listed([A]) });
-      expect(await fetch({ delete: true, filter: `cat >/dev/null; printf '${output}\\n'` })).toMatchObject({
-        refused: 1,
-      });
-      expect([mail, uids()]).toEqual([[], ["u1"]]);
-    },
-  );
+  test.each([
+    "0.3/5.0",
+    "X-Bogosity: Ham, spamicity=0.1",
+    "Score: 3\\n\\nclean",
+    "Error running: sorry",
+    "Subject: a",
+    "Subject: a\\n",
+    "Subject: a\\nFrom: b",
+  ])("that prints only %j refuses the message", async (output) => {
+    const { fetch, mail, uids } = await setUp({ messages: listed([A]) });
+    expect(await fetch({ delete: true, filter: `cat >/dev/null; printf '${output}\\n'` })).toMatchObject({
+      refused: 1,
+    });
+    expect([mail, uids()]).toEqual([[], ["u1"]]);
+  });
+
+  test("may drop a body on purpose, and pass on a message that is one field", async () => {
+    const { fetch, mail } = await setUp({ messages: listed([A, "Subject: all\n"]) });
+    await fetch({ filter: "sed '/^$/q'" });
+    expect(mail).toEqual([A.replace(/\n\n.*/s, "\n\n"), "Subject: all\n"]);
+  });
 
   test("may pass on mail that has no proper header", async () => {
     const { fetch, mail } = await setUp({ messages: listed(["no header at all\n"]) });

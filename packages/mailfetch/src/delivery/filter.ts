@@ -26,10 +26,38 @@ export async function runFilter(
   if (output.size === 0) throw new DeliveryRefused("The filter printed nothing.");
   const header = await peekHeader(output.open());
   // Mail that came without a proper header cannot be asked to leave with one, only to be no shorter.
-  if (isMailHeader(header) || (!isMailHeader(original) && output.size >= inputBytes)) return true;
+  const isMail = isMailHeader(header) || (!isMailHeader(original) && output.size >= inputBytes);
+  // The filter read LF line ends, and its output has been given CRLF.
+  const [before, after] = [
+    shapeOf(original.replaceAll("\r\n", "\n"), inputBytes),
+    shapeOf(header, output.size),
+  ];
+  if (isMail && !isExcerpt(after, before)) return true;
   throw new DeliveryRefused(
     "The filter printed something that is no message. It must print the whole message.",
   );
+}
+
+interface Shape {
+  fields: number;
+  hasBlankLine: boolean;
+  hasBody: boolean;
+}
+
+function shapeOf(header: string, size: number): Shape {
+  const rest = size - header.length;
+  return {
+    fields: header.match(/^[!-9;-~]+[ \t]*:/gm)?.length ?? 0,
+    hasBlankLine: rest > 0,
+    hasBody: rest > 2,
+  };
+}
+
+/** Whether the output is only some lines of a header, as grep prints them. A filter may drop a body on purpose. */
+function isExcerpt(output: Shape, original: Shape): boolean {
+  if (output.hasBody) return false;
+  if (original.hasBody && !output.hasBlankLine) return true;
+  return output.fields === 1 && (original.hasBody || original.fields > 1);
 }
 
 /** A score such as "0.3/5.0" or "X-Spam: no" is none. */
