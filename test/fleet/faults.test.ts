@@ -98,6 +98,15 @@ describe.skipIf(noPostgres() || noDovecot())("with PostgreSQL", () => {
     expect([readMaildir(here), readMaildir(there).sort(), mailbox.count()]).toEqual([[], letters(3), 0]);
   });
 
+  test("a Maildir that was copied while mail was staged does not vouch for what the copy missed", async () => {
+    const [mailbox, here, there] = [dovecot.mailbox(letters(3)), testFolder(), testFolder()];
+    const options = { ...login(mailbox), ledger: ledgerAt(database), delete: true };
+    await expect(fetchMail({ ...options, to: dying(here, false) })).rejects.toThrow("killed");
+    cpSync(here, there, { recursive: true, filter: (path) => !/\.M\d+P/.test(path) });
+    await fetchMail({ ...options, to: maildir(there) });
+    expect([readMaildir(there), mailbox.count()]).toEqual([letters(3), 0]);
+  });
+
   test("mail that was renamed stays delivered, however many runs fail to record that", async () => {
     const [mailbox, folder, ledger] = [dovecot.mailbox(letters(3)), testFolder(), ledgerAt(database)];
     const options = { ...login(mailbox), ledger, to: maildir(folder) };

@@ -10,7 +10,7 @@ import {
   rmSync,
 } from "node:fs";
 import { hostname } from "node:os";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { InChannel } from "@postwire/channel";
 import {
   FILE_MODE,
@@ -25,6 +25,7 @@ import {
 import { lockAccount } from "../account/lock.ts";
 import type { StagingContext } from "./destination.ts";
 import { MAX_OPEN_FILES, withOpenFiles } from "./open-files.ts";
+import { epochOf, markOfRun, marksOf, noteStaged, wasStagedIn } from "./run-mark.ts";
 
 /**
  * Messages go to the disk in groups: all written, then all synced side by side, while the next group
@@ -34,9 +35,6 @@ const GROUP = { files: 128, bytes: 4 * 1024 * 1024 };
 /** A larger message is written as it arrives. */
 const MAX_HELD_BYTES = 1024 * 1024;
 const ID_FILE = "id";
-const MARK_SUFFIX = ".run";
-/** A run under a lease, in the names of its messages and of its mark. */
-const LEASED_RUN = /(P\d+R[\da-f]+E(\d+))\./;
 
 /** One account's messages that are written and not yet delivered, a file each. */
 export class StagingFolder {
@@ -121,6 +119,9 @@ export class StagingFolder {
     await this.#saveGroup();
     if (this.#failure) throw this.#failure;
     await syncFolder(this.path);
+    const last = this.#unflushed[count - 1];
+    if (last && this.#epoch !== undefined)
+      await noteStaged(this.pathOf(markOfRun(this.#run)), basename(last));
     this.#unflushed.splice(0, count);
   }
 
@@ -129,8 +130,7 @@ export class StagingFolder {
    * and there a file that is absent has not been delivered.
    */
   hasHeld(name: string): boolean {
-    const mark = markOf(name);
-    return mark === undefined || existsSync(this.pathOf(mark)) || existsSync(this.pathOf(name));
+    return existsSync(this.pathOf(name)) || wasStagedIn(this.path, name);
   }
 
   /** Those of the names whose files are still here. */
@@ -144,7 +144,7 @@ export class StagingFolder {
    */
   keepOnly(recorded: readonly string[]): string[] {
     const wanted = new Set(recorded);
-    const marks = this.#epoch === undefined ? [] : [this.#markName, ...recorded.map(markOf)];
+    const marks = this.#epoch === undefined ? [] : [markOfRun(this.#run), ...recorded.flatMap(marksOf)];
     const kept = new Set([ID_FILE, ...marks]);
     const names = readdirSync(this.path)
       .filter((name) => !kept.has(name) && !this.#isOfLaterEpoch(name))
@@ -189,19 +189,15 @@ export class StagingFolder {
     return this.#saving;
   }
 
-  /** Under a lease, an empty file shows that this run staged here. A later run removes it once no receipt needs it. */
+  /** Under a lease, the run's mark is made with its first group, so that one sync of the folder serves both. */
   #mark(): void {
     if (this.#epoch === undefined || this.#isMarked) return;
     this.#isMarked = true;
-    this.#group.push(() => create(this.pathOf(this.#markName), []));
-  }
-
-  get #markName(): string {
-    return this.#run + MARK_SUFFIX;
+    this.#group.push(() => create(this.pathOf(markOfRun(this.#run)), []));
   }
 
   #isOfLaterEpoch(name: string): boolean {
-    return this.#epoch !== undefined && Number(LEASED_RUN.exec(name)?.[2]) > this.#epoch;
+    return this.#epoch !== undefined && epochOf(name) > this.#epoch;
   }
 
   #newName(): string {
@@ -209,11 +205,6 @@ export class StagingFolder {
     const fraction = this.#microseconds % 1e6;
     return `${(this.#microseconds - fraction) / 1e6}.M${String(fraction).padStart(6, "0")}${this.#run}.${this.#host}`;
   }
-}
-
-function markOf(name: string): string | undefined {
-  const run = LEASED_RUN.exec(name)?.[1];
-  return run && run + MARK_SUFFIX;
 }
 
 function create(path: string, chunks: readonly Buffer[]): number {
