@@ -1,16 +1,15 @@
 import { invalidArgument } from "@postwire/channel";
+import { isLoopback } from "@postwire/transport";
 
 /** Where a database is. */
 export interface Address {
   /** For the driver. It may hold a password. */
   url: string;
-  /** Settings for the server. In the URL, they would replace those that the ledger and the schedule need. */
-  options: string;
   /** For people. It holds none. */
   label: string;
 }
 
-const LOCAL = /^(localhost|127(\.\d+){3}|\[?::1\]?|(\/|%2F).*)$/i;
+const SOCKET_PATH = /^(\/|%2F)/i;
 
 /** Reads a `postgres://` URL. Unless it or PGSSLMODE says otherwise, another machine must show a valid certificate. */
 export function parseAddress(text: string | URL, env: NodeJS.ProcessEnv = process.env): Address {
@@ -21,8 +20,8 @@ export function parseAddress(text: string | URL, env: NodeJS.ProcessEnv = proces
   const { searchParams } = url;
   const host = searchParams.get("host") || url.hostname || env.PGHOST || "localhost";
   const isChosen = searchParams.has("sslmode") || searchParams.has("ssl") || env.PGSSLMODE;
-  if (!isChosen && !LOCAL.test(host)) searchParams.set("sslmode", "verify-full");
-  const options = searchParams.get("options") ?? env.PGOPTIONS ?? "";
-  searchParams.delete("options");
-  return { url: url.href, options, label: `${host}${url.port && `:${url.port}`}${url.pathname}` };
+  if (!isChosen && !isLoopback(host) && !SOCKET_PATH.test(host)) searchParams.set("sslmode", "verify-full");
+  // BullMQ adds to the startup options, which PgBouncer refuses. The driver lets the URL's replace them, even if empty.
+  searchParams.set("options", searchParams.get("options") ?? env.PGOPTIONS ?? "");
+  return { url: url.href, label: `${host}${url.port && `:${url.port}`}${url.pathname}` };
 }

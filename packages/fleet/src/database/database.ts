@@ -13,14 +13,22 @@ const TIMEOUT_MS = 30_000;
 const CLOSE_MS = 1000;
 const UNDEFINED_TABLE = "42P01";
 /** Whatever the server's defaults are: mail is deleted on the word of a commit, and whoever gets a lock must see what its last holder did. */
-const SESSION_OPTIONS = "-c synchronous_commit=on -c default_transaction_isolation=read\\ committed";
+const SESSION = "SET synchronous_commit = on; SET default_transaction_isolation = 'read committed'";
+
+interface Session extends EventEmitter {
+  query(text: string): Promise<unknown>;
+}
+
+/** Gives a connection its settings. That happens after the login, since a pooler refuses them as a part of it. */
+export async function setUpSession(client: Session, ...more: string[]): Promise<void> {
+  await client.query([SESSION, ...more].join("; "));
+}
 
 /** Not the driver's own type, which would make users of this package need its declarations. */
 export interface PoolSettings {
   connectionString: string;
-  options: string;
   stream(): Socket;
-  verify(client: EventEmitter, done: () => void): void;
+  verify(client: Session, done: (error?: Error) => void): void;
   fallback_application_name: string;
   max: number;
   keepAlive: boolean;
@@ -50,16 +58,15 @@ export class Database {
     return this.#address.label;
   }
 
-  /** For another pool on the same database. */
-  get settings(): PoolSettings {
+  /** For a pool on this database, whose connections each start with these SET statements. */
+  settings(...statements: string[]): PoolSettings {
     return {
       connectionString: this.#address.url,
-      options: `${this.#address.options} ${SESSION_OPTIONS}`,
       stream: () => this.#newSocket(),
       verify(client, done) {
         // A connection that drops while it is lent out has no listener, and would end the process. Its query fails too.
         client.on("error", () => {});
-        done();
+        setUpSession(client, ...statements).then(() => done(), done);
       },
       fallback_application_name: "postwire",
       max: CONNECTIONS,
@@ -126,7 +133,7 @@ export class Database {
       }
     }
     const pool = new pg.Pool({
-      ...this.settings,
+      ...this.settings(),
       Client,
       allowExitOnIdle: true,
     });

@@ -5,6 +5,8 @@ const TRANSIENT = /^(08|40|53|55P03|57|58|25006|25P03)/;
 /** What the driver and TLS say when it is the settings that are wrong. */
 const NO_PASSWORD = /password must be a (non-empty )?string/;
 const NO_TLS = /does not support SSL|certificate/i;
+/** PgBouncer says this, with the code of a lost connection. */
+const BAD_STARTUP = /unsupported startup parameter/;
 
 /** Gives the driver's error a code, and a kind that says whether to try again. */
 export function databaseError(cause: unknown, label: string): PostwireError {
@@ -19,7 +21,7 @@ export function databaseError(cause: unknown, label: string): PostwireError {
     const text = `There is no verified TLS to the database ${label}: ${reason}.\nAdd ?sslrootcert=FILE to its URL, or ?sslmode=disable if you trust the network.`;
     return new PostwireError("DATABASE_INSECURE", text, { kind: "configuration", cause });
   }
-  if (severity && !TRANSIENT.test(code))
+  if (severity && (!TRANSIENT.test(code) || BAD_STARTUP.test(reason)))
     return new PostwireError("DATABASE_REFUSED", `The database ${label} says: ${reason}.`, {
       kind: "configuration",
       cause,

@@ -1,7 +1,6 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, pause } from "@postwire/channel";
 import type { Job, JobsOptions, PostgresConnectionOptions, PostgresQueueBackend, Queue } from "bullmq";
-import type { Database } from "../database/database.ts";
+import { type Database, setUpSession } from "../database/database.ts";
 import { databaseError } from "../database/failure.ts";
 import { loadBullMq, loadPg } from "../peers.ts";
 
@@ -55,7 +54,7 @@ export class Schedule {
   readonly #onError: (error: unknown) => void;
 
   private constructor(bullmq: BullMq, database: Database, { lease, jobs, take, onError }: ScheduleOptions) {
-    const connection = { ...database.settings, schema: SCHEMA };
+    const connection = { ...database.settings(`SET search_path = ${SCHEMA}`), schema: SCHEMA };
     const defaultJobOptions = { removeOnComplete: true, removeOnFail: true };
     this.#onError = onError;
     this.#queue = new bullmq.Queue(QUEUE, { connection, defaultJobOptions }, bullmq.createPostgresBackend);
@@ -153,7 +152,7 @@ function patientWorker(bullmq: BullMq) {
       try {
         return await super.moveToActive(token, name);
       } catch (error) {
-        await sleep(RETRY_MS);
+        await pause(RETRY_MS);
         throw error;
       }
     }
@@ -162,13 +161,11 @@ function patientWorker(bullmq: BullMq) {
 
 /** BullMQ migrates in a transaction, under a lock. The server ends that of a process which freezes in it. */
 async function migrate(bullmq: BullMq, database: Database, lease: number): Promise<void> {
-  const client = new (await loadPg()).Client({
-    ...database.settings,
-    idle_in_transaction_session_timeout: lease,
-  });
+  const client = new (await loadPg()).Client(database.settings());
   client.on("error", () => {});
   try {
     await client.connect();
+    await setUpSession(client, `SET idle_in_transaction_session_timeout = ${lease}`);
     const version = await bullmq.assertSchemaCompatibility(client, SCHEMA).catch(() => 0);
     if (version < bullmq.LATEST_SCHEMA_VERSION) await bullmq.runMigrations(client, SCHEMA);
   } catch (error) {
