@@ -2,9 +2,12 @@ import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Fleet } from "@postwire/fleet";
+import { maildir } from "@postwire/mailfetch";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { Database } from "../../packages/fleet/src/database/database.ts";
 import { noDovecot, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { basket, letters, readMaildir } from "../support/mail.js";
+import { noPgBouncer, throughPgBouncer } from "../support/pgbouncer.js";
 import { DATABASE_PASSWORD, noPostgres, startPostgres } from "../support/postgres.js";
 import { postwire } from "../support/processes.js";
 import { testFolder } from "../support/test-folder.js";
@@ -125,6 +128,50 @@ describe.skipIf(noPostgres() || noDovecot())("a fleet", () => {
     expect([readMaildir(join(folder, "Mail")), mailbox.count()]).toEqual([letters(3), 1]);
   });
 
+  test.each([
+    ["values", (options) => options, [[], []]],
+    ["functions", (options) => () => options, [[], letters(2)]],
+  ])(
+    "refuses two accounts that would share their records, whose options are %s",
+    async (_name, give, mail) => {
+      const [mailbox, folders, polls] = [dovecot.mailbox(letters(2)), [testFolder(), testFolder()], []];
+      const accounts = ["a", "b"].map((name, index) => {
+        const { options } = accountOf(name, mailbox, { to: maildir(folders[index]) });
+        return { name, options: give(options) };
+      });
+      startWorker(await postgres.database(), {
+        accounts: () => accounts,
+        jobs: 1,
+        onPoll: (poll) => polls.push(poll),
+      });
+      await eventually(() => expect(polls).toHaveLength(2));
+      expect(polls[1].error.message).toMatch(/a and b would share the records.*accountId/s);
+      expect(folders.map(readMaildir).sort()).toEqual(mail);
+    },
+  );
+
+  test.skipIf(noPgBouncer())("works through PgBouncer, and every connection has its settings", async () => {
+    const [database, mailbox] = [await postgres.database(), dovecot.mailbox(letters(1))];
+    await database.query(
+      `ALTER DATABASE ${new URL(database.url).pathname.slice(1)} SET synchronous_commit = off`,
+    );
+    const pooled = await throughPgBouncer(database);
+    const [account, notices] = [accountOf("me", mailbox), []];
+    startWorker(pooled, { accounts: () => [account], interval: 100, onNotice: (text) => notices.push(text) });
+    await eventually(() => expect(account.options.to.texts).toEqual(letters(1)));
+    mailbox.add(letters(2)[1]);
+    await eventually(() => expect(account.options.to.texts).toEqual(letters(2)));
+    const connection = new Database(pooled.secretUrl);
+    onTestFinished(() => connection.close());
+    expect([await connection.query("SHOW synchronous_commit"), notices]).toEqual([
+      [{ synchronous_commit: "on" }],
+      [],
+    ]);
+    await expect(new Fleet(`${pooled.secretUrl}?options=-cwork_mem%3D5MB`).status()).rejects.toMatchObject({
+      code: "DATABASE_REFUSED",
+    });
+  });
+
   test("follows its file, shows its status and serves metrics", async () => {
     const [database, folder] = [await postgres.database(), testFolder()];
     const [one, two] = [dovecot.mailbox(letters(1)), dovecot.mailbox(letters(1, 2))];
@@ -208,6 +255,11 @@ describe.skipIf(noPostgres() || noDovecot())("a fleet", () => {
       a: { url: mailbox.url, exec: `cat >${folder}/a`, state: folder },
       b: { url: mailbox.url, exec: `cat >${folder}/b`, state: folder },
     });
+    const hook = { url: mailbox.url, post: "https://hook.invalid/", state: folder };
+    const twoHeaders = writeConfig(testFolder(), dovecot, {
+      a: { ...hook, "post-header": "Tenant: a" },
+      b: { ...hook, "post-header": "Tenant: b" },
+    });
     const toMaildir = [mailbox.url, "--maildir", folder];
     for (const [args, status, text] of [
       [[...toMaildir, "--fleet", url], 64, "needs --watch"],
@@ -218,6 +270,7 @@ describe.skipIf(noPostgres() || noDovecot())("a fleet", () => {
       ],
       [[...toMaildir, "--ledger", url.replace("@", ":secret@")], 64, "does not belong in the URL"],
       [["--config", twice, "--ledger", url], 78, "miss each other's mail"],
+      [["--config", twoHeaders, "--watch", "1m", "--fleet", url], 78, "miss each other's mail"],
       [["--config", twoHooks, "--ledger", url], 78, "miss each other's mail"],
       [["--config", twoHooks, "--watch", "1m", "--fleet", url], 78, "miss each other's mail"],
       [

@@ -1,10 +1,10 @@
 // What Google and Microsoft are documented to do and oidc-provider does not. Neither of them is contacted.
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { signIn } from "@postwire/mailfetch";
+import * as channel from "@postwire/channel";
+import { oauthOptions, signIn } from "@postwire/mailfetch";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { findCredentials } from "../../packages/cli/src/account/credentials.ts";
-import { oauthOptions } from "../../packages/cli/src/account/oauth-providers.ts";
 import { readConfig } from "../../packages/cli/src/fetch/config.ts";
 import { chooseFlow } from "../../packages/cli/src/login/flow.ts";
 import { accessTokens } from "../../packages/mailfetch/src/oauth/access-tokens.ts";
@@ -118,9 +118,8 @@ describe("the device flow", () => {
       path === "/device" ? [200, { ...OFFER, ...offer }] : replies.shift(),
     );
     vi.useFakeTimers({ toFake: ["Date"] });
-    const pauses = await import("../../packages/mailfetch/src/pause.ts");
     const spy = vi
-      .spyOn(pauses, "pauseOrThrow")
+      .spyOn(channel, "pauseOrThrow")
       .mockImplementation(async (time) => void vi.setSystemTime(Date.now() + time));
     onTestFinished(() => void [spy.mockRestore(), vi.useRealTimers()]);
     const prompts = [];
@@ -158,6 +157,22 @@ describe("the device flow", () => {
       });
     },
   );
+
+  test("login-hint names the person who signs in for a shared mailbox, as it does for the browser", async () => {
+    const { url, requests } = await startScripted((path) =>
+      path === "/device" ? [200, { ...OFFER, interval: 0.01 }] : [400, { error: "access_denied" }],
+    );
+    const lines = `token-url = "${url}/token"\ndevice-url = "${url}/device"\nlogin-hint = "pat@example.org"`;
+    const config = configWith(`${lines}\nrefresh-token-file = "token"`);
+    const { stderr } = await postwire(["login", "a", "--device", "--config", config]);
+    expect([stderr, requests[0].form.login_hint]).toEqual([
+      expect.stringContaining("sign in as pat@example.org"),
+      "pat@example.org",
+    ]);
+    const table = await tableOf(`${lines}\nauthorize-url = "${url}/auth"`);
+    expect(await addressFor(table)).toMatchObject({ login_hint: "pat@example.org" });
+    expect((await findCredentials(POP3, { oauth: table }, false)).user).toBe("me@example.com");
+  });
 
   test("when a tenant blocks it, the command shows the reason and suggests the redirect", async () => {
     const blocked = {

@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
 import type { FetchOptions, Report } from "@postwire/mailfetch";
 
 /** How a process holds accounts. */
@@ -58,34 +58,44 @@ export interface Holder {
   name: string;
 }
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+const POSITIVE = is.number(1, LONGEST_TIMER);
+
+const FLEET_OPTIONS: OptionTable<FleetOptions> = {
+  lease: is.number(100, 86_400_000),
+  name: { expected: "a text", accepts: (name) => typeof name === "string" && /^[^\0]+$/.test(name) },
+};
+
+const WORK_OPTIONS: OptionTable<WorkOptions> = {
+  accounts: is.unchecked,
+  interval: POSITIVE,
+  jobs: POSITIVE,
+  refresh: POSITIVE,
+  signal: is.unchecked,
+  onPoll: is.unchecked,
+  onNotice: is.unchecked,
+};
+
+const ACCOUNT_FIELDS: OptionTable<FleetAccount> = {
+  name: is.unchecked,
+  options: is.unchecked,
+  interval: POSITIVE,
+  revision: is.unchecked,
+};
 
 export function holderOf(owner: string, options: FleetOptions): Holder {
-  checkOptionNames(owner, options, new Set(["lease", "name"]));
+  checkOptions(owner, options, FLEET_OPTIONS);
   const { lease = 30_000, name = `${hostname()}:${process.pid}` } = options;
-  checkRange("lease", lease, 100, 86_400_000);
-  if (typeof name !== "string" || !/^[^\0]+$/.test(name)) throw invalidArgument("name must be a text.");
   return { lease: Math.round(lease), name };
 }
 
 export function checkWorkOptions(options: WorkOptions): void {
-  const names = ["accounts", "interval", "jobs", "refresh", "signal", "onPoll", "onNotice"];
-  checkOptionNames("work", options, new Set(names));
+  checkOptions("work", options, WORK_OPTIONS);
   if (typeof options?.accounts !== "function")
     throw invalidArgument("accounts must be a function that gives the accounts.");
-  for (const name of ["interval", "jobs", "refresh"] as const) checkRange(name, options[name]);
 }
-
-const ACCOUNT_FIELDS = new Set(["name", "options", "interval", "revision"]);
 
 export function checkAccount(account: FleetAccount): void {
-  checkOptionNames("An account", account, ACCOUNT_FIELDS);
+  checkOptions("An account", account, ACCOUNT_FIELDS, { prefix: `${account?.name}'s ` });
   if (typeof account?.name !== "string" || !account.options)
     throw invalidArgument("An account needs a name and options.");
-  checkRange(`The interval of ${account.name}`, account.interval);
-}
-
-function checkRange(name: string, value: unknown, least = 1, most = LONGEST_TIMER_MS): void {
-  if (value !== undefined && !(typeof value === "number" && value >= least && value <= most))
-    throw invalidArgument(`${name} must be a number from ${least} to ${most}.`);
 }

@@ -3,6 +3,7 @@ import { Dispatcher } from "./delivery/dispatcher.ts";
 import { Targets } from "./delivery/targets.ts";
 import { type Destination, isDestination } from "./destinations/destination.ts";
 import { defaultStateFolder } from "./ledger/state-folder.ts";
+import type { RunOAuthOptions } from "./oauth/options.ts";
 import { checkRunOptions, type RunOptions } from "./options.ts";
 import type { Report } from "./report.ts";
 import { runFetch } from "./run/run.ts";
@@ -23,12 +24,17 @@ export async function fetchMail(options: FetchOptions): Promise<Report> {
     throw invalidArgument('fetchMail needs a destination, such as to: maildir("Mail").');
   checkRunOptions("fetchMail", options);
   const stateFolder = ("open" in to ? to.stateFolder : undefined) ?? defaultStateFolder();
-  return runFetch(options, {
-    stateFolder,
-    openDelivery: ({ account, history, signal }) =>
-      Dispatcher.open(to, {
-        history,
-        targets: new Targets(account, options, stateFolder, signal, history.lease),
-      }),
-  });
+  const { state = stateFolder, onNotice } = options;
+  const oauth: RunOAuthOptions | undefined = options.oauth && { ...options.oauth, state, onNotice };
+  return runFetch(
+    { ...options, oauth },
+    {
+      stateFolder,
+      openDelivery: ({ account, history, signal }) =>
+        Dispatcher.open(to, {
+          history,
+          targets: new Targets(account, options, stateFolder, signal, history.lease),
+        }),
+    },
+  );
 }

@@ -3,6 +3,9 @@ export { checkLogin } from "./account/check-login.ts";
 export type { ConnectionOptions } from "./account/connection-options.ts";
 export { type SecretCommandOptions, secretFromCommand } from "./account/secret-command.ts";
 export type { Credentials, Secret, SecretOptions } from "./account/secrets.ts";
+export type { ClaimOptions } from "./accounts/claim.ts";
+export type { Conflict } from "./accounts/conflicts.ts";
+export { AccountGuard, type GuardedAccount } from "./accounts/guard.ts";
 export { type Route, route } from "./delivery/routes.ts";
 export * from "./destinations/amqp.ts";
 export {

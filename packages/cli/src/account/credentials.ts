@@ -2,13 +2,17 @@ import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { PostwireError } from "@postwire/channel";
-import { type ConnectionOptions, parseAccountUrl } from "@postwire/mailfetch";
+import {
+  type ConnectionOptions,
+  type OAuthSettings,
+  oauthOptions,
+  parseAccountUrl,
+} from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
 import { readLooseText } from "../files.ts";
 import { printable } from "../terminal.ts";
 import type { ConnectionValues } from "./connection-flags.ts";
 import type { NetrcEntry } from "./netrc.ts";
-import { type OAuthSettings, oauthOptions } from "./oauth-providers.ts";
 
 export interface SecretValues extends ConnectionValues {
   "password-env"?: string;
@@ -34,8 +38,7 @@ export async function findCredentials(
   alone: boolean,
 ): Promise<Credentials> {
   const { host, user: named } = parseAccountUrl(url);
-  const { "password-command": passwordCommand, "token-command": tokenCommand } = values;
-  const oauth = values.oauth && oauthOptions(values.oauth, url);
+  const { "password-command": passwordCommand, "token-command": tokenCommand, oauth } = values;
   const password = passwordCommand
     ? undefined
     : fromEnvironment(values["password-env"], alone && "POSTWIRE_PASSWORD");
@@ -50,7 +53,15 @@ export async function findCredentials(
   const stored = satisfied && named ? undefined : await fromNetrc(host, named);
   const user = named ?? stored?.login;
   if (!user) throw usageError(`The URL names no user. Write it as pop3s://USER@${host}.`);
-  if (satisfied) return { user, password, passwordCommand, token, tokenCommand, oauth };
+  if (satisfied)
+    return {
+      user,
+      password,
+      passwordCommand,
+      token,
+      tokenCommand,
+      oauth: oauth && oauthOptions(oauth, url, user),
+    };
 
   const found = stored?.password ?? (await fromPrompt(`Password for ${printable(user)} at ${host}: `));
   if (found) return { user, password: found };

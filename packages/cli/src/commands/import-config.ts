@@ -22,6 +22,7 @@ export const command: Command = defineCommand({
     const blocks: string[] = [];
     const remarks = new Set<string>();
     const names = new Set<string>();
+    const records = new Set<string>();
     for (const file of files) {
       const { accounts, notes } = await convertFile(expandPath(file), program);
       if (notes.length > 0) blocks.push(commentsOf(notes).join("\n"));
@@ -31,6 +32,7 @@ export const command: Command = defineCommand({
         let name = account.name;
         for (let number = 2; names.has(name); number++) name = `${account.name}-${number}`;
         names.add(name);
+        account.keepRecordsApart(name, records);
         blocks.push(tablesOf(name, account));
       }
     }

@@ -1,4 +1,4 @@
-import { type OAuthOptions, signIn } from "@postwire/mailfetch";
+import { oauthOptions, signIn } from "@postwire/mailfetch";
 import { CONNECTION_FLAGS, connectionOptions } from "../account/connection-flags.ts";
 import { findCredentials } from "../account/credentials.ts";
 import { refuseExtra, usageError } from "../arguments.ts";
@@ -32,21 +32,20 @@ export const command: Command = defineCommand({
     ];
     const flow = chooseFlow(name, settings.oauth, device);
     const connection = await connectionOptions(settings.url, settings);
-    const { user = "", oauth } = await findCredentials(settings.url, settings, false);
-    // "recent:" is Gmail's prefix for the last 30 days of mail, and no part of the address.
-    const loginHint = user.replace(/^recent:/i, "");
-    const { close, ...dialogue } = openDialogue(loginHint);
+    const { user = "" } = await findCredentials(settings.url, settings, false);
+    const client = oauthOptions(settings.oauth ?? {}, settings.url, user);
+    const person = client.loginHint ?? user;
+    const { close, ...dialogue } = openDialogue(person);
     try {
       await signIn({
         extraCa: connection.ca,
         timeout: connection.timeout,
         proxy: settings.proxy,
-        ...(oauth as OAuthOptions),
+        ...client,
         ...flow,
         ...dialogue,
-        loginHint,
         wait: wait === undefined ? undefined : parseDuration(wait, "--wait", "s"),
-        verify: (grant) => tryToken({ ...connection, user }, grant),
+        verify: (grant) => tryToken({ ...connection, user }, person, grant),
       });
     } catch (error) {
       throw device ? suggestRedirect(error) : error;

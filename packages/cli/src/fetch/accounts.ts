@@ -77,7 +77,7 @@ export async function selectAccounts(
   };
 }
 
-function defaultConfigPath(): string {
+export function defaultConfigPath(): string {
   const base = process.env.XDG_CONFIG_HOME;
   return join(base && isAbsolute(base) ? base : join(homedir(), ".config"), "postwire", "config.toml");
 }

@@ -31,7 +31,7 @@ const FOREIGN_KEYS = new Map([
 /** Reads the accounts of a configuration file, each with the defaults filled in, in the order of the file. */
 export async function readConfig(path: string): Promise<Map<string, Settings & { url: string }>> {
   const file = await readToml(path);
-  const top = file.table(["defaults", "accounts"], {
+  const top = file.table(["defaults", "accounts", "trees"], {
     adviceFor: (key) =>
       key in ACCOUNT_KEYS ? "It belongs under [defaults] or [accounts.NAME]." : FOREIGN_KEYS.get(key),
   });

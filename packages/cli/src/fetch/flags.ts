@@ -1,4 +1,4 @@
-import type { OAuthOptions } from "@postwire/mailfetch";
+import type { OAuthSettings } from "@postwire/mailfetch";
 import { CONNECTION_FLAGS } from "../account/connection-flags.ts";
 import type { Values } from "../arguments.ts";
 import { expandPath } from "../expand-path.ts";
@@ -101,7 +101,7 @@ export interface Settings extends Values<typeof OWN_FLAGS & typeof CONNECTION_FL
   url?: string;
   "password-env"?: string;
   "token-env"?: string;
-  oauth?: OAuthOptions;
+  oauth?: OAuthSettings;
   routes?: RouteSettings[];
 }
 

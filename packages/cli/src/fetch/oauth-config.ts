@@ -1,4 +1,4 @@
-import { type OAuthSettings, PROVIDERS, type ProviderName } from "../account/oauth-providers.ts";
+import { type OAuthSettings, oauthEndpoints } from "@postwire/mailfetch";
 import type { TomlValue } from "../toml/toml-value.ts";
 
 const OPTION_KEYS = {
@@ -10,6 +10,8 @@ const OPTION_KEYS = {
   "client-secret": "clientSecret",
   scope: "scope",
   "refresh-token-file": "refreshTokenFile",
+  "login-hint": "loginHint",
+  "service-account-file": "serviceAccountFile",
 } as const;
 
 type OptionKey = keyof typeof OPTION_KEYS;
@@ -24,36 +26,42 @@ const ALIASES = {
 export function readOAuth(table: TomlValue): OAuthSettings {
   const keys = Object.keys(OPTION_KEYS) as OptionKey[];
   const values = table.table([...keys, "provider", "tenant"], { aliases: ALIASES });
-  const settings = readProvider(values.get("provider"), values.get("tenant"));
+  const preset = readProvider(values.get("provider"), values.get("tenant"));
+  // A service account's key file names its own endpoint.
+  const settings: OAuthSettings = values.has("service-account-file") ? { provider: preset.provider } : preset;
   for (const key of keys) {
     const value = values.get(key);
     if (value) settings[OPTION_KEYS[key]] = readOption(key, value);
   }
   const { provider, tokenUrl, clientId, clientSecret, refreshTokenFile } = settings;
+  if (settings.serviceAccountFile !== undefined) {
+    if (provider !== "microsoft" && !clientSecret && !refreshTokenFile) return settings;
+    throw table.error("service-account-file is Google's, and needs no client-secret or refresh-token-file.");
+  }
   if (!tokenUrl || !clientId)
     throw table.error("oauth needs a token-url and a client-id. A provider gives the first.");
   // Only Microsoft lets an application read mail in its own name.
   if (provider && !refreshTokenFile && !(provider === "microsoft" && clientSecret))
     throw table.error("oauth needs a refresh-token-file, in which postwire login will save the token.");
-  return { ...settings, tokenUrl, clientId };
+  return settings;
 }
 
 function readOption(key: OptionKey, value: TomlValue): string {
-  if (key === "refresh-token-file") return value.path();
+  if (key.endsWith("-file")) return value.path();
   // A bad token-url fails only its own account, when that is fetched.
   if (key.endsWith("-url") && key !== "token-url" && !URL.canParse(value.string()))
     throw value.error(`${key} must be a whole URL.`);
   return value.string();
 }
 
-function readProvider(name: TomlValue | undefined, tenant: TomlValue | undefined): Partial<OAuthSettings> {
-  const provider = name?.string().toLowerCase() as ProviderName | undefined;
-  if (name && !Object.hasOwn(PROVIDERS, provider as string))
-    throw name.error(
+function readProvider(name: TomlValue | undefined, tenant: TomlValue | undefined): OAuthSettings {
+  const provider = name?.string().toLowerCase();
+  if (provider !== undefined && provider !== "google" && provider !== "microsoft")
+    throw (name as TomlValue).error(
       'provider takes "google" or "microsoft".\nFor another, give token-url and authorize-url.',
     );
   if (tenant && provider !== "microsoft") throw tenant.error('tenant goes with provider = "microsoft".');
   if (tenant && !/^\w[\w.-]*$/.test(tenant.string()))
     throw tenant.error("tenant takes the directory's ID or domain, or common, organizations or consumers.");
-  return provider ? { provider, ...PROVIDERS[provider].endpoints(tenant?.string()) } : {};
+  return provider ? { provider, ...oauthEndpoints(provider, tenant?.string()) } : {};
 }

@@ -26,7 +26,7 @@ export async function fetchOptions(
 }
 
 /** The options that the table of flags names. */
-function optionsOf(settings: Settings): Partial<FetchOptions> {
+export function optionsOf(settings: Settings): Partial<FetchOptions> {
   const options: Record<string, unknown> = {};
   for (const [key, flag] of Object.entries(ACCOUNT_FLAGS)) {
     const value = settings[key];
@@ -46,7 +46,7 @@ function checkCombination(settings: Settings): void {
   if (settings["filter-drop"] && !settings.filter) throw usageError("--filter-drop needs --filter.");
 }
 
-function routedDestinationOf(settings: Settings, surroundings: Surroundings): Destination {
+export function routedDestinationOf(settings: Settings, surroundings: Surroundings): Destination {
   const own = destinationOf(settings, surroundings);
   if (!settings.routes?.length) return own;
   const routes = settings.routes.map((values) => {

@@ -1,20 +1,20 @@
-import { PostwireError } from "@postwire/channel";
-import { type FetchOptions, fetchMail } from "@postwire/mailfetch";
+import { backoff, type JobLimit, jobLimit, PostwireError } from "@postwire/channel";
+import { type FetchOptions, fetchMail, type GuardedAccount, type Report } from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
 import { EXIT_STATUS, overallStatus } from "../failure.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { readValue } from "./account-flag.ts";
 import type { Account, Selection } from "./accounts.ts";
-import { type JobLimit, jobLimit } from "./job-limit.ts";
 import { fetchOptions } from "./options.ts";
 import { SharedProgress } from "./progress.ts";
 import { Reporter } from "./reporter.ts";
-import { findConflicts } from "./shared-mailboxes.ts";
+import { guardAccounts } from "./shared-mailboxes.ts";
 
 /** An account that is ready to be fetched, or has failed already. */
 interface Job {
   account: Account;
   reporter: Reporter;
+  guarded: GuardedAccount | undefined;
   options: Promise<FetchOptions>;
 }
 
@@ -28,19 +28,19 @@ export async function runAccounts(selection: Selection, jobs: number, lease?: st
     ? (await import("../fleet/database.ts")).withLedgers(selection, lease)
     : undefined;
   const { accounts, others } = { ...selection, ...database };
-  const conflicts = findConflicts(accounts, others);
+  const guarded = accounts.length + others.length > 1 ? guardAccounts({ accounts, others }) : undefined;
   const progress = new SharedProgress();
   const prepared: Job[] = [];
   // One after another, since each may prompt for a password.
   for (const account of accounts) {
     const reporter = new Reporter(account, progress);
-    const { error, warning } = conflicts.get(account) ?? {};
+    const { error, warning } = guarded?.get(account)?.conflict() ?? {};
     if (warning) reporter.warn(warning);
     const options = error
       ? Promise.reject(error)
       : fetchOptions(account, accounts.length === 1, database?.ledgerOf(account));
     await options.catch(() => {});
-    prepared.push({ account, reporter, options });
+    prepared.push({ account, reporter, options, guarded: guarded?.get(account) });
   }
 
   const limit = jobLimit(jobs);
@@ -56,16 +56,16 @@ export async function runAccounts(selection: Selection, jobs: number, lease?: st
 }
 
 async function fetchOne(
-  { account, reporter, options }: Job,
+  { account, reporter, options, guarded }: Job,
   limit: JobLimit,
   signal: AbortSignal,
 ): Promise<number> {
   try {
     const all = { ...(await options), ...reporter.callbacks, signal };
     // A watched account keeps its lock between polls, and gives up only its place among the jobs.
-    const { refused } = await (all.watch
-      ? fetchMail({ ...all, throttle: limit })
-      : limit(() => fetchMail(all)));
+    const fetch = (): Promise<Report> =>
+      all.watch ? fetchMail({ ...all, throttle: limit }) : limit(() => fetchMail(all));
+    const { refused } = await (guarded ? guarded.run(fetch) : fetch());
     return reporter.finish(refused > 0 && !all.watch ? EXIT_STATUS.temporary : 0);
   } catch (error) {
     const inFile = account.configured && error instanceof PostwireError && error.kind === "usage";
@@ -76,13 +76,14 @@ async function fetchOne(
 /** While other accounts are still watched, one that has given up says so again, at growing intervals. Gives what ends that. */
 function startReminders({ account, reporter }: Job): () => void {
   let timer: NodeJS.Timeout;
-  const remindAfter = (gap: number): void => {
-    timer = setTimeout(() => {
+  const remindAfter = (reminders: number): void => {
+    const remind = (): void => {
       reporter.remind();
-      remindAfter(Math.min(gap * 2, LONGEST_REMINDER_GAP_MS));
-    }, gap);
+      remindAfter(reminders + 1);
+    };
+    timer = setTimeout(remind, backoff(reminders, intervalOf(account), LONGEST_REMINDER_GAP_MS));
   };
-  remindAfter(Math.min(intervalOf(account), LONGEST_REMINDER_GAP_MS));
+  remindAfter(0);
   return () => clearTimeout(timer);
 }
 

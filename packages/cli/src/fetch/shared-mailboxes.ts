@@ -1,61 +1,31 @@
 import { PostwireError } from "@postwire/channel";
-import { parseAccountUrl } from "@postwire/mailfetch";
-import type { Account } from "./accounts.ts";
+import { AccountGuard, type ClaimOptions, type GuardedAccount } from "@postwire/mailfetch";
+import type { Account, Selection } from "./accounts.ts";
+import { optionsOf, routedDestinationOf } from "./options.ts";
 
-/** What is wrong where one account deletes mail that another is still to fetch. */
-export interface Conflict {
-  error?: PostwireError;
-  warning?: string;
+/** Puts the accounts of a run into one guard with the rest of the configuration. `over` goes before their own options. */
+export function guardAccounts(
+  { accounts, others }: Selection,
+  over: Partial<ClaimOptions> = {},
+): Map<Account, GuardedAccount> {
+  const guard = new AccountGuard();
+  const add = (account: Account, apart: boolean): GuardedAccount =>
+    guard.add(account.name, { ...claimOf(account), ...over }, { apart });
+  for (const account of others) add(account, true);
+  return new Map(accounts.map((account) => [account, add(account, false)]));
 }
 
-const USUAL_PORTS = [110, 995, 143, 993];
-
-/** Finds the accounts of a run that share a mailbox with another, of the run or `elsewhere` in the configuration. */
-export function findConflicts(
-  accounts: readonly Account[],
-  elsewhere: readonly Account[],
-): Map<Account, Conflict> {
-  const byMailbox = new Map<string, Account[]>();
-  for (const account of [...accounts, ...elsewhere]) {
-    for (const mailbox of mailboxesOf(account))
-      byMailbox.set(mailbox, [...(byMailbox.get(mailbox) ?? []), account]);
+/** A mistake in an account is reported when it is fetched. Until then, the others must respect what is known of it. */
+function claimOf({ settings, env }: Account): ClaimOptions {
+  const claim: ClaimOptions = {
+    url: settings.url,
+    ledger: settings.ledger ? { name: settings.ledger } : undefined,
+  };
+  try {
+    Object.assign(claim, optionsOf(settings));
+    claim.to = routedDestinationOf(settings, { tls: {}, env });
+  } catch (error) {
+    if (!(error instanceof PostwireError)) throw error;
   }
-  const running = new Set(accounts);
-  const conflicts = new Map<Account, Conflict>();
-  for (const sharers of byMailbox.values()) {
-    for (const deleter of sharers.filter((account) => deletesAtOnce(account) && running.has(account))) {
-      const others = sharers.filter((account) => account !== deleter);
-      const starved = others.find((other) => running.has(other) && !hasRules(deleter) && !hasRules(other));
-      const cause = `${deleter.name} deletes mail from the mailbox that ${(starved ?? others[0])?.name} fetches too`;
-      if (starved) {
-        const message = `The account ${cause}, so the slower of them would miss it.\nUse one account with routes and copy = true, or delete-after.`;
-        const error = new PostwireError("CONFIG", message, { kind: "configuration" });
-        for (const account of [deleter, starved]) conflicts.set(account, { error });
-      } else if (others.length > 0 && !conflicts.has(deleter)) {
-        conflicts.set(deleter, {
-          warning: `The account ${cause}. Mail that both would take reaches only the faster.`,
-        });
-      }
-    }
-  }
-  return conflicts;
-}
-
-function mailboxesOf({ settings }: Account): string[] {
-  const { user = "", host, port } = parseAccountUrl(settings.url);
-  const server =
-    `${user.replace(/^recent:/i, "")}\n${host}\n${USUAL_PORTS.includes(port) ? "" : port}`.toLowerCase();
-  const folders = (settings.folder ?? ["INBOX"]) as string[];
-  return [...new Set(folders.map((folder) => `${server}\n${folder.replace(/^inbox$/i, "INBOX")}`))];
-}
-
-function deletesAtOnce({ settings }: Account): boolean {
-  const atOnce = settings["delete-after"]
-    ? Number.parseFloat(settings["delete-after"]) === 0
-    : settings.delete || settings["move-to"];
-  return Boolean(atOnce) && !settings["dry-run"];
-}
-
-function hasRules({ settings }: Account): boolean {
-  return Boolean(settings.match?.length || settings.skip?.length);
+  return claim;
 }

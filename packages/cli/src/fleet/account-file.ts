@@ -1,36 +1,31 @@
 import { hash } from "node:crypto";
 import { stat } from "node:fs/promises";
-import { homedir } from "node:os";
-import { isAbsolute, join } from "node:path";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, takeTurns } from "@postwire/channel";
 import type { FleetAccount, FleetPoll } from "@postwire/fleet";
-import type { FetchOptions } from "@postwire/mailfetch";
+import type { Conflict, FetchOptions } from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
 import { describeFailure } from "../failure.ts";
 import { readValue } from "../fetch/account-flag.ts";
-import type { Account, Selection } from "../fetch/accounts.ts";
+import { type Account, defaultConfigPath, type Selection } from "../fetch/accounts.ts";
 import { hintsFor } from "../fetch/hints.ts";
-import { jobLimit } from "../fetch/job-limit.ts";
 import { fetchOptions } from "../fetch/options.ts";
 import { SharedProgress } from "../fetch/progress.ts";
 import { Reporter } from "../fetch/reporter.ts";
-import { type Conflict, findConflicts } from "../fetch/shared-mailboxes.ts";
-import { checkRecordsApart, withoutDatabasePassword } from "./database.ts";
+import { guardAccounts } from "../fetch/shared-mailboxes.ts";
+import { withoutDatabasePassword } from "./database.ts";
 
 /** A worker's accounts, read again whenever their file has changed. */
 export class AccountFile {
   readonly #path: string;
   readonly #select: () => Promise<Selection>;
   readonly #progress = new SharedProgress();
-  readonly #oneAtATime = jobLimit(1);
+  readonly #oneAtATime = takeTurns();
   #version: string | undefined;
   #accounts = new Map<string, FleetAccount>();
   #reporters = new Map<string, Reporter>();
 
   constructor(path: string | undefined, select: () => Promise<Selection>) {
-    const { XDG_CONFIG_HOME: base = "" } = process.env;
-    this.#path =
-      path ?? join(isAbsolute(base) ? base : join(homedir(), ".config"), "postwire", "config.toml");
+    this.#path = path ?? defaultConfigPath();
     this.#select = select;
   }
 
@@ -56,8 +51,11 @@ export class AccountFile {
   #apply(selection: Selection): void {
     const accounts = withoutDatabasePassword(selection.accounts);
     for (const account of accounts) checkFit(account);
-    checkRecordsApart([...accounts, ...selection.others], () => "fleet");
-    const conflicts = findConflicts(accounts, selection.others);
+    const others = withoutDatabasePassword(selection.others);
+    const guarded = guardAccounts({ accounts, others }, { ledger: { name: "fleet" }, watch: undefined });
+    const conflicts = new Map(accounts.map((account) => [account, guarded.get(account)?.conflict()]));
+    for (const conflict of conflicts.values())
+      if (conflict?.over === "records" && conflict.error) throw conflict.error;
     const shared = new Map<string, FleetAccount>();
     const reporters = new Map<string, Reporter>();
     for (const account of accounts) {

@@ -89,6 +89,14 @@ export class NewAccount {
       );
   }
 
+  /** Gives the account an id of its own if an earlier one keeps the same records. `taken` has theirs, and gains this one's. */
+  keepRecordsApart(name: string, taken: Set<string>): void {
+    const { user = "", host } = parseAccountUrl(this.keys.url as string);
+    const records = JSON.stringify([user, host, this.keys.maildir ?? this.keys.mbox]);
+    if (taken.has(records)) this.set({ "account-id": `${user}@${host}/${name}` });
+    taken.add(records);
+  }
+
   omitPassword(setting: Setting | undefined): void {
     if (setting?.value) this.omit(setting, PASSWORD_ADVICE);
   }

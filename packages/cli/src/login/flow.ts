@@ -1,11 +1,7 @@
-import { PostwireError } from "@postwire/channel";
-import type { SignInOptions } from "@postwire/mailfetch";
-import { type OAuthSettings, PROVIDERS } from "../account/oauth-providers.ts";
+import { PostwireError, restate } from "@postwire/channel";
+import type { OAuthSettings, SignInOptions } from "@postwire/mailfetch";
 
-type Flow = Pick<
-  SignInOptions,
-  "refreshTokenFile" | "authorizeUrl" | "deviceUrl" | "redirectUrl" | "parameters"
->;
+type Flow = Pick<SignInOptions, "refreshTokenFile" | "authorizeUrl" | "deviceUrl">;
 
 /** The way in which an account signs in, or an error that says what its `oauth` table lacks. */
 export function chooseFlow(account: string, oauth: OAuthSettings | undefined, device: boolean): Flow {
@@ -14,11 +10,13 @@ export function chooseFlow(account: string, oauth: OAuthSettings | undefined, de
       kind: "configuration",
     });
   if (!oauth) throw lacks("oauth table", "Give it one, with provider, client-id and refresh-token-file.");
-  const { provider, refreshTokenFile, authorizeUrl, deviceUrl, redirectUrl } = oauth;
+  const { provider, refreshTokenFile, authorizeUrl, deviceUrl } = oauth;
+  if (oauth.serviceAccountFile)
+    throw lacks("need to sign in", "It has a service account. Run postwire fetch.");
   if (!refreshTokenFile)
     throw lacks("refresh-token-file", "Name in its oauth table the file to save the token in.");
   if (device) {
-    if (deviceUrl) return { refreshTokenFile, deviceUrl };
+    if (deviceUrl) return { refreshTokenFile, deviceUrl, authorizeUrl: undefined };
     throw lacks(
       "device-url",
       provider === "google"
@@ -34,8 +32,6 @@ export function chooseFlow(account: string, oauth: OAuthSettings | undefined, de
   return {
     refreshTokenFile,
     authorizeUrl,
-    redirectUrl,
-    parameters: provider && PROVIDERS[provider].parameters,
   };
 }
 
@@ -43,6 +39,5 @@ export function chooseFlow(account: string, oauth: OAuthSettings | undefined, de
 export function suggestRedirect(error: unknown): unknown {
   if (!(error instanceof PostwireError && ["OAUTH_REFUSED", "TIMEOUT"].includes(error.code))) return error;
   const advice = "If the device flow is blocked for this account, leave out --device.";
-  const message = `${error.message}${error.message.includes("\n") ? " " : "\n"}${advice}`;
-  return new PostwireError(error.code, message, { kind: error.kind, cause: error });
+  return restate(error, { advice: error.advice ? `${error.advice} ${advice}` : advice });
 }

@@ -1,9 +1,8 @@
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, pause } from "@postwire/channel";
 import type { Lease } from "@postwire/mailfetch";
 import { type Database, keyOf } from "../database/database.ts";
 import { isAway } from "../database/failure.ts";
 import type { Holder } from "../options.ts";
-import { pause } from "../pause.ts";
 
 const RETRY_MS = 200;
 const EXPIRY = "clock_timestamp() + $3 * interval '1 millisecond'";

@@ -1,15 +1,12 @@
-import { setMaxListeners } from "node:events";
-import { PostwireError, reasonOf } from "@postwire/channel";
-import type { Ledger } from "@postwire/mailfetch";
+import { onAbort, PostwireError, pause, reasonOf } from "@postwire/channel";
 import type { Database } from "../database/database.ts";
 import { databaseError, isAway } from "../database/failure.ts";
 import { ledgerIn } from "../ledger/postgres-ledger.ts";
 import type { Counters } from "../metrics.ts";
 import type { FleetAccount, Holder, WorkOptions } from "../options.ts";
-import { pause } from "../pause.ts";
 import { Statuses } from "../status.ts";
 import { AccountList } from "./account-list.ts";
-import { backoff, poll } from "./poll.ts";
+import { poll, waitAfter } from "./poll.ts";
 import { Schedule, type Turn } from "./schedule.ts";
 
 const RETRY_MS = 1000;
@@ -25,7 +22,6 @@ export class Worker {
   readonly #holder: Holder;
   readonly #counters: Counters;
   readonly #options: WorkOptions;
-  readonly #ledger: Ledger;
   readonly #statuses: Statuses;
   readonly #accounts: AccountList;
   readonly #stop: AbortSignal;
@@ -39,22 +35,21 @@ export class Worker {
     this.#holder = holder;
     this.#counters = counters;
     this.#options = options;
-    this.#ledger = ledgerIn(database, holder);
     this.#statuses = new Statuses(database);
-    this.#accounts = new AccountList(options.accounts);
+    this.#accounts = new AccountList(options.accounts, ledgerIn(database, holder), (text) =>
+      this.#notice(text),
+    );
     this.#refresh = options.refresh ?? holder.lease;
-    const stopping = new AbortController();
-    if (options.signal?.aborted) stopping.abort();
-    options.signal?.addEventListener("abort", () => stopping.abort(), { once: true });
-    this.#stop = stopping.signal;
-    setMaxListeners(0, this.#stop);
+    this.#stop = options.signal ?? new AbortController().signal;
   }
 
   async run(): Promise<void> {
     const ended = new AbortController();
-    const hangUp = (): void => void this.#hangUpIfSlow(ended.signal);
-    this.#stop.addEventListener("abort", hangUp, { signal: ended.signal });
-    await this.#work().finally(() => ended.abort());
+    const stopListening = onAbort(this.#stop, () => void this.#hangUpIfSlow(ended.signal));
+    await this.#work().finally(() => {
+      stopListening();
+      ended.abort();
+    });
   }
 
   /** A database that has gone silent would keep a stopped worker waiting. To hang up on it is as safe as to be killed. */
@@ -161,7 +156,7 @@ export class Worker {
   /** Gives when the account is due again. */
   async #poll(account: FleetAccount): Promise<number> {
     const started = Date.now();
-    const { outcome, report, error } = await poll(account, this.#ledger, this.#stop);
+    const { outcome, report, error } = await poll(account, this.#accounts, this.#stop);
     this.#counters.count(outcome, report, Date.now() - started);
     if (outcome === "handed-over") {
       if (this.#stop.aborted) return 0;
@@ -172,7 +167,7 @@ export class Worker {
     const due =
       outcome === "ok"
         ? started + interval
-        : Date.now() + backoff(interval, (await this.#statuses.failuresOf(account.name)) + 1);
+        : Date.now() + waitAfter(interval, (await this.#statuses.failuresOf(account.name)) + 1);
     await this.#statuses
       .record(account, { worker: this.#holder.name, started, due, report, error })
       .catch((cause) => this.#noteTrouble(cause));
@@ -211,5 +206,5 @@ export class Worker {
 }
 
 function messageOf(error: unknown): string {
-  return (error instanceof PostwireError ? error.message : reasonOf(error)).split("\n")[0] as string;
+  return error instanceof PostwireError ? error.reason : (reasonOf(error).split("\n")[0] as string);
 }

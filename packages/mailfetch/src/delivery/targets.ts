@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { resolve } from "node:path";
+import type { PostwireError } from "@postwire/channel";
 import type {
   Destination,
   DirectDestination,
@@ -50,7 +51,7 @@ export class Targets {
   /** The account's own destination must be the first to be opened. */
   async open(to: Destination): Promise<Target> {
     // A destination without a name is a stranger in each run, so that its mail may repeat but is never passed over.
-    const name = to.name ?? randomUUID();
+    const name = to.name === undefined ? randomUUID() : this.#nameOf(to, to.name);
     const target =
       this.#byDestination.get(to) ??
       this.#byName.get(name) ??
@@ -65,12 +66,10 @@ export class Targets {
     const [, kind = "", path = ""] = /^(\w+):(.+)$/s.exec(name) ?? [];
     const make = Object.hasOwn(REOPENED_BY_KIND, kind) ? REOPENED_BY_KIND[kind] : undefined;
     if (!make || this.#byName.has(name) || this.#unreachable.has(name)) return;
-    await this.open(make(path)).catch((error: Error) => {
+    await this.open(make(path)).catch((error: PostwireError) => {
       if (isTransient(error)) throw error;
       this.#unreachable.add(name);
-      this.#options.onNotice?.(
-        `Mail that was on its way to ${path} is fetched again. ${error.message.split("\n")[0]}`,
-      );
+      this.#options.onNotice?.(`Mail that was on its way to ${path} is fetched again. ${error.reason}`);
     });
   }
 
@@ -81,6 +80,13 @@ export class Targets {
       ),
     );
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+  }
+
+  /** The first variant goes by the plain name, so that a changed header or token does not make it a stranger. */
+  #nameOf(to: Destination, name: string): string {
+    const first = this.#byName.get(name);
+    if (!first || !("direct" in first) || "open" in to || first.direct.variant === to.variant) return name;
+    return `${name}/${to.variant}`;
   }
 
   #openStaging(to: StagedDestination): Promise<Staging> {

@@ -25,6 +25,8 @@ export type Destination = DirectDestination | StagedDestination;
 export interface DirectDestination {
   /** Tells it from the other routes' destinations, in every run. Without one, it may get a copy again when another fails. */
   readonly name?: string | undefined;
+  /** Tells it from a destination of the same `name` that is given other settings, such as headers. */
+  readonly variant?: string | undefined;
   /** Resolves once the message is safe. Throw {@link DeliveryRefused} to leave it on the server. */
   deliver(mail: Mail): Promise<void>;
   /** Frees what it keeps between messages. Called at the end of each run; a later run may deliver again. */

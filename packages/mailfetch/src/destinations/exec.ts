@@ -20,6 +20,7 @@ export function exec(command: string, { timeout, env, ...others }: ExecOptions =
   if (typeof command !== "string" || command.trim() === "") throw invalidArgument("exec needs a command.");
   return {
     name: hashedName("exec", command),
+    variant: env && hashedName("with", env),
     async deliver(mail) {
       const { status, ending } = await runOnMail(command, mail, { timeout, env });
       if (status !== 0) throw new DeliveryRefused(`The command ${ending}.`);

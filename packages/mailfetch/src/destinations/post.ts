@@ -74,6 +74,7 @@ export function post(
 
   return {
     name: hashedName("post", String(url)),
+    variant: hashedName("with", headers ?? {}, typeof token === "string" && token, tokenCommand),
     deliver: ({ id, body, signal }) =>
       Spool.borrow(async (spool) => {
         await spool.fill(body);

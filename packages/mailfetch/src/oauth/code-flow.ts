@@ -1,7 +1,6 @@
 // The authorization code grant for a native application: RFC 6749 §4.1, with PKCE (RFC 7636) and RFC 8252.
 import { createHash, randomBytes } from "node:crypto";
-import { invalidArgument, PostwireError } from "@postwire/channel";
-import { pauseOrThrow } from "../pause.ts";
+import { invalidArgument, PostwireError, pauseOrThrow } from "@postwire/channel";
 import { checkEndpoint, postForm, type Reply } from "./endpoint.ts";
 import { failure } from "./failure.ts";
 import type { SignInOptions } from "./options.ts";

@@ -1,6 +1,5 @@
 // The device authorization grant: RFC 8628.
-import { PostwireError } from "@postwire/channel";
-import { pauseOrThrow } from "../pause.ts";
+import { PostwireError, pauseOrThrow } from "@postwire/channel";
 import { postForm, type Reply, textOf } from "./endpoint.ts";
 import { failure } from "./failure.ts";
 import type { SignInOptions } from "./options.ts";

@@ -1,4 +1,5 @@
 import { invalidArgument, PostwireError } from "@postwire/channel";
+import { isLoopback } from "@postwire/transport";
 import type { OAuthOptions } from "./options.ts";
 
 /** What an endpoint answered. */
@@ -10,7 +11,7 @@ export interface Reply {
 }
 
 const MAX_REPLY_BYTES = 1024 * 1024;
-const SECRET_FIELDS = ["refresh_token", "code", "code_verifier", "device_code"];
+const SECRET_FIELDS = ["refresh_token", "code", "code_verifier", "device_code", "assertion"];
 
 export function checkClient({ tokenUrl, clientId }: OAuthOptions): void {
   if (!URL.canParse(tokenUrl) || !clientId) throw invalidArgument("oauth needs a tokenUrl and a clientId.");
@@ -24,10 +25,6 @@ export function checkEndpoint(url: string, role: string): void {
   if (protocol === "https:" || (protocol === "http:" && isLoopback(hostname))) return;
   const message = `The OAuth ${role} URL must start with https://; it is sent secrets.`;
   throw new PostwireError("OAUTH_INSECURE", message, { kind: "configuration" });
-}
-
-function isLoopback(hostname: string): boolean {
-  return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 }
 
 /** A field of a reply, if it is a text and not empty. */
@@ -66,6 +63,7 @@ export async function postForm(
     return { status: response.status, fields: Object(await response.json().catch(() => ({}))), secrets };
   };
   try {
+    if (form.assertion) return await send({}, {});
     // Google and Microsoft document the secret in the form. RFC 6749 §2.3.1 obliges a server only to take Basic.
     const inForm = await send({ client_id: clientId, client_secret: clientSecret }, {});
     if (!clientSecret || inForm.fields.error !== "invalid_client") return inForm;

@@ -4,7 +4,7 @@ import { type Reply, textOf } from "./endpoint.ts";
 const TEMPORARY_ERRORS: unknown[] = ["temporarily_unavailable", "server_error"];
 const MAX_REASON_LENGTH = 600;
 
-/** Microsoft's errors whose own text does not say what to change. */
+/** The providers' errors whose own text does not say what to change. */
 const ADVICE: readonly [RegExp, string][] = [
   [
     /AADSTS7000218\b/,
@@ -16,6 +16,10 @@ const ADVICE: readonly [RegExp, string][] = [
   ],
   [/AADSTS(50194|50059)\b/, "The application belongs to one tenant. Name that tenant in the configuration."],
   [/AADSTS(65001|90094)\b/, "An administrator of the tenant may have to consent to the application."],
+  [
+    /unauthorized_client: Client is unauthorized to retrieve/,
+    "A Workspace administrator must give the service account domain-wide delegation, for exactly this scope.",
+  ],
 ];
 
 /** The error for a reply that lacks what was asked for. `what` says so, and `advice` serves where none is known. */

@@ -13,6 +13,8 @@ export interface OAuthOptions {
   scope?: string | undefined;
   /** Holds the refresh token, and is rewritten when that rotates. Without it, the client-credentials grant is used. */
   refreshTokenFile?: string | undefined;
+  /** Gives a signed JWT, for the JWT bearer grant (RFC 7523). No other grant is then used, and no client secret. */
+  assertion?: (() => string | Promise<string>) | undefined;
   /** The authorities to trust for `tokenUrl`. */
   ca?: TlsOptions["ca"];
   /** Authorities to trust beside the default ones. */
@@ -27,6 +29,10 @@ export interface OAuthOptions {
 export interface RunOAuthOptions extends OAuthOptions {
   /** Guards the refresh token in place of a lock, which a frozen process would keep and other machines cannot see. */
   lease?: Lease | undefined;
+  /** The run's state folder, where a rotated token can be kept if its own file cannot be written. */
+  state?: string | undefined;
+  /** Default: a process warning. */
+  onNotice?: ((text: string) => void) | undefined;
 }
 
 /** How a person signs in for the first refresh token. Give `authorizeUrl` or `deviceUrl`, not both. */

@@ -1,18 +1,25 @@
 import { existsSync } from "node:fs";
 import { access, constants, open, readFile, realpath } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
-import { PostwireError, reasonOf } from "@postwire/channel";
-import { errnoOf, makeFolders, onDisk, replaceFile, tryLock, type Unlock, writeAll } from "@postwire/disk";
-import { pauseOrThrow } from "../pause.ts";
-import { decodeSaved } from "../saved-text.ts";
+import { PostwireError, pauseOrThrow, reasonOf, savedText, takeTurns } from "@postwire/channel";
+import {
+  errnoOf,
+  fileNameFor,
+  makeFolders,
+  onDisk,
+  replaceFile,
+  tryLock,
+  type Unlock,
+  writeAll,
+} from "@postwire/disk";
+import { defaultStateFolder } from "../ledger/state-folder.ts";
 
 /** Longer than a request to the token endpoint can take with the default timeouts. */
 const LOCK_WAIT_MS = 120_000;
 const LOCK_RETRY_MS = 50;
 const READ_ONLY: unknown[] = ["EACCES", "EPERM", "EROFS"];
 
-/** The last in line for each file, within this process. */
-const turns = new Map<string, Promise<unknown>>();
+const inTurnByPath = takeTurns();
 
 /**
  * Runs `use` while no other account or process of this machine uses the file. A provider that rotates
@@ -21,12 +28,12 @@ const turns = new Map<string, Promise<unknown>>();
 export async function whileLocked<T>(
   file: string,
   signal: AbortSignal | undefined,
-  use: () => Promise<T>,
+  use: (path: string) => Promise<T>,
 ): Promise<T> {
   return inTurn(file, async (path) => {
     const unlock = await onDisk(path, () => lock(path, signal));
     try {
-      return await use();
+      return await use(path);
     } finally {
       unlock();
     }
@@ -36,10 +43,7 @@ export async function whileLocked<T>(
 /** Runs `use`, with the file's real path, while no other account of this process uses the file. */
 export async function inTurn<T>(file: string, use: (path: string) => Promise<T>): Promise<T> {
   const path = await targetOf(file);
-  const start = (): Promise<T> => use(path);
-  const turn = (turns.get(path) ?? Promise.resolve()).then(start, start);
-  turns.set(path, turn);
-  return turn;
+  return inTurnByPath(() => use(path), path);
 }
 
 async function lock(path: string, signal: AbortSignal | undefined): Promise<Unlock> {
@@ -53,13 +57,23 @@ async function lock(path: string, signal: AbortSignal | undefined): Promise<Unlo
   ) {
     const unlock = await tryLock(folder).catch((error) => {
       // A token in a read-only folder, such as a container's secrets, stays usable.
-      if (READ_ONLY.includes(errnoOf(error))) return () => {};
+      if (READ_ONLY.includes(errnoOf(error))) return lockInStateFolder(path);
       throw error;
     });
     if (unlock) return unlock;
   }
   const message = `Another process has been renewing the token in ${path} for two minutes.\nTry again when it is done.`;
   throw new PostwireError("LOCKED", message, { kind: "temporary" });
+}
+
+/** Where that cannot be written either, only the accounts of this process take turns. */
+async function lockInStateFolder(path: string): Promise<Unlock | undefined> {
+  try {
+    await makeFolders(defaultStateFolder());
+    return await tryLock(join(defaultStateFolder(), `${fileNameFor(path)}.lock`));
+  } catch {
+    return () => {};
+  }
 }
 
 /** Where the file really is, so that every name for it leads to one lock, and a link stays a link. */
@@ -75,7 +89,7 @@ export async function readRefreshToken(file: string): Promise<string> {
   const bytes = await readFile(file).catch((error) => {
     throw problem(`cannot be read: ${reasonOf(error)}`);
   });
-  const token = decodeSaved(bytes).trim();
+  const token = savedText(bytes).trim();
   if (/^[^\r\n]+$/.test(token)) return token;
   throw problem("must hold the token and nothing else");
 }

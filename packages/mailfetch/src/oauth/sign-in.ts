@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { codeFlow } from "./code-flow.ts";
 import { deviceFlow } from "./device-flow.ts";
 import { checkClient, checkEndpoint, type Reply, textOf } from "./endpoint.ts";
@@ -9,28 +9,28 @@ import { prepareTokenFile, saveRefreshToken, whileLocked } from "./refresh-token
 const DEFAULT_WAIT_MS = 15 * 60_000;
 const MAX_WAIT_MS = 24 * 3600_000;
 
-const OPTION_NAMES = new Set<keyof SignInOptions>([
-  "tokenUrl",
-  "clientId",
-  "clientSecret",
-  "scope",
-  "refreshTokenFile",
-  "ca",
-  "extraCa",
-  "proxy",
-  "timeout",
-  "authorizeUrl",
-  "deviceUrl",
-  "redirectUrl",
-  "parameters",
-  "loginHint",
-  "onPrompt",
-  "pasted",
-  "onIgnored",
-  "verify",
-  "wait",
-  "signal",
-]);
+const OPTIONS: OptionTable<Omit<SignInOptions, "assertion">> = {
+  tokenUrl: is.unchecked,
+  clientId: is.unchecked,
+  clientSecret: is.unchecked,
+  scope: is.unchecked,
+  refreshTokenFile: is.unchecked,
+  ca: is.unchecked,
+  extraCa: is.unchecked,
+  proxy: is.unchecked,
+  timeout: is.unchecked,
+  authorizeUrl: is.unchecked,
+  deviceUrl: is.unchecked,
+  redirectUrl: is.unchecked,
+  parameters: is.unchecked,
+  loginHint: is.unchecked,
+  onPrompt: is.unchecked,
+  pasted: is.unchecked,
+  onIgnored: is.unchecked,
+  verify: is.unchecked,
+  wait: is.unchecked,
+  signal: is.unchecked,
+};
 
 export async function obtainRefreshToken(options: SignInOptions): Promise<void> {
   const flow = flowOf(options);
@@ -50,7 +50,7 @@ export async function obtainRefreshToken(options: SignInOptions): Promise<void> 
 
 /** Checks the options, and gives the flow that they ask for. That ends with the token endpoint's reply. */
 function flowOf(options: SignInOptions): () => Promise<Reply> {
-  checkOptionNames("signIn", options, OPTION_NAMES);
+  checkOptions("signIn", options, OPTIONS);
   checkClient(options);
   const { authorizeUrl, deviceUrl, refreshTokenFile, onPrompt, wait = DEFAULT_WAIT_MS } = options;
   if (!refreshTokenFile || !onPrompt) throw invalidArgument("signIn needs a refreshTokenFile and onPrompt.");
