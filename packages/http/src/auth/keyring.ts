@@ -32,11 +32,13 @@ export class Keyring {
   readonly #answers = new BoundedMap<{ asked: string; answer: Answer }>();
   readonly #underWay = new Map<string, Promise<Answer | undefined>>();
   readonly #authenticators: readonly Authenticator[];
+  readonly #added: readonly Authenticator[];
   readonly #auth: Auth | undefined;
   readonly #origins: readonly string[];
 
   constructor(auth: Auth | undefined, authenticators: readonly Authenticator[] = []) {
     this.#authenticators = [...authenticators, negotiate, digest, bearer, basic];
+    this.#added = authenticators;
     this.#auth = auth;
     this.#origins = auth ? originsOf(auth) : [];
     if (auth && typeof auth !== "function" && this.#origins.length === 0) {
@@ -44,6 +46,12 @@ export class Keyring {
         'A pipeline\'s auth must say whom it is for: add origins: ["https://example.com"].',
       );
     }
+  }
+
+  /** This keyring, or for other credentials or more schemes a new one. */
+  with(auth: Auth | undefined, authenticators: readonly Authenticator[] | undefined): Keyring {
+    if (!auth && !authenticators) return this;
+    return new Keyring(auth ?? this.#auth, [...(authenticators ?? []), ...this.#added]);
   }
 
   /** The pipeline's own credentials, if they are for this origin. */

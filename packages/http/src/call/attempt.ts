@@ -49,6 +49,8 @@ export interface AttemptOwner {
   readonly settings: Settings;
   /** Where a 2xx body goes, unless it stays in memory. */
   readonly storage: BodyStorage | undefined;
+  /** Whether the origin has asked for a pause since the attempt was queued. */
+  readonly heldBack: boolean;
   onWrite(sent: SentRequest, pipelined: boolean): void;
   /** A response has come whole, or is streamed. */
   onResponse(received: Received): void;
@@ -140,6 +142,7 @@ export class Attempt implements Exchange {
   }
 
   compose(): { request: OutgoingRequest; body: OutgoingBody } | undefined {
+    if (this.#owner.heldBack) return void this.#owner.onLost("unsent", aborted(undefined));
     let request: OutgoingRequest | undefined;
     try {
       request = this.#hop.compose();
@@ -219,27 +222,29 @@ export class Attempt implements Exchange {
   }
 
   #prepareFor(head: ResponseHead, bodiless: boolean): void {
-    const { decompress, maxResponseBytes = Number.POSITIVE_INFINITY } = this.#owner.settings;
+    const { decompress, throwOnStatus, maxResponseBytes = Number.POSITIVE_INFINITY } = this.#owner.settings;
     const wanted = head.status < 300;
+    // Nobody expects to have to close the body of an error that was thrown.
+    const streamed = this.streamed && !(throwOnStatus && head.status >= 400);
     const store = wanted ? this.#owner.storage?.storeFor(this.request, head) : undefined;
     this.#offset = store?.offset ?? 0;
     const encoding = decompress && !bodiless && head.status !== 206 && head.headers.get("content-encoding");
     const codings = encoding ? codingsOf(encoding) : undefined;
-    const limit = store || this.streamed ? maxResponseBytes : this.#limitInMemory;
-    this.#maxBytes = wanted || this.streamed ? limit : Math.max(limit, ALLOWED_ON_THE_WAY);
-    const refusable = !codings?.length && (wanted || !this.streamed);
+    const limit = store || streamed ? maxResponseBytes : this.#limitInMemory;
+    this.#maxBytes = wanted || streamed ? limit : Math.max(limit, ALLOWED_ON_THE_WAY);
+    const refusable = !codings?.length && (wanted || !streamed);
     if (refusable && this.#offset + (this.#stated ?? 0) > this.#maxBytes) throw tooLarge(limit);
     if (this.#hop.handshaking && (head.status === 401 || head.status === 407))
       this.#owner.onReserved(this.#pool.reserve(this.#connection));
     const accepted = this.#hop.accept(head);
-    if (!store && !codings?.length && !this.streamed && !accepted) {
+    if (!store && !codings?.length && !streamed && !accepted) {
       this.#chunks = new ChunkList();
       return;
     }
     const queue = new BodyQueue(() => this.#connection?.resume(this));
     const body = decodedBody(queue, codings ?? [], this.#maxBytes, this.#offset);
     this.#queue = queue;
-    if (this.streamed) return void this.#stream(head, queue, body, accepted);
+    if (streamed) return void this.#stream(head, queue, body, accepted);
     this.#download = new Download(queue, body, store ?? memoryStore(), accepted);
     this.#download.done.then(
       (content) => this.cancelled || this.#deliver(content),

@@ -3,12 +3,9 @@ import type { Query, RequestBody } from "../body/request-body.ts";
 import { bodyOf, urlEncoded } from "../body/request-body.ts";
 import { TOKEN } from "../message/headers.ts";
 import type { Header, HttpRequest } from "../message/request.ts";
-import { hasHeader, headerListOf, isWeb, takeCredentials } from "../message/request.ts";
+import { hasHeader, headerListOf, isWeb, STEERING, takeCredentials } from "../message/request.ts";
 import type { HttpCall, Submission } from "./http-call.ts";
 import type { Settings } from "./settings.ts";
-
-/** These steer the exchange itself, so the wire writes them. */
-const STEERING = new Set(["content-length", "transfer-encoding", "expect", "connection"]);
 
 /** Checks a call, and gives the request for its own URL. */
 export function firstRequestOf(
@@ -53,8 +50,8 @@ export function firstRequestOf(
 }
 
 /** Its path is taken as a folder, so that `users` under `/api/v1` is `/api/v1/users`. */
-export function baseUrlOf(given: string | URL): URL {
-  const url = urlOf(String(given), undefined);
+export function baseUrlOf(given: string | URL, base: URL | undefined): URL {
+  const url = urlOf(String(given), base);
   if (!url.pathname.endsWith("/")) url.pathname += "/";
   return url;
 }
@@ -71,7 +68,7 @@ function addQuery(url: URL, query: Query): void {
   if (added !== "") url.search = url.search === "" ? added : `${url.search}&${added}`;
 }
 
-function urlOf(text: string, base: URL | undefined): URL {
+export function urlOf(text: string, base: URL | undefined): URL {
   try {
     const url = new URL(text, base);
     if (isWeb(url)) return url;

@@ -1,6 +1,7 @@
 import { PostwireError } from "@postwire/channel";
 import type { HttpRequest } from "../message/request.ts";
-import type { ResponseHead } from "../message/response.ts";
+import type { HttpResponse, ResponseHead } from "../message/response.ts";
+import { HttpStatusError } from "../message/status-error.ts";
 import type { Loss } from "../pool/connection.ts";
 import type { SendReason } from "./attempt.ts";
 import type { Hop } from "./hop.ts";
@@ -19,6 +20,8 @@ export interface NextAttempt {
   readonly request?: HttpRequest;
   /** How long to wait first. */
   readonly delay?: number;
+  /** Present where a request is repeated after a failure. `count` is from 1. */
+  readonly retry?: { readonly error: PostwireError; readonly count: number };
 }
 
 /** Decides whether a call has another attempt, and counts those it had against its limits. */
@@ -30,6 +33,7 @@ export class FollowUps {
   #reconnects = 0;
   #refusals = 0;
   #retries = 0;
+  #repeats = 0;
   #wasMisdirected = false;
 
   /** `host` is that of the call's own URL. */
@@ -40,7 +44,7 @@ export class FollowUps {
   }
 
   /** After a status of 300 or more: a redirect, an answer to a challenge, or a retry. */
-  async afterResponse(hop: Hop, head: ResponseHead): Promise<NextAttempt | undefined> {
+  async afterResponse(hop: Hop, head: HttpResponse): Promise<NextAttempt | undefined> {
     const { request } = hop;
     if (head.status < 400) return this.#redirect(request, head);
     if (request.body?.spent()) return undefined;
@@ -53,10 +57,8 @@ export class FollowUps {
     if (!isTransient(head.status)) return undefined;
     const delay = retryDelayOf(this.#settings, this.#retries, head.headers.get("retry-after"));
     if (delay === undefined) return undefined;
-    const error = new PostwireError("HTTP_STATUS", `${request.url.host} answered ${head.status}.`, {
-      kind: "temporary",
-    });
-    return (await this.#mayRepeat(request, error)) ? this.#retry("resent", delay) : undefined;
+    const error = new HttpStatusError(head);
+    return (await this.#mayRepeat(request, error)) ? this.#repeat("resent", error, delay) : undefined;
   }
 
   /** After a loss that is the request's own. */
@@ -65,10 +67,10 @@ export class FollowUps {
     const transient = error.kind === "temporary" || error.kind === "unreachable";
     const delay = transient ? retryDelayOf(this.#settings, this.#retries) : undefined;
     if (loss === "unreachable" || loss === "refused")
-      return delay === undefined ? undefined : this.#retry("next", delay);
+      return delay === undefined ? undefined : this.#repeat("next", error, delay);
     const atOnce = loss === "cut" && this.#reconnects++ < MAX_RECONNECTS;
     if ((!atOnce && delay === undefined) || !(await this.#mayRepeat(request, error))) return undefined;
-    return atOnce ? { reason: "after-cut" } : this.#retry("after-cut", delay as number);
+    return this.#repeat("after-cut", error, atOnce ? undefined : delay);
   }
 
   async #redirect(from: HttpRequest, head: ResponseHead): Promise<NextAttempt | undefined> {
@@ -87,8 +89,9 @@ export class FollowUps {
     return reconnect === "always" || (reconnect === "idempotent" && request.isIdempotent);
   }
 
-  #retry(reason: SendReason, delay: number): NextAttempt {
-    this.#retries++;
-    return { reason, delay };
+  /** One without a wait is a reconnect, which does not count against `retries`. */
+  #repeat(reason: SendReason, error: PostwireError, delay: number | undefined): NextAttempt {
+    if (delay !== undefined) this.#retries++;
+    return { reason, delay, retry: { error, count: ++this.#repeats } };
   }
 }

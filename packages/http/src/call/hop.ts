@@ -6,7 +6,7 @@ import type { CookieJar } from "../cookies/jar.ts";
 import { cookiesFor, storeCookies } from "../cookies/jar.ts";
 import type { Framing, OutgoingRequest } from "../message/outgoing.ts";
 import { ALWAYS_FRAMED } from "../message/outgoing.ts";
-import type { HttpRequest } from "../message/request.ts";
+import type { Header, HttpRequest } from "../message/request.ts";
 import { fieldsOf, hasHeader } from "../message/request.ts";
 import type { ResponseHead } from "../message/response.ts";
 import type { Route } from "../route/router.ts";
@@ -18,7 +18,10 @@ const NO_BYTES = new Uint8Array();
 
 /** A request on its route: how it is framed and authenticated there. A call has one hop for each URL it visits. */
 export class Hop {
-  readonly request: HttpRequest;
+  /** `beforeRetry` hooks may change its headers. */
+  request: HttpRequest;
+  /** The headers of the current attempt, where `beforeRequest` hooks have changed the request's. */
+  attemptHeaders: readonly Header[] | undefined;
   readonly proxyLogin: Login | undefined;
   readonly #route: Route;
   readonly #settings: Settings;
@@ -38,12 +41,8 @@ export class Hop {
     const { proxy } = route;
     const { headers, body } = request;
     const proxyAuth = proxy && (proxy.auth ?? keyring.authFor(proxy.origin));
-    // Such a header would go through a tunnel, or with no proxy at all, straight to the origin.
-    const misplaced = !proxy?.forwards && hasHeader(headers, "proxy-authorization");
-    this.request = misplaced
-      ? { ...request, headers: headers.filter(([name]) => name !== "proxy-authorization") }
-      : request;
     this.#route = route;
+    this.request = this.#withHeaders(request, headers);
     this.#settings = settings;
     if (auth && !hasHeader(headers, "authorization")) this.#login = new Login(keyring, auth, request.origin);
     if (proxyAuth && !hasHeader(this.request.headers, "proxy-authorization")) {
@@ -117,9 +116,10 @@ export class Hop {
 
   /** Signs at the last moment, so that a queued call uses what others have learned meanwhile. */
   compose(): OutgoingRequest {
-    const { method, url, origin, asterisk, body, close } = this.request;
+    const request = this.#withHeaders(this.request, this.#headers);
+    const { method, url, origin, asterisk, headers, body, close } = request;
     // A part of a compressed body could not be gone on with.
-    const fields = fieldsOf(this.request, this.#settings.decompress && !this.#storageFields);
+    const fields = fieldsOf(request, this.#settings.decompress && !this.#storageFields);
     if (this.#storageFields) fields.push(...this.#storageFields);
     if (this.#cookies) addCookies(fields, this.#cookies);
     const forwarded = this.#route.proxy?.forwards;
@@ -130,8 +130,9 @@ export class Hop {
     const content = body ? body.bytes : NO_BYTES;
     const authorization = this.#login?.sign({ method, target: path, body: content });
     const proxyAuthorization = this.#forwardingLogin?.sign({ method, target, body: content });
-    if (authorization) fields.push("authorization", authorization);
-    if (proxyAuthorization) fields.push("proxy-authorization", proxyAuthorization);
+    if (authorization && !hasHeader(headers, "authorization")) fields.push("authorization", authorization);
+    if (proxyAuthorization && !hasHeader(headers, "proxy-authorization"))
+      fields.push("proxy-authorization", proxyAuthorization);
     if (this.#expect) fields.push("expect", "100-continue");
     return { method, url, target, fields, framing: this.framing, expect: this.#expect, close };
   }
@@ -147,6 +148,17 @@ export class Hop {
     return true;
   }
 
+  get #headers(): readonly Header[] {
+    return this.attemptHeaders ?? this.request.headers;
+  }
+
+  /** `Proxy-Authorization` would go through a tunnel, or with no proxy at all, straight to the origin. */
+  #withHeaders(request: HttpRequest, headers: readonly Header[]): HttpRequest {
+    if (!this.#route.proxy?.forwards && hasHeader(headers, "proxy-authorization"))
+      return { ...request, headers: headers.filter(([name]) => name !== "proxy-authorization") };
+    return headers === request.headers ? request : { ...request, headers };
+  }
+
   /** The proxy's login, if it goes with each request rather than with a tunnel. */
   get #forwardingLogin(): Login | undefined {
     return this.#route.proxy?.forwards ? this.proxyLogin : undefined;
@@ -155,15 +167,15 @@ export class Hop {
   /** `Cookie: null` keeps the jar's cookies back too. */
   get #jar(): CookieJar | undefined {
     const jar = this.#settings.cookies;
-    return jar && this.request.headers.some(([name, value]) => name === "cookie" && value === null)
+    return jar && this.#headers.some(([name, value]) => name === "cookie" && value === null)
       ? undefined
       : jar;
   }
 
   /** As with curl, cookies are those of the host that the caller's `Host` header names. */
   get #cookieUrl(): URL {
-    const { url, headers } = this.request;
-    const host = headers.findLast(([name]) => name === "host")?.[1];
+    const { url } = this.request;
+    const host = this.#headers.findLast(([name]) => name === "host")?.[1];
     return host ? Object.assign(new URL(url), { host }) : url;
   }
 

@@ -35,6 +35,26 @@ export interface Progress {
   readonly total: number | undefined;
 }
 
+/** The request that is about to be sent. After a redirect it differs from what the call was given. */
+export interface NextRequest {
+  /** In upper case, if it is a standard one. */
+  readonly method: string;
+  /** The whole URL, with its query. */
+  readonly url: string;
+  /** Empty where there is no body, and `undefined` where it is a stream or a file. */
+  readonly body: Uint8Array | undefined;
+}
+
+/** Functions that run in turn, in the async context of the code that made the call. One that throws fails the call. */
+export interface Hooks {
+  /** Before each attempt. Changes to `call.headers` count for that attempt, unless it goes to another origin. */
+  beforeRequest?: readonly ((call: HttpCall, request: NextRequest) => unknown)[] | undefined;
+  /** Once, when `call.response` is the last response, and before `throwOnStatus` looks at it. */
+  afterResponse?: readonly ((call: HttpCall) => unknown)[] | undefined;
+  /** Before a request is repeated after a failure, counting from 1. Changes to `call.headers` last. */
+  beforeRetry?: readonly ((call: HttpCall, error: PostwireError, attempt: number) => unknown)[] | undefined;
+}
+
 /** What a call may set, and a pipeline may hold as a default for its calls. */
 export interface SharedOptions extends TlsOptions {
   /** A call's header replaces the pipeline's of that name. */
@@ -86,6 +106,10 @@ export interface SharedOptions extends TlsOptions {
   timeout?: Timeout | undefined;
   /** Fails the call with `ABORTED`. A pipeline's signal applies as well as a call's. */
   signal?: AbortSignal | undefined;
+  /** Fail a 4xx or 5xx with an {@link HttpStatusError}, once any retries are over. Default false. */
+  throwOnStatus?: boolean | undefined;
+  /** A call's hooks run after the pipeline's. */
+  hooks?: Hooks | undefined;
   /** Called for each piece of a body, sent or received. */
   onProgress?: ((progress: Progress) => void) | undefined;
 }
@@ -113,6 +137,8 @@ export interface CallOptions extends SharedOptions {
 /** What has become of a call. Its runner writes this, and the call shows it. */
 export interface CallState {
   sent: SentRequest | undefined;
+  /** The next request, while hooks may change it. */
+  draft: { readonly url: URL; readonly headers: HttpHeaders } | undefined;
   response: HttpResponse | undefined;
   error: PostwireError | undefined;
 }
@@ -163,10 +189,10 @@ export class HttpCall {
     this.#url = this.#change(String(url));
   }
 
-  /** As given. Changes count until the call is added. */
+  /** As given. Changes count until the call is added. A hook finds those of the next request here. */
   get headers(): HttpHeaders {
     this.#headers ??= new HttpHeaders();
-    return this.#headers;
+    return this.#state?.draft?.headers ?? this.#headers;
   }
   set headers(headers: HeadersInput) {
     this.#headers = this.#change(new HttpHeaders(headers));
@@ -198,7 +224,7 @@ export class HttpCall {
 
   /** The URL that was last asked for, after redirects. Until then, `url`. */
   get effectiveUrl(): string {
-    return this.#state?.sent?.url.href ?? this.#url;
+    return (this.#state?.draft ?? this.#state?.sent)?.url.href ?? this.#url;
   }
 
   /** Every header that was last sent, after redirects and authentication. Until then, none. */
@@ -243,7 +269,7 @@ export class HttpCall {
 
   /** @internal Hands the call to a pipeline. From now on it cannot be changed. */
   submit(): Submission {
-    this.#state = this.#change({ sent: undefined, response: undefined, error: undefined });
+    this.#state = this.#change({ sent: undefined, draft: undefined, response: undefined, error: undefined });
     return { options: this.#options, headers: this.#headers, state: this.#state };
   }
 

@@ -1,7 +1,7 @@
 import { is, type OptionRule, type OptionTable } from "@postwire/channel";
 import { TLS_OPTIONS, type TlsOptions } from "@postwire/transport";
 import type { CookieJar } from "../cookies/jar.ts";
-import type { CallOptions, SharedOptions } from "./http-call.ts";
+import type { CallOptions, Hooks, SharedOptions } from "./http-call.ts";
 
 /** A whole number, or `Infinity` for no limit. */
 export function count(least: number): OptionRule {
@@ -10,6 +10,22 @@ export function count(least: number): OptionRule {
     accepts: (value) => (value as number) >= least && Math.floor(value as number) === value,
   };
 }
+
+export const OBJECT: OptionRule = {
+  expected: "an object",
+  accepts: (value) => typeof value === "object" && value !== null && !Array.isArray(value),
+};
+
+const FUNCTIONS: OptionRule = {
+  expected: "a list of functions",
+  accepts: (value) => Array.isArray(value) && value.every(is.function.accepts),
+};
+
+export const HOOKS: OptionTable<Hooks> = {
+  beforeRequest: FUNCTIONS,
+  afterResponse: FUNCTIONS,
+  beforeRetry: FUNCTIONS,
+};
 
 const MODE: OptionRule = {
   expected: '"idempotent", "always", "never" or a function',
@@ -53,6 +69,7 @@ export const SHARED_OPTIONS: OptionTable<SharedOptions> = {
   decompress: is.unchecked,
   expect: is.unchecked,
   headers: is.unchecked,
+  hooks: OBJECT,
   maxRedirects: count(0),
   maxResponseBytes: count(0),
   maxRetryDelay: count(0),
@@ -63,6 +80,7 @@ export const SHARED_OPTIONS: OptionTable<SharedOptions> = {
   retryDelay: count(0),
   signal: is.unchecked,
   storage: is.unchecked,
+  throwOnStatus: is.boolean,
   timeout: is.unchecked,
 };
 

@@ -11,6 +11,11 @@ export const REDIRECTS: ReadonlySet<number> = new Set([301, 302, 303, 307, 308])
 const HARMLESS =
   /^(?:accept(?:-charset|-encoding|-language)?|cache-control|content-(?:encoding|language|type)|if-(?:(?:un)?modified-since|(?:none-)?match|range)|pragma|range|user-agent)$/;
 
+/** The request without the headers that must not go to another origin than the one that they were meant for. */
+export function withoutSecrets(request: HttpRequest): HttpRequest {
+  return { ...request, headers: request.headers.filter(([name]) => HARMLESS.test(name)) };
+}
+
 /** The request that a response redirects to, if it does and the call's mode allows it. */
 export async function redirectOf(
   call: HttpCall,
@@ -29,17 +34,16 @@ export async function redirectOf(
   if (!asGet && request.body?.spent()) return undefined;
   if (typeof mode === "function" && !(await mode(call, new URL(url), status))) return undefined;
 
-  const kept = request.headers.filter(
-    ([name]) =>
-      (url.origin === request.origin || HARMLESS.test(name)) && !(asGet && name.startsWith("content-")),
-  );
+  const { headers: allowed } = url.origin === request.origin ? request : withoutSecrets(request);
+  const kept = allowed.filter(([name]) => !(asGet && name.startsWith("content-")));
   const next = { ...request, url, origin: url.origin, headers: kept };
   if (!asGet) return next;
   const traits = { isIdempotent: true, hasRequestBody: false, hasResponseBody: true };
   return { ...next, ...traits, method: "GET", body: undefined, asterisk: false };
 }
 
-function locate(location: string | undefined, base: URL): URL | undefined {
+/** The URL in a header, without any credentials, if it is one of HTTP. */
+export function locate(location: string | undefined, base: URL): URL | undefined {
   if (!location) return undefined;
   const bytes = Buffer.from(location, "latin1");
   // Servers send raw UTF-8, which may be in the host name. Other bytes go back as they came.

@@ -16,8 +16,8 @@ export function retryDelayOf(settings: Settings, retried: number, retryAfter?: s
   return backoff(retried, settings.retryDelay * (1 + Math.random() / 2), longest);
 }
 
-/** RFC 9110 §10.2.3: seconds, or a date, which is in GMT even where it does not say so. */
-function waitOf(retryAfter: string): number {
+/** RFC 9110 §10.2.3: seconds, or a date, which is in GMT even where it does not say so. Else NaN. */
+export function waitOf(retryAfter: string): number {
   if (/^-?\d+(?:\.\d+)?$/.test(retryAfter)) return Number(retryAfter) * 1000;
   if (!retryAfter.includes(":")) return Number.NaN;
   return Date.parse(/:\d\d \d{4}$/.test(retryAfter) ? `${retryAfter} GMT` : retryAfter) - Date.now();

@@ -10,17 +10,23 @@ import { aborted, callbackFailed, timedOut } from "../errors.ts";
 import type { SentRequest } from "../message/outgoing.ts";
 import type { Header, HttpRequest } from "../message/request.ts";
 import type { HttpResponse } from "../message/response.ts";
+import { HttpStatusError } from "../message/status-error.ts";
 import type { Loss } from "../pool/connection.ts";
 import type { Reservation } from "../pool/origin-pool.ts";
+import type { RateLimiter } from "../pool/rate-limiter.ts";
 import type { Scheduler } from "../pool/scheduler.ts";
 import type { AttemptOwner, Received, SendReason } from "./attempt.ts";
 import { Attempt } from "./attempt.ts";
 import { firstRequestOf } from "./first-request.ts";
 import type { NextAttempt } from "./follow-up.ts";
 import { FollowUps } from "./follow-up.ts";
+import { editHeaders, runHooks } from "./hooks.ts";
 import { Hop } from "./hop.ts";
-import type { HttpCall, Submission } from "./http-call.ts";
+import type { Hooks, HttpCall, Submission } from "./http-call.ts";
 import { CALL_OPTIONS } from "./option-tables.ts";
+import { Pacing } from "./pacing.ts";
+import { withoutSecrets } from "./redirect.ts";
+import { waitOf } from "./retry.ts";
 import type { Settings } from "./settings.ts";
 import { settingsOf } from "./settings.ts";
 
@@ -32,7 +38,8 @@ export interface RunnerContext {
   readonly settings: Settings;
   readonly headers: readonly Header[];
   readonly baseUrl: URL | undefined;
-  readonly signal: AbortSignal | undefined;
+  readonly signals: readonly AbortSignal[];
+  readonly limiters: readonly RateLimiter[];
   readonly scheduler: Scheduler;
   readonly keyring: Keyring;
   readonly tally: Tally;
@@ -40,6 +47,14 @@ export interface RunnerContext {
   served(): void;
   /** Nothing of a call is left to abort. */
   finished(runner: CallRunner): void;
+}
+
+/** What sets apart a call that goes on from an earlier one, as for the next page. */
+export interface Sequel {
+  /** The first call's URL. A server has named this one's, so credentials go only to the origin of that. */
+  readonly home?: URL | undefined;
+  /** How long to wait first. */
+  readonly delay?: number | undefined;
 }
 
 /** Takes one call from when it is added to its end, through as many attempts as it needs. */
@@ -50,11 +65,16 @@ export class CallRunner implements AttemptOwner {
   storage: BodyStorage | undefined;
   /** Its position in the pipeline's `IndexedSet`. */
   index = 0;
+  readonly context: RunnerContext;
   readonly #submission: Submission;
-  readonly #context: RunnerContext;
   readonly #settled: (call: HttpCall) => void;
   #first!: HttpRequest;
+  /** The URL that the caller's headers and credentials are meant for. */
+  #home!: URL;
+  #homeOrigin = "";
   #hop!: Hop;
+  #pacing: Pacing | undefined;
+  #reported = false;
   #attempt: Attempt | undefined;
   #reservation: Reservation | undefined;
   #followUps: FollowUps | undefined;
@@ -74,29 +94,37 @@ export class CallRunner implements AttemptOwner {
     this.call = call;
     this.settings = context.settings;
     this.#submission = submission;
-    this.#context = context;
+    this.context = context;
     this.#settled = settled;
   }
 
-  start(): void {
-    const context = this.#context;
+  get heldBack(): boolean {
+    return this.#pacing?.isPaused(this.#hop.request.origin) ?? false;
+  }
+
+  start(sequel: Sequel | undefined): void {
+    const context = this.context;
     const { options } = this.#submission;
     try {
       if (options) checkOptions("An HTTP call", options, CALL_OPTIONS, { unknown: "warn" });
       if (options) this.settings = settingsOf(options, context.settings);
       const { storage, timeouts } = this.settings;
       this.storage = storageOf(storage);
-      const request = firstRequestOf(this.call, this.#submission, this.settings, context);
+      const asked = firstRequestOf(this.call, this.#submission, this.settings, context);
+      this.#home = sequel?.home ?? asked.url;
+      this.#homeOrigin = sequel?.home?.origin ?? asked.origin;
+      const request = asked.origin === this.#homeOrigin ? asked : withoutSecrets(asked);
       this.#first = request;
-      if (context.signal) this.#heed(context.signal);
+      if (context.limiters.length > 0) this.#pacing = new Pacing(context.limiters);
+      for (const signal of context.signals) this.#heed(signal);
       if (options?.signal) this.#heed(options.signal);
       if (timeouts.total) {
         const expire = (): void => this.fail(timedOut("total", timeouts.total, request.url.host));
         this.#totalTimer = setTimeout(expire, timeouts.total);
       }
-      if (request.body?.measure)
-        this.#guard(request.body.measure().then(() => this.#visit(request, "first")));
-      else this.#visit(request, "first");
+      const next = { reason: "first", request, delay: sequel?.delay } as const;
+      if (request.body?.measure) this.#guard(request.body.measure().then(() => this.#proceed(next)));
+      else this.#proceed(next);
     } catch (error) {
       this.fail(
         error instanceof PostwireError
@@ -107,9 +135,10 @@ export class CallRunner implements AttemptOwner {
   }
 
   onWrite(sent: SentRequest, pipelined: boolean): void {
-    const { tally } = this.#context;
+    const { tally } = this.context;
     const resent = this.#attempt?.reason === "resent" || this.#attempt?.reason === "after-cut";
     this.#submission.state.sent = sent;
+    this.#pacing?.release(true);
     if (pipelined) tally.callsPipelined++;
     if (resent) tally.callsResent++;
     if (diagnostics.request.hasSubscribers)
@@ -120,12 +149,15 @@ export class CallRunner implements AttemptOwner {
     const { response, stream } = received;
     if (!stream) this.#attempt = undefined;
     if (response.status < 300) return void this.#deliver(received);
-    const decide = async (): Promise<NextAttempt | undefined> => {
-      const next = await this.#policy.afterResponse(this.#hop, response);
-      if (next) await stream?.skip();
-      return next;
-    };
-    this.#follow(decide, () => this.#deliver(received));
+    if (response.status === 429 && this.#pacing) {
+      const wait = Math.min(waitOf(response.headers.get("retry-after") ?? ""), this.settings.maxRetryDelay);
+      if (wait > 0) this.#pacing.pause(this.#hop.request.origin, wait);
+    }
+    this.#follow(
+      () => this.#policy.afterResponse(this.#hop, response),
+      () => this.#deliver(received),
+      stream,
+    );
   }
 
   onReserved(reservation: Reservation | undefined): void {
@@ -133,7 +165,7 @@ export class CallRunner implements AttemptOwner {
   }
 
   onStreamOver(): void {
-    if (this.call.served) this.#finish(undefined);
+    if (this.#reported) this.#finish(undefined);
   }
 
   onLost(loss: Loss, error: PostwireError): void {
@@ -166,49 +198,88 @@ export class CallRunner implements AttemptOwner {
     return this.#followUps;
   }
 
-  #follow(decide: () => Promise<NextAttempt | undefined>, otherwise: () => void): void {
-    this.#guard(
-      this.scope.runInAsyncScope(decide).then((next) => (next ? this.#proceed(next) : otherwise())),
-    );
+  /** `stream` is the body of the response that is followed up, if that is still arriving. */
+  #follow(
+    decide: () => Promise<NextAttempt | undefined>,
+    otherwise: () => void,
+    stream?: Received["stream"],
+  ): void {
+    const step = async (): Promise<void> => {
+      const next = await decide();
+      if (!next) return otherwise();
+      const { beforeRetry } = this.settings.hooks;
+      if (next.retry && beforeRetry && !this.#over) {
+        const { error, count } = next.retry;
+        const headers = await this.#edit(() => runHooks(beforeRetry, this.call, error, count));
+        if (headers) this.#hop.request = { ...this.#hop.request, headers };
+      }
+      await stream?.skip();
+      this.#proceed(next);
+    };
+    this.#guard(this.scope.runInAsyncScope(step));
   }
 
   #proceed({ reason, request, delay }: NextAttempt): void {
     if (this.#over) return;
-    if (request) this.#visit(request, reason);
-    else if (delay === undefined) this.#send(reason);
-    else this.#retryTimer = setTimeout(() => this.#send(reason), delay);
+    if (delay !== undefined) {
+      const resume = async (): Promise<void> => this.#proceed({ reason, request });
+      this.#retryTimer = setTimeout(() => this.#guard(resume()), delay);
+    } else if (request) this.#visit(request, reason);
+    else this.#send(reason);
   }
 
   #visit(request: HttpRequest, reason: SendReason): void {
-    const route = this.settings.router.route(request.url, request.origin, this.#first.url);
-    this.#hop = new Hop(request, route, this.settings, this.#context.keyring, this.#authFor(request.origin));
+    const route = this.settings.router.route(request.url, request.origin, this.#home);
+    this.#hop = new Hop(request, route, this.settings, this.context.keyring, this.#authFor(request.origin));
     this.#send(reason);
   }
 
   #authFor(origin: string): Auth | undefined {
     const own = this.#submission.options?.auth;
-    const isFirst = origin === this.#first.origin;
+    const isFirst = origin === this.#homeOrigin;
     if (own && (originsOf(own).includes(origin) || isFirst)) return own;
-    return (isFirst && this.#first.credentials) || this.#context.keyring.authFor(origin);
+    return (isFirst && this.#first.credentials) || this.context.keyring.authFor(origin);
   }
 
   #send(reason: SendReason): void {
     if (this.#over) return;
-    // A storage that goes on from a failed attempt must see all that this has written.
-    const preparing = this.#cleanup
-      ? this.#cleanup.then(() => this.#over || this.#prepare())
-      : this.#prepare();
+    const preparing = this.scope.runInAsyncScope(this.#prepare, this);
     if (preparing) this.#guard(preparing.then(() => this.#enqueue(reason)));
     else this.#enqueue(reason);
   }
 
+  /** Gives nothing where an attempt needs nothing that takes time, as most do. */
   #prepare(): Promise<unknown> | undefined {
-    return this.scope.runInAsyncScope(this.#hop.prepare, this.#hop, this.storage);
+    const { beforeRequest } = this.settings.hooks;
+    return this.#cleanup || this.#pacing || beforeRequest
+      ? this.#prepareInSteps(beforeRequest)
+      : this.#hop.prepare(this.storage);
+  }
+
+  async #prepareInSteps(hooks: Hooks["beforeRequest"]): Promise<void> {
+    const hop = this.#hop;
+    const { method, url, origin, body } = hop.request;
+    const sign = async (): Promise<void> => {
+      const request = { method, url: url.href, body: body ? body.bytes : new Uint8Array() };
+      if (hooks && !this.#over)
+        hop.attemptHeaders = await this.#edit(() => runHooks(hooks, this.call, request));
+    };
+    // A storage that goes on from a failed attempt must see all that this has written.
+    await this.#cleanup;
+    await (this.#pacing ? this.#pacing.turn(origin, hooks && sign) : sign());
+    if (!this.#over) await hop.prepare(this.storage);
+  }
+
+  /** The headers as hooks leave them. What they add may be a credential, so for another origin this gives nothing. */
+  async #edit(hooks: () => Promise<void>): Promise<readonly Header[] | undefined> {
+    const { url, origin, headers } = this.#hop.request;
+    const edited = await editHeaders(this.#submission.state, url, headers, hooks);
+    return origin === this.#homeOrigin ? edited : undefined;
   }
 
   #enqueue(reason: SendReason): void {
     if (this.#over) return;
-    const pool = this.#context.scheduler.poolFor(this.#hop.request.origin);
+    const pool = this.context.scheduler.poolFor(this.#hop.request.origin);
     const reservation = this.#reservation;
     const attempt = new Attempt(this, this.#hop, pool, reason);
     this.#attempt = attempt;
@@ -223,13 +294,24 @@ export class CallRunner implements AttemptOwner {
   #stopAttempt(error: PostwireError): void {
     const cleanup = this.#attempt?.cancel(error);
     this.#attempt = undefined;
+    this.#pacing?.release(false);
     if (cleanup) this.#cleanup = Promise.all([this.#cleanup, cleanup]);
   }
 
-  /** A streamed body outlasts the call, and stays under its signals and its total timeout. */
   #deliver({ response, objection }: Received): void {
-    if (this.#attempt?.streaming) this.#report(response);
-    else this.#finish(objection ?? response);
+    const { afterResponse } = this.settings.hooks;
+    if (objection || this.#over) return void this.#finish(objection);
+    if (!afterResponse) return void this.#conclude(response);
+    this.#submission.state.response = response;
+    const hooks = this.scope.runInAsyncScope(() => runHooks(afterResponse, this.call));
+    this.#guard(hooks.then(() => this.#conclude(response)));
+  }
+
+  /** A streamed body outlasts the call, and stays under its signals and its total timeout. */
+  #conclude(response: HttpResponse): void {
+    if (this.settings.throwOnStatus && response.status >= 400) this.#finish(new HttpStatusError(response));
+    else if (this.#attempt?.streaming) this.#report(response);
+    else this.#finish(response);
   }
 
   #finish(result: HttpResponse | PostwireError | undefined): void {
@@ -240,22 +322,25 @@ export class CallRunner implements AttemptOwner {
     clearTimeout(this.#retryTimer);
     if (this.#stopsListening) for (const stop of this.#stopsListening) stop();
     if (error) this.#stopAttempt(error);
+    this.#pacing?.close();
     this.#reservation?.release();
     this.storage?.release?.(error);
     if (this.storage?.close)
       this.#cleanup = Promise.resolve(this.#cleanup).then(() => this.storage?.close?.());
     this.#first?.body?.once?.close();
     this.scope.emitDestroy();
-    this.#context.finished(this);
-    if (!result || this.call.served) return;
+    this.context.finished(this);
+    if (!result || this.#reported) return;
     if (this.#cleanup) void this.#cleanup.then(() => this.#report(result));
     else this.#report(result);
   }
 
   #report(result: HttpResponse | PostwireError): void {
     const { state } = this.#submission;
-    const { tally } = this.#context;
+    const { tally } = this.context;
+    this.#reported = true;
     if (result instanceof PostwireError) {
+      state.response = undefined;
       state.error = result;
       tally.callsFailed++;
     } else {
@@ -265,6 +350,6 @@ export class CallRunner implements AttemptOwner {
     if (diagnostics.done.hasSubscribers)
       this.scope.runInAsyncScope(() => diagnostics.done.publish({ call: this.call }));
     this.#settled(this.call);
-    this.#context.served();
+    this.context.served();
   }
 }

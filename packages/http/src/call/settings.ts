@@ -1,9 +1,12 @@
+import { checkOptions } from "@postwire/channel";
 import { type Timeouts, timeoutsOf } from "@postwire/transport";
 import { checkStorage } from "../body/storage.ts";
 import type { CookieJar } from "../cookies/jar.ts";
 import { MemoryCookieJar } from "../cookies/memory-jar.ts";
 import { Router } from "../route/router.ts";
+import { mergeHooks } from "./hooks.ts";
 import type { SharedOptions } from "./http-call.ts";
+import { HOOKS } from "./option-tables.ts";
 
 type Defaulted =
   | "chunked"
@@ -12,6 +15,8 @@ type Defaulted =
   | "reconnect"
   | "redirect"
   | "maxRedirects"
+  | "hooks"
+  | "throwOnStatus"
   | "retries"
   | "retryDelay"
   | "maxRetryDelay";
@@ -27,7 +32,10 @@ export type Settings = { readonly [Name in Defaulted]: NonNullable<SharedOptions
 };
 
 export function settingsOf(options: SharedOptions, defaults?: Settings): Settings {
+  checkOptions("hooks", options.hooks, HOOKS, { prefix: "hooks." });
   return {
+    hooks: mergeHooks(defaults?.hooks ?? {}, options.hooks),
+    throwOnStatus: options.throwOnStatus ?? defaults?.throwOnStatus ?? false,
     expect: options.expect ?? defaults?.expect,
     chunked: options.chunked ?? defaults?.chunked ?? false,
     decompress: options.decompress ?? defaults?.decompress ?? true,

@@ -38,6 +38,7 @@ export async function fetchThrough(
     body,
     signal,
     storage: "stream",
+    throwOnStatus: false,
     redirect: request.redirect === "follow" ? follow : "never",
     maxRedirects: context.maxRedirects ?? MAX_REDIRECTS,
     cookies: request.credentials === "omit" ? false : undefined,

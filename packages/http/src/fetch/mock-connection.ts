@@ -1,10 +1,10 @@
 import { abortable, asBuffer, invalidArgument, onAbort, type PostwireError, within } from "@postwire/channel";
-import { callbackFailed, timedOut } from "../errors.ts";
+import { coded, timedOut } from "../errors.ts";
 import { HttpHeaders, rawHeaders } from "../message/headers.ts";
 import type { OutgoingBody, OutgoingRequest } from "../message/outgoing.ts";
 import type { Availability, Connection, ConnectionOwner, Exchange } from "../pool/connection.ts";
 
-/** Answers in place of the network. */
+/** Answers in place of the network. One that throws is a network failure, which `retries` tries again after. */
 export type Mock = (request: Request) => Response | Promise<Response>;
 
 interface Answering {
@@ -44,7 +44,7 @@ export class MockConnection implements Connection {
     exchange.onAssigned(this);
     exchange.onWrite({ url: request.url, fields: () => request.fields }, false);
     this.#answer(exchange, answering, request, body).catch((error) =>
-      this.#lose(exchange, callbackFailed(error)),
+      this.#lose(exchange, coded(error, "HTTP_CALLBACK_FAILED", "The mock threw", "temporary")),
     );
   }
 

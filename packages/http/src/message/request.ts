@@ -7,6 +7,14 @@ import { checkHeader, type HttpHeaders } from "./headers.ts";
 /** A header with its name in lower case. `null` keeps the pipeline from adding its own. */
 export type Header = readonly [name: string, value: string | null];
 
+/** These steer the exchange itself, so the wire writes them. */
+export const STEERING: ReadonlySet<string> = new Set([
+  "content-length",
+  "transfer-encoding",
+  "expect",
+  "connection",
+]);
+
 /** What is asked of one URL. A redirect makes a new one. */
 export interface HttpRequest {
   readonly method: string;

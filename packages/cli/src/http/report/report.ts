@@ -1,20 +1,10 @@
 import { isUtf8 } from "node:buffer";
 import { inspect } from "node:util";
-import { type ErrorKind, PostwireError } from "@postwire/channel";
-import type { HttpCall, HttpHeaders, ResponseHead } from "@postwire/http";
+import { type PostwireError, restate } from "@postwire/channel";
+import { type HttpCall, type HttpHeaders, HttpStatusError, type ResponseHead } from "@postwire/http";
 import { printable, say } from "../../terminal.ts";
 import { shown } from "../request/urls.ts";
 import type { Subscriptions } from "./subscriptions.ts";
-
-const KINDS: Readonly<Record<number, ErrorKind>> = {
-  401: "login",
-  403: "login",
-  404: "missing-input",
-  407: "login",
-  408: "temporary",
-  410: "missing-input",
-  429: "temporary",
-};
 
 /** What a call was for, as far as that decides whether a redirect that was not followed fails it. */
 export interface Purpose {
@@ -34,9 +24,8 @@ export function failureOf(call: HttpCall, { toFile, body }: Purpose): PostwireEr
     lostUpload && body === "piped"
       ? "The upload did not arrive, and a pipe cannot be read again. Upload a file, or give the URL that it is redirected to."
       : `${lostUpload ? "The upload did not arrive. " : ""}The redirect was not followed; see -L. None goes from HTTPS to HTTP.`;
-  const kind = KINDS[status] ?? (status >= 500 ? "temporary" : "protocol");
-  return new PostwireError("HTTP_STATUS", `The server answered ${status} (${statusName}).`, {
-    kind,
+  return restate(new HttpStatusError(call.response), {
+    reason: `The server answered ${status} (${statusName}).`,
     advice: status < 400 ? why : undefined,
   });
 }
