@@ -96,6 +96,13 @@ describe("a notice in plain text", () => {
     });
   });
 
+  test("with no-break spaces reads the same", async () => {
+    const notice = `<bob@example.net>: 550 unknown\n\n--- Below this line is a copy of the message.\n\n${COPY}`;
+    expect(await of(`${DAEMON}\n${notice.replaceAll(" ", "\u00a0")}`)).toEqual(
+      await of(`${DAEMON}\n${notice}`),
+    );
+  });
+
   test("gives each recipient its own reason", async () => {
     expect(
       (await of(`${DAEMON}\n<a@example.net>: 552 full\n<b@example.net>: retry time exceeded\n`)).recipients,

@@ -29,9 +29,10 @@ export function reportOf({ root, text, html }: Pick<Message, "root" | "text" | "
   const parts = partsOf(root);
   const fields = parts.find(({ contentType }) => FIELDS_TYPE.test(contentType));
   const copy = parts.find(({ contentType }) => COPY_TYPE.test(contentType))?.content;
-  const body = text?.trim() ? text.slice(0, NOTICE_REACH) : withoutTags(html?.slice(0, NOTICE_REACH) ?? "");
+  const start = text?.trim() ? text.slice(0, NOTICE_REACH) : withoutTags(html?.slice(0, NOTICE_REACH) ?? "");
+  const body = start.replaceAll("\u00a0", " ");
   const starts = [COPY_HEADING, COPIED_HEADER].map((pattern) => body.search(pattern));
-  const end = Math.min(body.length, ...starts.filter((start) => start > 0));
+  const end = Math.min(body.length, ...starts.filter((at) => at > 0));
   const declared = root.contentType === "multipart/report" ? root.parameters["report-type"] : undefined;
   return {
     type: FIELDS_TYPE.exec(fields?.contentType ?? "")?.[1] ?? declared?.toLowerCase(),
