@@ -1,5 +1,8 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { classify, parse } from "@postwire/mime";
 import { describe, expect, test } from "vitest";
+import { corpus } from "../support/requirements.js";
 import { multipart, sample } from "./reading.js";
 
 const of = async (mail) => classify(await parse(mail));
@@ -119,6 +122,15 @@ describe("a notice in plain text", () => {
     });
   });
 
+  test("needs one sign of failure if it has no return path, and more if it has one", async () => {
+    const mail = "From: robot@example.net\nSubject: Undeliverable\n\nbob@example.net\n";
+    expect((await of(`Return-Path: <>\n${mail}`)).kind).toBe("bounce");
+    expect((await of(`Return-Path: <>\nAuto-Submitted: auto-replied\n${mail}`)).kind).toBe("auto-reply");
+    expect((await of(`Auto-Submitted: auto-generated\n${mail}We could not deliver your parcel.`)).kind).toBe(
+      "auto-reply",
+    );
+  });
+
   test("that only warns is a delay", async () => {
     expect(
       await of(`${DAEMON}Subject: Notice\n\nTHIS IS A WARNING ONLY.\n  bob@example.net\n`),
@@ -165,6 +177,43 @@ test.each([
     "is the postmaster",
     "From: postmaster@example.org\nSubject: Re: Undeliverable\n\nThe 550 5.1.1 user unknown is mended.\n",
   ],
+  [
+    "tells of an outage",
+    "From: postmaster@example.org\nSubject: Delivery problems\n\nSome mail could not be delivered.\n",
+  ],
 ])("a person who %s is a person", async (_, mail) => {
   expect(await of(mail)).toEqual({ kind: "personal", recipients: [] });
+});
+
+const root = corpus("mime/bounces");
+
+describe.skipIf(!root)("in the public corpora", () => {
+  const classifyAll = (folder) =>
+    Promise.all(
+      readdirSync(folder, { recursive: true })
+        .filter((name) => name.endsWith(".eml"))
+        .map(async (name) => {
+          const message = await parse(readFileSync(join(folder, name)));
+          return { name, message, ...classify(message) };
+        }),
+    );
+  const shareOf = (all, holds) => all.filter(holds).length / all.length;
+
+  test("nine in ten machines' messages get the kind that their name gives, and eight in ten bounces a recipient", async () => {
+    const all = await classifyAll(root);
+    const kindsOf = (name) =>
+      ({ arf: ["complaint"], rfc3834: ["auto-reply"] })[name.split("-")[0]] ?? ["bounce", "delay"];
+    expect(shareOf(all, ({ name, kind }) => kindsOf(name).includes(kind))).toBeGreaterThanOrEqual(0.9);
+    const bounces = all.filter(({ name }) => kindsOf(name).includes("bounce"));
+    expect(shareOf(bounces, ({ recipients }) => recipients.length > 0)).toBeGreaterThanOrEqual(0.8);
+  });
+
+  test.each(["stalwart", "mikel-mail"])("only mail from a server is a machine's in %s", async (set) => {
+    const all = await classifyAll(corpus(`mime/${set}`));
+    expect(all.length).toBeGreaterThan(40);
+    for (const { name, message, kind } of all) {
+      const isServer = /^(?:mailer-daemon|postmaster)@/i.test(message.from[0]?.address);
+      expect(isServer ? ["bounce", "delay"] : ["personal", "list"], name).toContain(kind);
+    }
+  });
 });

@@ -62,12 +62,10 @@ function kindOfReport(message: Message, report: Report, outcomes: Outcome[]): Me
   if (type === "disposition-notification") return "receipt";
 
   const { notice } = report;
-  const failures = [subject, notice].filter((text) => signs.FAILURE.test(text)).length;
   const isReport =
     type === "delivery-status" ||
     headers.has("x-failed-recipients") ||
-    (isDaemon && (failures > 0 || !isAutoReply(message))) ||
-    (isMachine && !signs.AUTO_REPLY_SUBJECT.test(subject) && failures + Number(hasServerReply(notice)) >= 2);
+    (isMachine && isNotice(message, report, isDaemon));
   if (!isReport) return undefined;
   const kinds = outcomes.map(kindOfOutcome);
   const stated = (["bounce", "delay", "receipt"] as const).find((kind) => kinds.includes(kind));
@@ -76,6 +74,18 @@ function kindOfReport(message: Message, report: Report, outcomes: Outcome[]): Me
   const isDelay =
     signs.DELAY_SUBJECT.test(subject) || (signs.DELAY.test(notice) && !signs.GIVEN_UP.test(notice));
   return isDelay ? "delay" : "bounce";
+}
+
+/** Whether mail that may be a server's is its notice in plain text. The less sure the sender, the more it must show. */
+function isNotice(message: Message, { notice, original }: Report, isDaemon: boolean): boolean {
+  const { subject = "" } = message;
+  const failures = [subject, notice].filter((text) => signs.FAILURE.test(text)).length;
+  if (isDaemon) return failures > 0 || !isAutoReply(message);
+  if (signs.AUTO_REPLY_SUBJECT.test(subject)) return false;
+  if (hasNoReturnPath(message) && !isAutoReply(message) && !signs.REPLY.test(subject))
+    return failures > 0 || hasServerReply(notice);
+  // A postmaster writes about failures too, and so does a parcel service.
+  return failures > 0 && (hasServerReply(notice) || (failures > 1 && original.has("received")));
 }
 
 function kindOfOutcome({ action, status }: Outcome): MessageKind | undefined {

@@ -24,6 +24,7 @@ export interface Outcome {
 }
 
 const MAX_REASON_LENGTH = 500;
+const MAX_LISTED = 1000;
 const ADDRESS = /(?<![\w.%+=-])[\w%+=][\w.%+='-]{0,63}@[a-z\d](?:[a-z\d.-]{0,251}[a-z\d])?/gi;
 const STATUS = /(?<![\d.])[245]\.\d{1,3}\.\d{1,3}(?!\.?\d)/;
 const SMTP_CODE = /(?<![\w.:-])([45])[0-7]\d(?=[ :,-])(?! bytes| ms\b)/;
@@ -46,6 +47,7 @@ export function outcomesIn(fields: string): Outcome[] {
     return group.split(new RegExp(`^(?=${opener}-recipient ?:)`, "im"));
   });
   return groups.flatMap((group) => {
+    if (!group.includes(":")) return [];
     const [address] = ["original-recipient", "final-recipient"].flatMap(
       (name) => addressIn(fieldIn(group, name)) ?? [],
     );
@@ -91,7 +93,7 @@ function passagesOf(
 ): Map<string, { address: string; words: string }> {
   const keysOf = (list: { address: string }[]): Set<string> =>
     new Set(list.map(({ address }) => address.toLowerCase()));
-  const listed = parseAddresses(headers.getEncoded("x-failed-recipients"));
+  const listed = parseAddresses(headers.getAll("x-failed-recipients").join()).slice(0, MAX_LISTED);
   const sentTo = ["to", "cc"].flatMap((name) => parseAddresses(original.getEncoded(name)));
   const [isListed, wasSentTo] = [keysOf(listed), keysOf(sentTo)];
   const others = keysOf([...from, ...to, ...parseAddresses(original.getEncoded("from"))]);

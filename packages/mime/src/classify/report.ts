@@ -23,7 +23,7 @@ const COPY_TYPE = /^(?:message\/(?:rfc822|global|global-headers|partial)|text\/r
 /** Fields that no notice has, and with which a copied header starts. */
 const COPIED_HEADER = /^[> ]{0,4}(?:return-path|received|dkim-signature|mime-version|x-received):/im;
 const COPY_HEADING =
-  /^[-= \t|*]{0,80}(?:(?:this is|below(?: this line)? is|included is|here is) a copy of|(?:the )?(?:original|unsent|returned|undelivered) (?:message|mail)(?: headers?| follows| as follows| is following)?[-=:. \t|*]{0,80}$|(?:the )?(?:message headers?|headers? of the original message) follows?)/im;
+  /^[-= \t|*]{0,80}(?:(?:this is|below(?: this line)? is|included is|here is) a copy of|(?:the )?(?:original|unsent|returned|undelivered) (?:message|mail)(?: headers?| follows| as follows| is following)?[-=:. \t|*]{0,80}$|(?:the )?(?:message (?:headers?|text)|headers? of the original message) follows?)/im;
 
 export function reportOf({ root, text, html }: Pick<Message, "root" | "text" | "html">): Report {
   const parts = partsOf(root);

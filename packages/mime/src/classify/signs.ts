@@ -5,8 +5,7 @@ export const DAEMON: RegExp =
   /^(?:mailer[-_.]?daemon|mail[-_.]?daemon|mdaemon|mail[-_. ]delivery[-_. ](?:sub)?system|microsoftexchange[\da-f]{32})(?:@|$)/i;
 
 /** Mail servers send as these, and so do the people who run them. */
-export const ADMINISTRATOR: RegExp =
-  /^(?:post[-_]?master|no[-_]?reply|(?:system|mail) administrator|bounces?)(?:@|$)/i;
+export const ADMINISTRATOR: RegExp = /^(?:post[-_]?master|(?:system|mail) administrator|bounces?)(?:@|$)/i;
 
 /** A person's reply or forward, in the commonest languages. */
 export const REPLY: RegExp = /^(?:\[[^\]]*\] ?)?(?:re|fwd?|aw|wg|tr|sv|vs|rv|enc|antw|回复|转发) ?[:：]/i;
