@@ -1,4 +1,4 @@
-import { asBuffer, Bytes, type Codec, checkOptions, is, type OptionTable } from "@postwire/channel";
+import { asBuffer, Bytes, type Codec, checkOptionNames } from "@postwire/channel";
 import { FROM_EITHER, PAD, SPACE, SWAP_URL, translate, VALUES } from "./alphabet.ts";
 import { badCharacter, badPadding, truncated } from "./errors.ts";
 import { EMPTY_GROUP, GROUP, INPUT, type Kernel, OUTPUT, STOP, WINDOW } from "./kernel.ts";
@@ -12,7 +12,8 @@ export interface DecodeOptions {
   url?: boolean | undefined;
 }
 
-const OPTIONS: OptionTable<DecodeOptions> = { lenient: is.unchecked, url: is.boolean };
+/** Not a table for `checkOptions`, whose cost shows on a short input. */
+const OPTIONS = new Set<keyof DecodeOptions>(["lenient", "url"]);
 const NOTHING = Bytes.allocate(0);
 
 export class Decoder implements Codec {
@@ -26,7 +27,7 @@ export class Decoder implements Codec {
   #padsDue: number | undefined;
 
   constructor(options?: DecodeOptions, choose: typeof chooseKernel = chooseKernel) {
-    checkOptions("Base64 decoding", options, OPTIONS, { unknown: "warn" });
+    checkOptionNames("Base64 decoding", options, OPTIONS, "warn");
     const { lenient = false, url = false } = options ?? {};
     this.#chooseKernel = choose;
     this.#lenient = lenient;

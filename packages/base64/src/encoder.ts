@@ -1,12 +1,4 @@
-import {
-  asBuffer,
-  Bytes,
-  type Codec,
-  checkOptions,
-  invalidArgument,
-  is,
-  type OptionTable,
-} from "@postwire/channel";
+import { asBuffer, Bytes, type Codec, checkOptionNames, invalidArgument } from "@postwire/channel";
 import { PAD, SWAP_URL, translate } from "./alphabet.ts";
 import { INPUT, OUTPUT, WINDOW } from "./kernel.ts";
 import { chooseKernel } from "./simd-kernel.ts";
@@ -23,7 +15,8 @@ export interface EncodeOptions {
 
 /** RFC 5322 §2.1.1 allows 998. */
 const MAX_LINE_LENGTH = 996;
-const OPTIONS: OptionTable<EncodeOptions> = { crlf: is.unchecked, lineLength: is.unchecked, url: is.boolean };
+/** Not a table for `checkOptions`, whose cost shows on a short input. */
+const OPTIONS = new Set<keyof EncodeOptions>(["crlf", "lineLength", "url"]);
 const NOTHING = Bytes.allocate(0);
 
 export class Encoder implements Codec {
@@ -37,7 +30,7 @@ export class Encoder implements Codec {
   #started = false;
 
   constructor(options?: EncodeOptions, choose: typeof chooseKernel = chooseKernel) {
-    checkOptions("Base64 encoding", options, OPTIONS, { unknown: "warn" });
+    checkOptionNames("Base64 encoding", options, OPTIONS, "warn");
     const { crlf = true, url = false, lineLength = url ? Number.POSITIVE_INFINITY : 76 } = options ?? {};
     const wrapped = lineLength !== Number.POSITIVE_INFINITY;
     if (wrapped && !(lineLength > 0 && lineLength <= MAX_LINE_LENGTH && lineLength % 4 === 0)) {

@@ -29,6 +29,8 @@ const OPTIONS: OptionTable<ParseOptions> = {
   signal: is.unchecked,
 };
 
+const NO_OPTIONS: ParseOptions = {};
+
 /** The most that is decoded between two checks of `maxBytes`. */
 const STEP_BYTES = 1024 * 1024;
 
@@ -36,8 +38,8 @@ const STEP_BYTES = 1024 * 1024;
  * Reads a whole message, or a header alone. Damage gives `warnings`; it rejects only if the source
  * fails or a limit is passed, and then the source is closed.
  */
-export async function parse(source: Source, options: ParseOptions = {}): Promise<Message> {
-  checkOptions("parse", options, OPTIONS, { unknown: "warn" });
+export async function parse(source: Source, options: ParseOptions = NO_OPTIONS): Promise<Message> {
+  if (options !== NO_OPTIONS) checkOptions("parse", options, OPTIONS, { unknown: "warn" });
   const tally = new Tally(options);
   const collector = new Collector(tally, options.raw);
   const splitter = new Splitter(collector, options, collector.rawParts);

@@ -1,4 +1,4 @@
-import { asBuffer, Bytes, type Codec, checkOptions, is, type OptionTable } from "@postwire/channel";
+import { asBuffer, Bytes, type Codec, checkOptionNames, invalidArgument } from "@postwire/channel";
 import { badEscape } from "./errors.ts";
 import { INPUT, OUTPUT, WINDOW } from "./kernel.ts";
 import { Output } from "./output.ts";
@@ -17,10 +17,8 @@ export interface DecodeOptions {
 }
 
 const MAX_BLANKS = 1024 * 1024;
-const OPTIONS: OptionTable<DecodeOptions> = {
-  lenient: is.unchecked,
-  maxBlanks: { expected: "a number from 1 up", accepts: (value) => Number(value) >= 1 },
-};
+/** Not a table for `checkOptions`, whose cost shows on a short input. */
+const OPTIONS = new Set<keyof DecodeOptions>(["lenient", "maxBlanks"]);
 const NOTHING = Bytes.allocate(0);
 
 export class Decoder implements Codec {
@@ -32,8 +30,9 @@ export class Decoder implements Codec {
   #offset = 0;
 
   constructor(options?: DecodeOptions, choose: typeof chooseKernel = chooseKernel) {
-    checkOptions("Quoted-printable decoding", options, OPTIONS, { unknown: "warn" });
+    checkOptionNames("Quoted-printable decoding", options, OPTIONS, "warn");
     const { lenient = false, maxBlanks = MAX_BLANKS } = options ?? {};
+    if (!(maxBlanks >= 1)) throw invalidArgument("maxBlanks is a number from 1 up.");
     this.#chooseKernel = choose;
     this.#lenient = lenient;
     // A run past the limit then never fits in a window, so only the seam need count blanks.

@@ -1,4 +1,4 @@
-import { asBuffer, Bytes, type Codec, checkOptions, is, type OptionTable } from "@postwire/channel";
+import { asBuffer, Bytes, type Codec, checkOptionNames } from "@postwire/channel";
 import { ESCAPED, INPUT, OUTPUT, WINDOW } from "./kernel.ts";
 import { BINARY, MINIMAL } from "./literals.ts";
 import { Output } from "./output.ts";
@@ -14,11 +14,8 @@ export interface EncodeOptions {
   minimal?: boolean | undefined;
 }
 
-const OPTIONS: OptionTable<EncodeOptions> = {
-  crlf: is.unchecked,
-  binary: is.unchecked,
-  minimal: is.unchecked,
-};
+/** Not a table for `checkOptions`, whose cost shows on a short input. */
+const OPTIONS = new Set<keyof EncodeOptions>(["crlf", "binary", "minimal"]);
 const NOTHING = Bytes.allocate(0);
 
 export class Encoder implements Codec {
@@ -29,7 +26,7 @@ export class Encoder implements Codec {
   #line: Buffer = NOTHING;
 
   constructor(options?: EncodeOptions, choose: typeof chooseKernel = chooseKernel) {
-    checkOptions("Quoted-printable encoding", options, OPTIONS, { unknown: "warn" });
+    checkOptionNames("Quoted-printable encoding", options, OPTIONS, "warn");
     const { crlf = true, binary, minimal } = options ?? {};
     this.#chooseKernel = choose;
     this.#mode = (binary ? BINARY : 0) | (minimal ? MINIMAL : 0);
