@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
 import { postwire } from "../support/processes.js";
@@ -31,4 +31,23 @@ test("a password in a URL is in no message and no listing", async () => {
     expect(stdout + stderr).toContain(`http://me@${host}/d`);
     expect(stdout + stderr).not.toContain("hunter2");
   }
+});
+
+test("a path written as for scp is refused, and nothing changes", async () => {
+  const cwd = testFolder();
+  writeFileSync(`${cwd}/f`, "content");
+  const files = (line) => postwire(["files", ...line.split(" ")], { cwd });
+  const lines = [
+    "cp f me@box:x",
+    "mv f me@box:",
+    "mv -t box:/srv f",
+    "put box:x",
+    "get me@box:x",
+    "mkdir -p me@box:a/b",
+  ];
+  const results = await Promise.all(lines.map(files));
+  expect([results.map(({ status }) => status), readdirSync(cwd)]).toEqual([lines.map(() => 64), ["f"]]);
+  expect(results[0].stderr).toContain("ssh://me@box/PATH or me@box::/PATH");
+  for (const line of ["cp f ./me@box:x", "cp me@box:x at-10:30"]) expect((await files(line)).status).toBe(0);
+  expect(readdirSync(cwd)).toEqual(["at-10:30", "f", "me@box:x"]);
 });

@@ -4,10 +4,12 @@ import { type Action, defineAction } from "./action.ts";
 import { COPIES_FLAG, copiesOf, TARGET_FLAG, targetOf } from "./copying.ts";
 import { checkIsNamed, lastNameOf, memberOf, shown } from "./job.ts";
 import { parseMode } from "./mode.ts";
+import { checkIsNotScpForm } from "./scp-form.ts";
 
 /** What is to be made is never a pattern. */
 function newPaths(operands: string[]): string[] {
   if (operands.length === 0) throw usageError("Name a path.");
+  for (const path of operands) checkIsNotScpForm(path, "target");
   return operands;
 }
 

@@ -6,6 +6,7 @@ import { formatSize, parseCount } from "../quantities.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { type Action, defineAction } from "./action.ts";
 import { checkIsNamed, type Job, lastNameOf } from "./job.ts";
+import { checkIsNotScpForm } from "./scp-form.ts";
 
 export const COPIES_FLAG = {
   copies: { value: "N", help: "SeaweedFS: keep each file on this many servers" },
@@ -38,6 +39,7 @@ export async function targetOf(
   const typed = directory === undefined ? operands.slice(0, -1) : operands;
   const target = directory ?? operands.at(-1);
   if (typed.length === 0 || target === undefined) throw usageError("Name a source and a target.");
+  checkIsNotScpForm(target, "target");
   const [sources, isDirectory] = await Promise.all([
     expands ? job.expand(typed) : typed,
     target !== "-" && job.tree.test(target, "directory"),

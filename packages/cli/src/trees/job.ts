@@ -4,6 +4,7 @@ import { usageError } from "../arguments.ts";
 import { type Hints, overallStatus, reportFailure } from "../failure.ts";
 import { writeOutput } from "../files.ts";
 import { jsonLine } from "../terminal.ts";
+import { checkIsNotScpForm } from "./scp-form.ts";
 
 /** How many operands are worked on at once, where their order does not matter. */
 const AT_ONCE = 64;
@@ -52,7 +53,9 @@ export class Job {
       // By itself a dash is standard input.
       return matches.length > 0 ? matches.map((match) => (match === "-" ? "./-" : match)) : [operand];
     };
-    return (await this.together(operands, expandOne)).flat();
+    const paths = (await this.together(operands, expandOne)).flat();
+    for (const path of paths) checkIsNotScpForm(path, "source");
+    return paths;
   }
 
   /** Works on the paths one after another. */
