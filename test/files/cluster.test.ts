@@ -6,7 +6,8 @@ import { Filers } from "../../packages/files/src/stores/seaweed/filers.ts";
 import { Message } from "../../packages/files/src/stores/seaweed/protobuf.ts";
 import { freePorts, postwire } from "../support/processes.js";
 import { noSeaweed, S3_KEYS, startSeaweed } from "../support/seaweedfs.js";
-import { codeOf, MANY_NAMES, ODD_NAMES, sha, treeSuite } from "./suite.js";
+import { startFront } from "./front.js";
+import { codeOf, MANY_NAMES, ODD_NAMES, POSIX_ONLY, sha, treeSuite } from "./suite.js";
 
 describe.skipIf(noSeaweed())("SeaweedFS", () => {
   let cluster;
@@ -28,18 +29,7 @@ describe.skipIf(noSeaweed())("SeaweedFS", () => {
 
   describe("through its filer", () => treeSuite(() => filer("/suite"), { lacks: [] }));
   describe("through S3", () => {
-    const lacks = [
-      "offset",
-      "copies",
-      "blocks",
-      "link",
-      "symlink",
-      "readlink",
-      "chmod",
-      "chown",
-      "truncate",
-      "usage",
-    ];
+    const lacks = [...POSIX_ONLY, "copies", "blocks"];
     // Each rival that loses waits a second for the gateway's lock. Backslashes have a test of their own.
     const oddNames = ODD_NAMES.filter((name) => !name.includes("\\"));
     treeSuite(() => s3("test/suite"), { lacks, rivals: 3, oddNames });
@@ -108,6 +98,40 @@ describe.skipIf(noSeaweed())("SeaweedFS", () => {
     await tree.write("/two", "content", { copies: 2 });
     await tree.rename("/two", "/one", { copies: 1 });
     expect([(await tree.blocks("/one"))[0].servers.length, await tree.test("/two")]).toEqual([1, false]);
+  });
+
+  test("a stream that reaches the filer empty leaves the old file", async () => {
+    const { origin } = await startFront(cluster.filer.port, ({ chunked }, pass) =>
+      pass(chunked && { body: Buffer.alloc(0) }),
+    );
+    const tree = await openTree(origin.replace("http", "seaweed"), {
+      grpcPort: cluster.filer.grpc,
+      proxy: false,
+    });
+    await tree.write("/streamed", "old");
+    expect(await codeOf(tree.write("/streamed", [Buffer.alloc(1_000_000)]))).toBe("FILES_PROTOCOL");
+    expect(await tree.read("/streamed").text()).toBe("old");
+    await tree.close();
+  });
+
+  test("without TLS a token goes only straight to loopback, unless tls=false is given", async () => {
+    const proxy = await startFront(cluster.filer.port);
+    const { port, grpc } = cluster.filer;
+    // The filers are used in order, so the second is never asked.
+    const farther = { token: "jwt", filers: ["filer.invalid:8888"] };
+    for (const options of [farther, { token: "jwt", proxy: proxy.origin }])
+      await expect(filer("/", options)).rejects.toMatchObject({
+        code: "FILES_PLAINTEXT",
+        advice: expect.stringContaining("tls=false"),
+      });
+    await (await filer("/?tls=false", farther)).write("/token", "allowed");
+    const result = await postwire(
+      ["files", "--grpc-port", `${grpc}`, "cat", `seaweed://127.0.0.1:${port}/token`],
+      {
+        env: { POSTWIRE_FILES_TOKEN: "jwt", http_proxy: proxy.origin },
+      },
+    );
+    expect([result.stdout, proxy.seen]).toEqual(["allowed", []]);
   });
 
   test("a filer that is down is passed over", async () => {

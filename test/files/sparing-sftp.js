@@ -3,24 +3,11 @@
 import { spawn } from "node:child_process";
 import { readdirSync, statSync } from "node:fs";
 
+import { counted, number, onPackets } from "./sftp-relay.js";
+
 const [OPEN, OPENDIR, READDIR, STATUS, NAME, EXTENDED] = [3, 11, 12, 101, 104, 200];
 const [END_OF_FILE, FAILURE, HAS_MODE] = [1, 4, 4];
 const server = spawn("/usr/lib/openssh/sftp-server", { stdio: ["pipe", "pipe", "inherit"] });
-
-const number = (value) => Buffer.from(value.toString(16).padStart(8, "0"), "hex");
-const counted = (bytes) => Buffer.concat([number(Buffer.byteLength(bytes)), Buffer.from(bytes)]);
-
-function onPackets(stream, take) {
-  let held = Buffer.alloc(0);
-  stream.on("data", (chunk) => {
-    held = Buffer.concat([held, chunk]);
-    while (held.length >= 4 && held.length >= 4 + held.readUInt32BE()) {
-      const length = 4 + held.readUInt32BE();
-      take(held.subarray(0, length));
-      held = held.subarray(length);
-    }
-  });
-}
 
 let names = [];
 let openedDirectory = false;

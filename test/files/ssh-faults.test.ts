@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { fileURLToPath } from "node:url";
 import { InChannel } from "@postwire/channel";
@@ -65,4 +65,27 @@ describe.skipIf(noSshd())("over ssh", () => {
     });
     expect(await codeOf(tree.write("/f", Buffer.alloc(30_000)))).toMatch(/FILES_OUTCOME_UNKNOWN|CUT_OFF/);
   });
+});
+
+const REPLACING = `${process.execPath} ${fileURLToPath(new URL("replacing-sftp.js", import.meta.url))}`;
+
+test.skipIf(noSshd()).each([
+  ["whose rename replaces", REPLACING],
+  ["whose rename replaces, and that has no hard links", `${REPLACING} hardlink`],
+  ["that has no extension for either", "internal-sftp -P hardlink,posix-rename"],
+])("of two clients that write one name exclusively to a server %s, one wins", async (_, subsystem) => {
+  const [sshd, folder] = [await startSshd({ subsystem }), testFolder()];
+  onTestFinished(() => sshd.stop());
+  const open = () => openTree(`ssh://box${folder}`, { sshConfig: sshd.config, interactive: false });
+  const clients = await Promise.all([open(), open()]);
+  const names = [..."0123456789"];
+  for (const name of names) {
+    const codes = await Promise.all(
+      clients.map((tree, at) => codeOf(tree.write(`/${name}`, `${at}`, { exclusive: true }))),
+    );
+    expect(codes.toSorted()).toEqual(["FILES_EXISTS", "no error"]);
+    expect(readFileSync(`${folder}/${name}`, "utf8")).toBe(`${codes.indexOf("no error")}`);
+  }
+  await Promise.all(clients.map((tree) => tree.close()));
+  expect(readdirSync(folder)).toEqual(names);
 });

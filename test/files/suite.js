@@ -24,6 +24,9 @@ export const ODD_NAMES = [
   " edges ",
 ];
 
+/** What only a file system has. */
+export const POSIX_ONLY = ["offset", "link", "symlink", "readlink", "chmod", "chown", "truncate", "usage"];
+
 export const sha = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
 /** The code with which a promise rejects. */

@@ -7,35 +7,16 @@ import { makeFolder, removeFolder } from "./scratch.js";
 export const noSshd = () => missing("sshd", "openssh-server") || missing("ssh", "openssh-client");
 
 /**
- * Starts an sshd that lets this user in by key. With `subsystem: false` it has a shell only.
- * `config` is a client's configuration, in which every host name leads to it.
+ * Makes the keys `host` and `id` in a folder. Gives a function that writes a client's configuration for them,
+ * with some settings changed, and gives its path.
  */
-export async function startSshd({ subsystem = "internal-sftp" } = {}) {
-  const folder = makeFolder();
+export async function makeKeys(folder, port) {
   const at = (name) => join(folder, name);
-  const [port] = await freePorts(1);
-  mkdirSync(at("home"));
   for (const name of ["host", "id"])
     await run("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", at(name)]);
   writeFileSync(at("known_hosts"), `box ${readFileSync(at("host.pub"))}`);
-  writeFileSync(
-    at("sshd_config"),
-    `ListenAddress 127.0.0.1:${port}
-HostKey ${at("host")}
-AuthorizedKeysFile ${at("id.pub")}
-PidFile none
-StrictModes no
-UsePAM no
-AuthenticationMethods publickey
-DisableForwarding yes
-PermitUserRC no
-SetEnv HOME=${at("home")}
-${subsystem ? `Subsystem sftp ${subsystem}` : ""}
-`,
-  );
   let configs = 0;
-  /** Writes a client's configuration with some settings changed, and gives its path. */
-  const configWith = (changes) => {
+  return (changes) => {
     const settings = {
       HostName: "127.0.0.1",
       Port: port,
@@ -59,6 +40,33 @@ ${subsystem ? `Subsystem sftp ${subsystem}` : ""}
     );
     return path;
   };
+}
+
+/**
+ * Starts an sshd that lets this user in by key. With `subsystem: false` it has a shell only.
+ * `config` is a client's configuration, in which every host name leads to it.
+ */
+export async function startSshd({ subsystem = "internal-sftp" } = {}) {
+  const folder = makeFolder();
+  const at = (name) => join(folder, name);
+  const [port] = await freePorts(1);
+  mkdirSync(at("home"));
+  const configWith = await makeKeys(folder, port);
+  writeFileSync(
+    at("sshd_config"),
+    `ListenAddress 127.0.0.1:${port}
+HostKey ${at("host")}
+AuthorizedKeysFile ${at("id.pub")}
+PidFile none
+StrictModes no
+UsePAM no
+AuthenticationMethods publickey
+DisableForwarding yes
+PermitUserRC no
+SetEnv HOME=${at("home")}
+${subsystem ? `Subsystem sftp ${subsystem}` : ""}
+`,
+  );
   const sshd = [which("sshd"), "-D", "-f", at("sshd_config"), "-E", at("log")];
   // Root's sshd needs an empty /run/sshd, which a mount namespace keeps private.
   const script = 'mount -t tmpfs -o mode=755 none /run && mkdir /run/sshd && exec "$@"';

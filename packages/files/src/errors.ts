@@ -18,6 +18,7 @@ export type FailureCode =
   | "FILES_UNSUPPORTED"
   | "FILES_UNREACHABLE"
   | "FILES_LOGIN"
+  | "FILES_PLAINTEXT"
   | "FILES_OUTCOME_UNKNOWN"
   | "FILES_PROTOCOL"
   | "FILES_BUSY"
@@ -42,6 +43,7 @@ const FAILURES: Record<FailureCode, readonly [words: string, kind: ErrorKind]> =
   FILES_UNSUPPORTED: ["not supported", "usage"],
   FILES_UNREACHABLE: ["cannot connect", "unreachable"],
   FILES_LOGIN: ["cannot log in", "login"],
+  FILES_PLAINTEXT: ["the connection would have no TLS, so the token was not sent", "protocol"],
   FILES_OUTCOME_UNKNOWN: ["the connection ended, and the change may or may not have been made", "temporary"],
   FILES_PROTOCOL: ["the server's answer makes no sense", "protocol"],
   FILES_BUSY: ["the server cannot do it now", "temporary"],

@@ -20,6 +20,7 @@ import {
   routeTo,
 } from "./paths/locator.ts";
 import { checkPath, childOf, isName, isWithin, namesOf, parentOf } from "./paths/path.ts";
+import type { Info } from "./stores/store.ts";
 import { copy } from "./transfer/copy.ts";
 import { ensureDirectory, listAll, removeWalked, walk } from "./transfer/directories.ts";
 import { move } from "./transfer/move.ts";
@@ -75,7 +76,7 @@ export class FileTree implements Api.Tree {
   }
 
   async write(path: string, source: Source, options: Api.WriteOptions = {}): Promise<void> {
-    const { exclusive, copies, mode, offset, signal } = options;
+    const { exclusive, copies, mode, offset, contentType, signal } = options;
     const size =
       options.size ??
       (typeof source === "string" || ArrayBuffer.isView(source) ? Buffer.byteLength(source) : undefined);
@@ -98,7 +99,7 @@ export class FileTree implements Api.Tree {
       const place = await new Locator().prepare(route, !exclusive);
       const kept = place.info?.mode && place.info.mode & 0o777;
       const put = (): Promise<void> =>
-        place.store.write(place.path, bytes, { size, exclusive, copies, mode: mode ?? kept });
+        place.store.write(place.path, bytes, { size, exclusive, copies, contentType, mode: mode ?? kept });
       if (exclusive) return create(place, put);
       checkIsFile(place);
       await put();
@@ -108,7 +109,7 @@ export class FileTree implements Api.Tree {
 
   async stat(path: string, options: { follow?: boolean | undefined } = {}): Promise<Api.FileInfo> {
     checkOptions("stat", options, { follow: is.unchecked });
-    return { ...(await this.#find(path, "stat", options.follow)).info };
+    return told((await this.#find(path, "stat", options.follow)).info);
   }
 
   async test(path: string, type?: Api.FileType): Promise<boolean> {
@@ -121,7 +122,10 @@ export class FileTree implements Api.Tree {
     if (directory.info.type !== "directory")
       throw directory.store.failure("FILES_NOT_DIRECTORY", directory.path);
     const entries = await listAll(directory.store, directory.path);
-    return entries.filter(({ name }) => isName(name)).sort((a, b) => (a.name < b.name ? -1 : 1));
+    return entries
+      .filter(({ name }) => isName(name))
+      .map(told)
+      .sort((a, b) => (a.name < b.name ? -1 : 1));
   }
 
   glob(pattern: string): Promise<string[]> {
@@ -257,6 +261,15 @@ export class FileTree implements Api.Tree {
       this.#route(to, ability, (copies ?? 1) > 1 && "copies"),
     ]);
   }
+}
+
+/** What a store knows of a file, less what is only for this package. */
+function told<Known extends Info>({
+  tag: _tag,
+  changed: _changed,
+  ...info
+}: Known): Omit<Known, "tag" | "changed"> {
+  return info;
 }
 
 /** Makes a name that must be new. SFTP does not say why it failed, so a rival is looked for afterwards. */

@@ -75,6 +75,10 @@ export const PATCH_OPTIONS: OptionTable<Pick<WriteOptions, "offset" | "size" | "
 export const WRITE_OPTIONS: OptionTable<WriteOptions> = {
   ...PATCH_OPTIONS,
   exclusive: unchecked,
+  contentType: {
+    expected: "a media type",
+    accepts: (value) => typeof value === "string" && /^[!-~]+\/[ -~]+$/.test(value),
+  },
   copies,
   mode: is.integer(0, 0o7777),
 };

@@ -91,6 +91,8 @@ export interface WriteOptions {
   offset?: number | undefined;
   /** The length of a streamed source, for servers that want it first. Another length fails the write. */
   size?: number | undefined;
+  /** S3: the media type that the object is served with. Default: the usual one for its extension. */
+  contentType?: string | undefined;
   /** Stops the write with `ABORTED`. */
   signal?: AbortSignal | undefined;
 }

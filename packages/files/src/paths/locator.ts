@@ -1,6 +1,5 @@
 import { failure, hasCode } from "../errors.ts";
-import { DIRECTORY, type Store } from "../stores/store.ts";
-import type { FileInfo } from "../tree.ts";
+import { DIRECTORY, type Info, type Store } from "../stores/store.ts";
 import { checkPath, childOf, isName, isWithin, namesOf, parentOf } from "./path.ts";
 
 const MAX_LINKS = 40;
@@ -20,13 +19,13 @@ export interface Route extends Mount {
 export interface Place extends Mount {
   path: string;
   /** What is there now. */
-  info: FileInfo | undefined;
+  info: Info | undefined;
   /** The directories on the way that do not exist, outermost first. */
   missing: string[];
 }
 
 export interface Found extends Place {
-  info: FileInfo;
+  info: Info;
 }
 
 /**
@@ -35,7 +34,7 @@ export interface Found extends Place {
  * which keeps them inside the tree. A locator remembers what it saw, so it serves one operation only.
  */
 export class Locator {
-  readonly #seen = new Map<Store, Map<string, Promise<FileInfo | undefined>>>();
+  readonly #seen = new Map<Store, Map<string, Promise<Info | undefined>>>();
 
   async locate(route: Route, follow: boolean): Promise<Place> {
     const { store, root, names } = route;
@@ -113,8 +112,8 @@ export class Locator {
     }
   }
 
-  #stat(store: Store, path: string): Promise<FileInfo | undefined> {
-    const seen = this.#seen.get(store) ?? new Map<string, Promise<FileInfo | undefined>>();
+  #stat(store: Store, path: string): Promise<Info | undefined> {
+    const seen = this.#seen.get(store) ?? new Map<string, Promise<Info | undefined>>();
     const info = seen.get(path) ?? store.stat(path);
     this.#seen.set(store, seen.set(path, info));
     return info;

@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { invalidArgument } from "@postwire/channel";
 import { failure } from "../errors.ts";
 
@@ -42,10 +41,7 @@ export function isWithin(path: string, directory: string): boolean {
   return path === directory || path.startsWith(childOf(directory, ""));
 }
 
-const DRAFT_PREFIX = `.postwire-${randomBytes(8).toString("hex")}`;
-let drafts = 0;
-
-/** An unused name beside `path`, for a file that is not yet whole. */
-export function draftBeside(path: string): string {
-  return childOf(parentOf(path), `${DRAFT_PREFIX}-${drafts++}.part`);
+/** What is left of a path in a store that ignores case, and how an accent is composed. */
+export function folded(path: string): string {
+  return path.normalize().toLowerCase();
 }

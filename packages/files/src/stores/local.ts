@@ -6,11 +6,12 @@ import { InChannel, PostwireError, reasonOf } from "@postwire/channel";
 import { errnoOf, syncFile, syncFolder } from "@postwire/disk";
 import { ifAbsent, SYSTEM_FAILURES } from "../errors.ts";
 import type { TreeOptions } from "../options.ts";
+import { draftBeside } from "../paths/drafts.ts";
 import { hasStrayBytes, nameFromBytes, nameToBytes } from "../paths/name-bytes.ts";
-import { childOf, draftBeside } from "../paths/path.ts";
-import type { Entry, FileInfo, Usage } from "../tree.ts";
+import { childOf } from "../paths/path.ts";
+import type { Usage } from "../tree.ts";
 import { POSIX } from "./abilities.ts";
-import { type NewFile, type Span, Store, splitMode } from "./store.ts";
+import { type Info, type Listed, type NewFile, type Span, Store, splitMode } from "./store.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 const SYNC_AHEAD_BYTES = 16 * 1024 * 1024;
@@ -24,16 +25,17 @@ function native(path: string): string | Buffer {
 
 export class LocalStore extends Store {
   override readonly concurrency = 128;
+  override readonly isLocal = true;
 
   constructor(options: TreeOptions) {
     super("", POSIX, options);
   }
 
-  stat(path: string): Promise<FileInfo | undefined> {
+  stat(path: string): Promise<Info | undefined> {
     return this.#call(path, infoOf).catch(ifAbsent);
   }
 
-  async *list(path: string): AsyncIterable<Entry[]> {
+  async *list(path: string): AsyncIterable<Listed[]> {
     const names = await this.#call(path, (directory) => fs.promises.readdir(directory, "buffer"));
     for (let at = 0; at < names.length; at += PAGE_ENTRIES) {
       yield this.#call(path, () =>
@@ -217,13 +219,14 @@ export class LocalStore extends Store {
   }
 }
 
-function infoOf(path: string | Buffer): FileInfo | undefined {
+function infoOf(path: string | Buffer): Info | undefined {
   const stats = fs.lstatSync(path, { throwIfNoEntry: false });
   if (!stats) return undefined;
   return {
     ...splitMode(stats.mode),
     size: stats.size,
     modified: stats.mtime,
+    changed: stats.ctime,
     owner: stats.uid,
     group: stats.gid,
   };

@@ -1,7 +1,17 @@
-import type { InChannel, PostwireError } from "@postwire/channel";
+import { type InChannel, PostwireError } from "@postwire/channel";
 import { type FailureCode, failure } from "../errors.ts";
 import type { TreeOptions } from "../options.ts";
 import type { Ability, Block, Entry, FileInfo, FileType, Usage } from "../tree.ts";
+
+/** What a store knows of a file, which may be more than a tree tells. */
+export interface Info extends FileInfo {
+  /** S3's ETag, which changes with the content. */
+  tag?: string | undefined;
+  /** When the local disk last changed or renamed the file. Unlike `modified`, no program can set it back. */
+  changed?: Date;
+}
+
+export type Listed = Info & Entry;
 
 /** A directory of which nothing more is known. */
 export const DIRECTORY: FileInfo = { type: "directory", size: 0, modified: new Date(0) };
@@ -32,6 +42,7 @@ export interface NewFile {
   mode?: number | undefined;
   modified?: Date | undefined;
   copies?: number | undefined;
+  contentType?: string | undefined;
 }
 
 /**
@@ -46,12 +57,19 @@ export abstract class Store {
   readonly concurrency: number = 64;
   /** Whether a tree's root counts as a directory while nothing is in it. */
   readonly impliesRoot: boolean = false;
+  /** Whether it is this machine's disk, whose times are finer than a second and come from our own clock. */
+  readonly isLocal: boolean = false;
   readonly #abilities: readonly Ability[];
 
   constructor(name: string, abilities: readonly Ability[], { maxEntries = 1_000_000 }: TreeOptions) {
     this.name = name;
     this.#abilities = abilities;
     this.maxEntries = maxEntries;
+  }
+
+  /** By how many milliseconds the store's clock is known to be ahead of ours. */
+  get clockAhead(): number {
+    return 0;
   }
 
   can(ability: Ability): boolean {
@@ -66,10 +84,18 @@ export abstract class Store {
     return failure(code, this.name + path, detail, cause);
   }
 
+  checkEntryCount(path: string, count: number): void {
+    if (count > this.maxEntries)
+      throw new PostwireError(
+        "TOO_LARGE",
+        `${this.name}${path} holds more than ${this.maxEntries} entries (maxEntries).`,
+      );
+  }
+
   /** Describes a link itself. Gives `undefined` if nothing is there. */
-  abstract stat(path: string): Promise<FileInfo | undefined>;
+  abstract stat(path: string): Promise<Info | undefined>;
   /** A directory's members in pages, without itself and its parent. Their names are not yet trusted. */
-  abstract list(path: string): AsyncIterable<Entry[]>;
+  abstract list(path: string): AsyncIterable<Listed[]>;
   abstract read(path: string, span: Span): Promise<InChannel>;
   abstract close(): Promise<void>;
 

@@ -1,6 +1,7 @@
 import { checkSignal } from "../errors.ts";
+import { draftBeside } from "../paths/drafts.ts";
 import { checkIsFile } from "../paths/locator.ts";
-import { childOf, draftBeside, parentOf } from "../paths/path.ts";
+import { childOf, parentOf } from "../paths/path.ts";
 import type { NewFile, Store } from "../stores/store.ts";
 import type { CopyOptions, CopyProgress, FileInfo, MoveOptions } from "../tree.ts";
 import { ensureDirectory, type Item, isDirectory, statAll, walk } from "./directories.ts";

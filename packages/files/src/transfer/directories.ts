@@ -1,8 +1,6 @@
-import { PostwireError } from "@postwire/channel";
 import { checkSignal, hasCode, ifAbsent } from "../errors.ts";
 import { childOf, isName, parentOf } from "../paths/path.ts";
-import type { Store } from "../stores/store.ts";
-import type { Entry, FileInfo } from "../tree.ts";
+import type { Info, Listed, Store } from "../stores/store.ts";
 import { inParallel } from "./in-parallel.ts";
 
 const MAX_DEPTH = 512;
@@ -12,24 +10,16 @@ const FEW_NAMES = 16;
 /** Something that a walk found. */
 export interface Item {
   path: string;
-  info: FileInfo;
+  info: Info;
 }
 
-export async function listAll(store: Store, path: string): Promise<Entry[]> {
-  const entries: Entry[] = [];
+export async function listAll(store: Store, path: string): Promise<Listed[]> {
+  const entries: Listed[] = [];
   for await (const page of store.list(path)) {
     for (const entry of page) entries.push(entry);
-    checkEntryCount(store, path, entries.length);
+    store.checkEntryCount(path, entries.length);
   }
   return entries;
-}
-
-function checkEntryCount(store: Store, path: string, count: number): void {
-  if (count > store.maxEntries)
-    throw new PostwireError(
-      "TOO_LARGE",
-      `${store.name}${path} holds more than ${store.maxEntries} entries (maxEntries).`,
-    );
 }
 
 export async function checkIsEmpty(store: Store, path: string): Promise<void> {
@@ -38,12 +28,12 @@ export async function checkIsEmpty(store: Store, path: string): Promise<void> {
 }
 
 /** What is at each of these paths now, in as few requests as is sensible. */
-export async function statAll(store: Store, paths: readonly string[]): Promise<Map<string, FileInfo>> {
+export async function statAll(store: Store, paths: readonly string[]): Promise<Map<string, Info>> {
   const groups = new Map<string, string[]>();
   for (const path of paths) {
     if (!groups.get(parentOf(path))?.push(path)) groups.set(parentOf(path), [path]);
   }
-  const found = new Map<string, FileInfo>();
+  const found = new Map<string, Info>();
   await inParallel([...groups], store.concurrency / 4, async ([directory, members]) => {
     if (members.length > FEW_NAMES) {
       for (const entry of (await listAll(store, directory).catch(ifAbsent)) ?? [])
@@ -68,7 +58,7 @@ export async function walk(store: Store, top: Item, signal: AbortSignal | undefi
     const seen = new Set<string>();
     const entries = await listAll(store, path);
     count += entries.length;
-    checkEntryCount(store, top.path, count);
+    store.checkEntryCount(top.path, count);
     return entries.map((entry) => {
       if (!isName(entry.name) || seen.has(entry.name))
         throw store.failure(

@@ -1,15 +1,17 @@
 import { InChannel, invalidArgument } from "@postwire/channel";
 import { checkSignal } from "../errors.ts";
+import { draftBeside } from "../paths/drafts.ts";
 import { checkIsFile, Locator } from "../paths/locator.ts";
-import { childOf, draftBeside, lastNameOf, namesOf, parentOf } from "../paths/path.ts";
-import type { Store } from "../stores/store.ts";
-import type { FileInfo, MoveOptions } from "../tree.ts";
+import { childOf, folded, lastNameOf, namesOf, parentOf } from "../paths/path.ts";
+import type { Info, Store } from "../stores/store.ts";
+import type { MoveOptions } from "../tree.ts";
 import { Copier, type Job, targetOf } from "./copy.ts";
 import { checkIsEmpty, type Item, removeWalked, statAll, walk } from "./directories.ts";
 import { inParallel } from "./in-parallel.ts";
 import { attempt, checkIsElsewhere, type Pair } from "./pairs.ts";
-import { isSameTime, referentOf } from "./same-file.ts";
-import { folded, mergedAmong, twinsAmong } from "./twins.ts";
+import { referentOf } from "./same-file.ts";
+import { isSameTime, outwait } from "./times.ts";
+import { mergedAmong, twinsAmong } from "./twins.ts";
 
 /** Renames where the store can. Otherwise it copies, confirms the copy, and only then removes the source. */
 export async function move(pairs: Pair[], target: Store, options: MoveOptions): Promise<void> {
@@ -34,6 +36,17 @@ export async function move(pairs: Pair[], target: Store, options: MoveOptions): 
   if (rest.length === 0) return;
 
   const jobs = await planApart(rest, target, options);
+  // The disk's times are fine enough to show any change, and so is a tag.
+  await Promise.all(
+    Array.from(new Set(jobs.map(({ from }) => from.store)), (store) => {
+      const files = leavesIn(store, jobs).map(({ info }) => info);
+      return outwait(
+        store,
+        files.filter(({ tag }) => !store.isLocal && !tag),
+        options.signal,
+      );
+    }),
+  );
   const copied = await new Copier(target, options, "move").run(jobs);
   const merged = await mergedAmong(target, jobs.flatMap(targetsOf));
   const confirmed = await confirm(copied, merged, target, options);
@@ -93,6 +106,19 @@ function targetsOf(job: Job): string[] {
   return job.levels.flat().map((item) => targetOf(job, item));
 }
 
+function leavesOf({ levels }: Job): Item[] {
+  return levels.flat().filter(({ info }) => info.type !== "directory");
+}
+
+function leavesIn(store: Store, jobs: Job[]): Item[] {
+  return jobs.filter(({ from }) => from.store === store).flatMap(leavesOf);
+}
+
+function isUnchanged(before: Info, now: Info | undefined): boolean {
+  if (now?.size !== before.size || !isSameTime(now.modified, before.modified)) return false;
+  return !now.tag || !before.tag || now.tag === before.tag;
+}
+
 /** Gives the jobs whose every file is in the target with its size, and unchanged in the source. */
 async function confirm(
   jobs: Job[],
@@ -100,21 +126,14 @@ async function confirm(
   target: Store,
   options: MoveOptions,
 ): Promise<Job[]> {
-  const leavesOf = ({ levels }: Job): Item[] => levels.flat().filter(({ info }) => info.type !== "directory");
   const copies = await statAll(
     target,
     jobs.flatMap((job) => leavesOf(job).map((item) => targetOf(job, item))),
   );
-  const originals = new Map<Store, Map<string, FileInfo>>();
+  const originals = new Map<Store, Map<string, Info>>();
   for (const store of new Set(jobs.map(({ from }) => from.store))) {
-    const items = jobs.filter(({ from }) => from.store === store).flatMap(leavesOf);
-    originals.set(
-      store,
-      await statAll(
-        store,
-        items.map(({ path }) => path),
-      ),
-    );
+    const paths = leavesIn(store, jobs).map(({ path }) => path);
+    originals.set(store, await statAll(store, paths));
   }
   const check = async (job: Job): Promise<Job> => {
     const { store } = job.from;
@@ -128,8 +147,7 @@ async function confirm(
     for (const item of leavesOf(job)) {
       const { path, info } = item;
       const [original, copy] = [originals.get(store)?.get(path), copies.get(targetOf(job, item))];
-      if (original?.size !== info.size || !isSameTime(original.modified, info.modified))
-        throw store.failure("FILES_CHANGED", path, "so it was not removed");
+      if (!isUnchanged(info, original)) throw store.failure("FILES_CHANGED", path, "so it was not removed");
       if (copy?.type !== info.type || (info.type === "file" && copy.size !== info.size))
         throw target.failure(
           "FILES_FAILED",

@@ -1,7 +1,7 @@
 import { hasCode } from "../errors.ts";
 import { type Found, Locator } from "../paths/locator.ts";
-import { lastNameOf, namesOf } from "../paths/path.ts";
-import { folded } from "./twins.ts";
+import { folded, lastNameOf, namesOf } from "../paths/path.ts";
+import { isSameTime } from "./times.ts";
 
 type Located = Pick<Found, "store" | "path" | "info">;
 
@@ -25,10 +25,4 @@ export async function leadsTo(link: Located, file: Located): Promise<boolean> {
   return (
     info?.type === "file" && info.size === file.info.size && isSameTime(info.modified, file.info.modified)
   );
-}
-
-/** S3 gives a time in whole seconds for one object, and may give milliseconds in a listing. */
-export function isSameTime(one: Date, other: Date): boolean {
-  const coarse = one.getMilliseconds() === 0 || other.getMilliseconds() === 0;
-  return Math.abs(one.getTime() - other.getTime()) < (coarse ? 1000 : 1);
 }

@@ -1,13 +1,9 @@
 // Some stores ignore case, or how an accent is composed, so two names of a source can be one name there.
 import { ifAbsent } from "../errors.ts";
-import { childOf, parentOf } from "../paths/path.ts";
+import { childOf, folded, parentOf } from "../paths/path.ts";
 import type { Store } from "../stores/store.ts";
 import { listAll } from "./directories.ts";
 import { inParallel } from "./in-parallel.ts";
-
-export function folded(path: string): string {
-  return path.normalize().toLowerCase();
-}
 
 /** The groups of paths that such a store would take for one. */
 export function twinsAmong(paths: readonly string[]): string[][] {

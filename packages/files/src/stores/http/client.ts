@@ -1,10 +1,10 @@
-import { InChannel, PostwireError } from "@postwire/channel";
+import { InChannel, PostwireError, restate } from "@postwire/channel";
 import { type CallOptions, type HttpResponse, Pipeline, type PipelineOptions } from "@postwire/http";
 import { tlsOptionsOf } from "@postwire/transport";
 import type { FailureCode } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { readUpTo } from "../../transfer/streams.ts";
-import type { Span } from "../store.ts";
+import type { Span, Store } from "../store.ts";
 
 /** Up to this size a body is held in memory, so that its call can be pipelined and sent again. */
 const SMALL_BYTES = 256 * 1024;
@@ -44,21 +44,53 @@ export function pipelineFor(options: TreeOptions, own: PipelineOptions): Pipelin
   });
 }
 
-/** The options that send a source as a request's body. */
-export async function uploadOf(
-  source: InChannel,
-  size: number | undefined,
-): Promise<CallOptions & { headers: Record<string, string | number> }> {
+export interface Upload {
+  /** What sends the source as a request's body. */
+  options: CallOptions & { headers: Record<string, string | number> };
+  /**
+   * Only where the length is not known beforehand: how many bytes were sent, or `undefined` if they were not all.
+   * Some servers behind FastCGI read such a body as empty and still report success, so the caller must compare.
+   */
+  sent?: () => number | undefined;
+}
+
+export async function uploadOf(source: InChannel, size: number | undefined): Promise<Upload> {
   const headers = { "content-type": "application/octet-stream" };
   const first = await readUpTo(source, SMALL_BYTES);
-  if (first.length < SMALL_BYTES) return { body: first, headers };
+  if (first.length < SMALL_BYTES) return { options: { body: first, headers } };
   source.unread(first);
   // A stream can be sent once only, so a refusal or a challenge should come before it.
-  return {
-    body: source,
-    expect: true,
-    headers: size === undefined ? headers : { ...headers, "content-length": size },
+  if (size !== undefined)
+    return { options: { body: source, expect: true, headers: { ...headers, "content-length": size } } };
+  let [count, ended] = [0, false];
+  const read = async (): Promise<Buffer | null> => {
+    const chunk = await source.read();
+    count += chunk?.length ?? 0;
+    ended = chunk === null;
+    return chunk;
   };
+  return {
+    options: { body: new InChannel({ read }), expect: true, headers },
+    sent: () => (ended ? count : undefined),
+  };
+}
+
+/** Fails unless the draft for `path` has all that an upload of unknown length sent. */
+export async function checkArrived(
+  store: Store,
+  path: string,
+  draft: string,
+  { sent }: Upload,
+): Promise<void> {
+  if (!sent) return;
+  const size = (await store.stat(draft))?.size;
+  if (size !== undefined && size === sent()) return;
+  throw restate(
+    store.failure("FILES_PROTOCOL", path, `it kept ${Math.max(size ?? 0, 0)} bytes of a longer stream`),
+    {
+      advice: "The server needs the length first. Copy from a file, or give size.",
+    },
+  );
 }
 
 /** The start of the body of a response that reports a failure. */
@@ -109,6 +141,11 @@ export async function download(
     },
     close: () => body.close(),
   });
+}
+
+/** By how many milliseconds at least the server's clock is ahead of ours, or `undefined` if it does not say. */
+export function clockAheadOf({ headers }: HttpResponse): number | undefined {
+  return Date.parse(headers.get("date") ?? "") - Date.now() || undefined;
 }
 
 export function dateOf(text: string | undefined): Date {

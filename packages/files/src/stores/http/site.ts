@@ -3,11 +3,13 @@ import type { Auth, CallOptions, HttpResponse, Pipeline } from "@postwire/http";
 import { type FailureCode, failure } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { percentDecode, percentEncode } from "../../paths/name-bytes.ts";
-import { codeOfStatus, pipelineFor } from "./client.ts";
+import { clockAheadOf, codeOfStatus, pipelineFor } from "./client.ts";
 
 /** One web server, which may speak WebDAV for some of its paths. */
 export class Site {
   readonly origin: string;
+  /** As of the last PROPFIND. */
+  clockAhead = 0;
   readonly #pipeline: Pipeline;
 
   constructor(url: URL, options: TreeOptions) {
@@ -29,7 +31,9 @@ export class Site {
   /** Sends a request, and sends it again with a slash where the server wants one for a collection. */
   async request(method: string, path: string, options: CallOptions = {}): Promise<HttpResponse> {
     const response = await this.#pipeline.request(method, this.urlOf(path), options);
-    if (!this.wantsSlash(response, path)) return response;
+    this.clockAhead = clockAheadOf(response) ?? this.clockAhead;
+    // Behind a proxy that strips a prefix, the rest of the location means nothing to us.
+    if (!slashedLocationOf(response) || path.endsWith("/")) return response;
     await response.body.close();
     return this.#pipeline.request(method, this.urlOf(`${path}/`), options);
   }
@@ -39,9 +43,9 @@ export class Site {
     return this.#pipeline.request(method, this.urlOf(path), options);
   }
 
-  wantsSlash({ status, headers }: HttpResponse, path: string): boolean {
-    const location = headers.get("location") ?? "";
-    return status >= 300 && status < 400 && location.endsWith("/") && this.pathOf(location, path) === path;
+  wantsSlash(response: HttpResponse, path: string): boolean {
+    const location = slashedLocationOf(response);
+    return location !== undefined && this.pathOf(location, path) === path;
   }
 
   /** `codes` says what a status means for this request in particular. */
@@ -60,6 +64,11 @@ export class Site {
   close(): Promise<void> {
     return this.#pipeline.close();
   }
+}
+
+function slashedLocationOf({ status, headers }: HttpResponse): string | undefined {
+  const location = headers.get("location");
+  return status >= 300 && status < 400 && location?.endsWith("/") ? location : undefined;
 }
 
 /** A user in the URL goes with the password in the URL, or else with that in `auth`. */

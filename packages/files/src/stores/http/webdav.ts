@@ -1,14 +1,16 @@
-import { type InChannel, takeTurns } from "@postwire/channel";
+import { backoff, type InChannel, pause, takeTurns } from "@postwire/channel";
 import { Spool } from "@postwire/disk";
 import type { CallOptions, HttpResponse } from "@postwire/http";
 import { type FailureCode, hasCode } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
+import { draftBeside } from "../../paths/drafts.ts";
 import { percentDecode } from "../../paths/name-bytes.ts";
-import { childOf as below, draftBeside, lastNameOf, parentOf } from "../../paths/path.ts";
+import { childOf as below, lastNameOf, parentOf } from "../../paths/path.ts";
 import type { Entry, FileInfo, FileType } from "../../tree.ts";
 import { OBJECTS } from "../abilities.ts";
+import { guarded } from "../guard.ts";
 import type { NewFile } from "../store.ts";
-import { codeOfStatus, dateOf, uploadOf } from "./client.ts";
+import { checkArrived, codeOfStatus, dateOf, uploadOf } from "./client.ts";
 import { PlainStore } from "./plain.ts";
 import type { Site } from "./site.ts";
 import { childOf, childrenOf, type Element, recordsOf } from "./xml.ts";
@@ -17,13 +19,14 @@ const PROPFIND =
   '<?xml version="1.0" encoding="utf-8"?>' +
   '<propfind xmlns="DAV:"><prop><resourcetype/><getcontentlength/><getlastmodified/></prop></propfind>';
 const NO_PARENT = { 409: "FILES_NOT_FOUND" } as const;
+const LOCKED_RETRIES = 6;
 
 /** WebDAV (RFC 4918). */
 export class WebDavStore extends PlainStore {
   override readonly concurrency = 128;
   /** Apache publishes a PUT only when it is whole, and writes ranges. Neither can be expected of another server. */
   readonly #isApache: boolean;
-  /** Apache looks whether a name is free and then renames, so two moves at the same instant could both win. */
+  /** Exclusive writes of one name wait for each other here, and so only for other processes at the guard. */
   readonly #inTurn = takeTurns();
 
   constructor(site: Site, options: TreeOptions, isApache: boolean) {
@@ -31,26 +34,49 @@ export class WebDavStore extends PlainStore {
     this.#isApache = isApache;
   }
 
+  override get clockAhead(): number {
+    return this.site.clockAhead;
+  }
+
   override async stat(path: string): Promise<FileInfo | undefined> {
+    const member = await this.#describe(path);
+    return member && infoOf(member);
+  }
+
+  async #describe(path: string): Promise<Element | undefined> {
     const response = await this.#propfind(path, 0);
     // Apache answers 400 for a path that leads through a file.
     if ([400, 404, 405, 409, 410].includes(response.status)) return undefined;
-    for await (const [member] of this.#members(response, path)) if (member) return infoOf(member);
+    for await (const [member] of this.#members(response, path)) if (member) return member;
     throw this.failure("FILES_PROTOCOL", path, "PROPFIND describes nothing");
   }
 
   override async *list(path: string): AsyncIterable<Entry[]> {
     const prefix = below(path, "");
+    /** Without a slash at its end. */
+    const pathOf = (member: Element): string => {
+      const href = hrefOf(member);
+      return (href.startsWith("/") ? href : prefix + href).replace(/\/$/, "");
+    };
+    const found: [href: string, info: FileInfo][] = [];
     for await (const members of this.#members(await this.#propfind(prefix, 1), path)) {
-      yield members.flatMap((member) => {
-        const href = hrefOf(member);
-        const full = href.startsWith("/") ? href : prefix + href;
-        if (full === path || full === prefix) return [];
-        if (!full.startsWith(prefix))
-          throw this.failure("FILES_BAD_NAME", path, `its listing holds ${JSON.stringify(href)}`);
-        return { name: full.slice(prefix.length).replace(/\/$/, ""), ...infoOf(member) };
-      });
+      for (const member of members) found.push([pathOf(member), infoOf(member)]);
+      this.checkEntryCount(path, found.length - 1);
     }
+    // Behind a proxy that strips or adds a prefix, the server has another path for the collection, and is asked for it.
+    // That path cannot be read off the listing, which may lack the collection itself.
+    let own = prefix.slice(0, -1);
+    const isWithinOwn = ([href]: [string, FileInfo]): boolean => href === own || href.startsWith(`${own}/`);
+    if (!found.some(([href]) => href === own) || !found.every(isWithinOwn)) {
+      const itself = await this.#describe(prefix);
+      if (itself) own = pathOf(itself);
+    }
+    const outside = found.find((member) => !isWithinOwn(member));
+    if (outside)
+      throw this.failure("FILES_BAD_NAME", path, `its listing holds ${JSON.stringify(outside[0])}`);
+    yield found.flatMap(([href, info]) =>
+      href === own ? [] : { name: href.slice(own.length + 1), ...info },
+    );
   }
 
   #propfind(path: string, depth: number): Promise<HttpResponse> {
@@ -65,7 +91,11 @@ export class WebDavStore extends PlainStore {
   /** The members of a 207. One that reports a failure fails them all. */
   async *#members(response: HttpResponse, path: string): AsyncGenerator<Element[]> {
     if (response.status !== 207) throw await this.site.refusal(response, path);
-    for await (const records of recordsOf(response.body, this.name + path, "multistatus")) {
+    for await (const records of recordsOf(
+      response.body,
+      this.name + path,
+      (root) => root === "multistatus",
+    )) {
       const members = records.filter(({ name, namespace }) => name === "response" && namespace === "DAV:");
       for (const member of members) {
         const statuses = [member, ...childrenOf(member, "propstat")].flatMap((part) => statusOf(part) ?? []);
@@ -81,8 +111,12 @@ export class WebDavStore extends PlainStore {
 
   override async write(path: string, source: InChannel, { size, exclusive }: NewFile): Promise<void> {
     const upload = await uploadOf(source, size);
-    if (this.#isApache && !exclusive) return this.#change("PUT", path, upload, NO_PARENT);
-    await this.#publish(path, exclusive, (draft) => this.#change("PUT", draft, upload, NO_PARENT, path));
+    if (this.#isApache && !exclusive && !upload.sent)
+      return this.#change("PUT", path, upload.options, NO_PARENT);
+    await this.#publish(path, exclusive, async (draft) => {
+      await this.#change("PUT", draft, upload.options, NO_PARENT, path);
+      await checkArrived(this, path, draft, upload);
+    });
   }
 
   override async copy(from: string, to: string): Promise<boolean> {
@@ -101,9 +135,9 @@ export class WebDavStore extends PlainStore {
       // Sent twice, this finds no draft and changes nothing, so it may be pipelined.
       const move = (): Promise<void> =>
         this.#relocate("MOVE", draft, path, !exclusive, { isIdempotent: true });
-      await (exclusive ? this.#inTurn(move, path) : move());
+      await (exclusive ? this.#inTurn(() => guarded(this, path, () => onceUnlocked(move)), path) : move());
     } catch (error) {
-      if (!hasCode(error, "TIMEOUT")) await this.removeFile(draft).catch(() => {});
+      if (!hasCode(error, "TIMEOUT")) await onceUnlocked(() => this.removeFile(draft)).catch(() => {});
       throw error;
     }
   }
@@ -173,6 +207,18 @@ export class WebDavStore extends PlainStore {
     const response = await this.site.once(method, path, options);
     if (!response.ok) throw await this.site.refusal(response, subject, codes);
     if (response.status === 207) for await (const _ of this.#members(response, subject));
+  }
+}
+
+/** rclone locks a name during a rival's move, and a draft until it has noticed that the upload was cut. */
+async function onceUnlocked(change: () => Promise<void>): Promise<void> {
+  for (let retries = 0; ; retries++) {
+    try {
+      return await change();
+    } catch (error) {
+      if (retries === LOCKED_RETRIES || !hasCode(error, "FILES_BUSY")) throw error;
+      await pause(backoff(retries, 20, 1000));
+    }
   }
 }
 

@@ -1,4 +1,4 @@
-import type { InChannel } from "@postwire/channel";
+import { InChannel } from "@postwire/channel";
 import { failure } from "../../errors.ts";
 
 const MAX_RECORD_CHARACTERS = 4 * 1024 * 1024;
@@ -24,12 +24,12 @@ export function childOf(parent: Element | undefined, name: string): Element | un
 
 /**
  * Yields the children of a document's root as they arrive, so that a long listing is never held as a whole.
- * A document that is cut short, or has another root than `roots` names, fails. `where` is for messages.
+ * A document that is cut short fails, and so does one whose root's name `acceptsRoot` refuses. `where` is for messages.
  */
 export async function* recordsOf(
   body: InChannel,
   where: string,
-  ...roots: string[]
+  acceptsRoot: (name: string) => boolean,
 ): AsyncGenerator<Element[]> {
   const parser = new (await import("saxes")).SaxesParser({ xmlns: true, position: false });
   const open: Element[] = [];
@@ -41,7 +41,7 @@ export async function* recordsOf(
     throw failure("FILES_PROTOCOL", where, `bad XML: ${error.message}`);
   });
   parser.on("opentag", ({ local, uri }) => {
-    if (open.length === 0 && !roots.includes(local))
+    if (open.length === 0 && !acceptsRoot(local))
       throw failure("FILES_PROTOCOL", where, `XML with the root ${local}`);
     open.push({ name: local, namespace: uri, text: "", children: [] });
   });
@@ -64,9 +64,14 @@ export async function* recordsOf(
 }
 
 /** A short document's root. */
-export async function documentOf(body: InChannel, where: string, ...roots: string[]): Promise<Element> {
+export async function documentOf(text: string, where: string): Promise<Element> {
   const pages: Element[][] = [];
-  for await (const records of recordsOf(body, where, ...roots)) pages.push(records);
+  let name = "";
+  const noteRoot = (root: string): boolean => {
+    name = root;
+    return true;
+  };
+  for await (const records of recordsOf(InChannel.from(text), where, noteRoot)) pages.push(records);
   const children = pages.flat();
-  return { name: "", namespace: children[0]?.namespace ?? "", text: "", children };
+  return { name, namespace: children[0]?.namespace ?? "", text: "", children };
 }

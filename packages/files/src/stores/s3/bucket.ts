@@ -1,13 +1,16 @@
 import { hash } from "node:crypto";
-import { InChannel, invalidArgument, PostwireError } from "@postwire/channel";
+import { backoff, invalidArgument, type PostwireError, pause, restate } from "@postwire/channel";
 import type { CallOptions, HttpResponse, Pipeline } from "@postwire/http";
-import { type FailureCode, failure } from "../../errors.ts";
+import { type FailureCode, failure, hasCode } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { hasStrayBytes, percentEncode } from "../../paths/name-bytes.ts";
-import { codeOfStatus, complaintOf, pipelineFor } from "../http/client.ts";
+import { clockAheadOf, codeOfStatus, complaintOf, pipelineFor } from "../http/client.ts";
 import { childOf, documentOf, type Element } from "../http/xml.ts";
+import { baseOf, isRegion, type Keys, keysOf } from "./settings.ts";
 
 export const CONNECTIONS = 64;
+const RETRIES = 3;
+const RETRY_MS = 200;
 
 const ERROR_CODES: Record<string, FailureCode> = {
   InvalidAccessKeyId: "FILES_LOGIN",
@@ -28,17 +31,20 @@ export interface S3Request {
   storage?: CallOptions["storage"];
 }
 
-interface Keys {
-  accessKeyId: string;
-  secretAccessKey: string;
-  sessionToken: string | undefined;
+/** What shows an answer to be the expected one. Servers differ in what they call its root, so a field counts too. */
+export interface Expected {
+  root: string;
+  field: string;
 }
 
 /** Signed requests to one bucket. A path is a slash and a key. */
 export class Bucket {
   readonly name: string;
-  readonly #base: string;
-  readonly #region: string;
+  /** As of the last answer. */
+  clockAhead = 0;
+  readonly #endpoint: string | URL | undefined;
+  #region: string;
+  #base: string;
   readonly #keys: Keys;
   readonly #signingKeys = new Map<string, ArrayBuffer>();
   readonly #pipeline: Pipeline;
@@ -54,27 +60,52 @@ export class Bucket {
       );
     this.name = url.host;
     this.#region = options.region || env.AWS_REGION || env.AWS_DEFAULT_REGION || "us-east-1";
-    this.#base = baseOf(
-      this.name,
-      this.#region,
-      options.endpoint || env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL,
-    );
+    this.#endpoint = options.endpoint || env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL;
+    this.#base = baseOf(this.name, this.#region, this.#endpoint);
     this.#keys = keysOf(options);
     // S3 asks its clients to try again after a 5xx, and does not promise to take pipelined requests.
     this.#pipeline = pipelineFor(options, {
       connections: CONNECTIONS,
       depth: 1,
-      retries: 3,
-      retryDelay: 200,
+      retries: RETRIES,
+      retryDelay: RETRY_MS,
     });
   }
 
-  /** Gives the response, whatever its status. */
-  async send(
-    method: string,
-    path: string,
-    { query = {}, headers, body, storage }: S3Request = {},
-  ): Promise<HttpResponse> {
+  /** Gives the response, whatever its status. If it names another region for the bucket, the request goes there once more. */
+  async send(method: string, path: string, request: S3Request = {}): Promise<HttpResponse> {
+    const tried = this.#region;
+    const response = await this.#sendOnce(method, path, request);
+    const region = regionOf(response);
+    if (region === undefined || region === tried) return response;
+    await response.body.close();
+    // An endpoint that was given stays, so then only the signature changes.
+    [this.#region, this.#base] = [region, baseOf(this.name, region, this.#endpoint)];
+    return this.#sendOnce(method, path, request);
+  }
+
+  async #sendOnce(method: string, path: string, request: S3Request): Promise<HttpResponse> {
+    const { query, body, storage } = request;
+    const headers: Record<string, string> = {
+      ...request.headers,
+      "x-amz-content-sha256": hash("sha256", body ?? ""),
+    };
+    // A bucket with Object Lock takes no object or part without this.
+    if (body !== undefined) headers["content-md5"] = hash("md5", body, "base64");
+    const url = this.#urlOf(path, query);
+    const signed = await this.#sign({ method, url, headers });
+    const response = await this.#pipeline.request(method, url, {
+      headers: [...signed.headers],
+      body,
+      storage,
+      isIdempotent: isRepeatable(method, request),
+    });
+    this.#isSeaweed ||= response.headers.get("server")?.startsWith("SeaweedFS") === true;
+    this.clockAhead = clockAheadOf(response) ?? this.clockAhead;
+    return response;
+  }
+
+  #urlOf(path: string, query: S3Request["query"] = {}): string {
     if (hasStrayBytes(path + query.prefix))
       throw failure("FILES_BAD_NAME", this.#where(path), "a key must be UTF-8");
     if (this.#isSeaweed && path.includes("\\"))
@@ -82,50 +113,63 @@ export class Bucket {
     const fields = Object.entries(query).flatMap(([name, value]) =>
       value === undefined ? [] : `${name}=${percentEncode(value).replaceAll("/", "%2F")}`,
     );
-    const url = this.#base + percentEncode(path) + (fields.length > 0 ? `?${fields.join("&")}` : "");
-    this.#signing ??= import("aws4fetch");
-    const signer = new (await this.#signing).AwsV4Signer({
-      ...this.#keys,
-      method,
-      url,
-      headers: { ...headers, "x-amz-content-sha256": hash("sha256", body ?? "") },
-      service: "s3",
-      region: this.#region,
-      cache: this.#signingKeys,
-    });
-    // A conditional write that went through would, if sent again, be refused because of itself.
-    const isIdempotent = headers?.["if-none-match"] ? false : undefined;
-    const signed = [...(await signer.sign()).headers];
-    const response = await this.#pipeline.request(method, url, {
-      headers: signed,
-      body,
-      storage,
-      isIdempotent,
-    });
-    this.#isSeaweed ||= response.headers.get("server")?.startsWith("SeaweedFS") === true;
-    return response;
+    return this.#base + percentEncode(path) + (fields.length > 0 ? `?${fields.join("&")}` : "");
   }
 
-  async call(method: string, path: string, request?: S3Request): Promise<HttpResponse> {
-    const response = await this.send(method, path, request);
-    if (!response.ok) throw await this.refusal(response, path);
-    return response;
+  async #sign(request: {
+    method: string;
+    url: string;
+    headers?: Record<string, string>;
+    signQuery?: boolean;
+  }): Promise<{ url: URL; headers: Headers }> {
+    const scope = { service: "s3", region: this.#region, cache: this.#signingKeys };
+    this.#signing ??= import("aws4fetch");
+    return new (await this.#signing).AwsV4Signer({ ...this.#keys, ...scope, ...request }).sign();
+  }
+
+  /** Rejects for any status but 2xx. */
+  async call(method: string, path: string, request: S3Request = {}): Promise<HttpResponse> {
+    for (let retries = 0; ; retries++) {
+      const response = await this.send(method, path, request);
+      if (response.ok) return response;
+      const error = await this.refusal(response, path);
+      // The pipeline has done this already for the requests that it may repeat.
+      if (isRepeatable(method, request) || !(await waitToRetry(error, retries))) throw error;
+    }
   }
 
   /** For an answer in XML. A copy or a completion can fail after its 200 was sent, and says so only here. */
-  async result(method: string, path: string, request: S3Request, root: string): Promise<Element> {
-    const response = await this.call(method, path, request);
-    // While it works, S3 sends blanks, which may not precede an XML declaration.
-    const text = (await response.bytes()).toString().trimStart();
-    const document = await documentOf(InChannel.from(text), this.#where(path), root, "Error");
-    if (childOf(document, "Code")) throw this.#failure(document, 500, path);
-    return document;
+  async result(
+    method: string,
+    path: string,
+    request: S3Request,
+    { root, field }: Expected,
+  ): Promise<Element> {
+    for (let retries = 0; ; retries++) {
+      const response = await this.call(method, path, request);
+      // While it works, S3 sends blanks, which may not precede an XML declaration.
+      const document = await documentOf((await response.bytes()).toString().trimStart(), this.#where(path));
+      if (document.name === "Error" || childOf(document, "Code")) {
+        const error = this.#failure(document, 500, path);
+        if (!(await waitToRetry(error, retries))) throw error;
+      } else if (document.name === root || childOf(document, field)) return document;
+      else
+        throw failure(
+          "FILES_PROTOCOL",
+          this.#where(path),
+          `XML with the root ${document.name} and no ${field}`,
+        );
+    }
   }
 
   async refusal(response: HttpResponse, path: string): Promise<PostwireError> {
-    const text = await complaintOf(response);
-    const document = await documentOf(InChannel.from(text), path, "Error").catch(() => undefined);
-    return this.#failure(document, response.status, path);
+    const document = await documentOf(await complaintOf(response), path).catch(() => undefined);
+    const error = this.#failure(document, response.status, path);
+    const region = regionOf(response);
+    if (region === undefined || (response.status === 400 && region === this.#region)) return error;
+    return restate(error, {
+      advice: `The bucket is in ${region}. Give --region ${region}, or the option region, and that region's endpoint or none.`,
+    });
   }
 
   close(): Promise<void> {
@@ -135,7 +179,11 @@ export class Bucket {
   #failure(document: Element | undefined, status: number, path: string): PostwireError {
     const [code, message] = ["Code", "Message"].map((name) => childOf(document, name)?.text);
     const words = code ? `${code}: ${message ?? status}` : `status ${status}`;
-    return failure(ERROR_CODES[code ?? ""] ?? codeOfStatus(status), this.#where(path), words);
+    return failure(
+      ERROR_CODES[code ?? ""] ?? (status === 500 && !code ? "FILES_BUSY" : codeOfStatus(status)),
+      this.#where(path),
+      words,
+    );
   }
 
   #where(path: string): string {
@@ -143,35 +191,20 @@ export class Bucket {
   }
 }
 
-function baseOf(bucket: string, region: string, endpoint: string | URL | undefined): string {
-  if (!/^[\w-]+$/.test(region)) throw invalidArgument(`"${region}" is not the name of a region.`);
-  if (endpoint === undefined || endpoint === "") {
-    // A name with a dot would not match Amazon's certificate as part of the host.
-    const host = `s3.${region}.amazonaws.com`;
-    return /^[a-z\d-]+$/.test(bucket) ? `https://${bucket}.${host}` : `https://${host}/${bucket}`;
-  }
-  if (!/^https?:\/\//i.test(String(endpoint)) || !URL.canParse(String(endpoint)))
-    throw invalidArgument("endpoint must be a URL that starts with https:// or http://.");
-  const { origin, pathname } = new URL(endpoint);
-  return `${origin}${pathname.replace(/\/$/, "")}/${bucket}`;
+/** Whether a request may be sent again after a cut. A conditional write that went through would be refused because of itself. */
+function isRepeatable(method: string, { headers }: S3Request): boolean {
+  return method !== "POST" && !headers?.["if-none-match"];
 }
 
-/** The keys come all from the options or all from the environment. No file or metadata service is asked. */
-function keysOf(options: TreeOptions): Keys {
-  const { env } = process;
-  const { accessKeyId, secretAccessKey, sessionToken } =
-    options.accessKeyId || options.secretAccessKey
-      ? options
-      : {
-          accessKeyId: env.AWS_ACCESS_KEY_ID,
-          secretAccessKey: env.AWS_SECRET_ACCESS_KEY,
-          sessionToken: env.AWS_SESSION_TOKEN,
-        };
-  if (accessKeyId && secretAccessKey) {
-    if (/[^!-~]/.test(accessKeyId + (sessionToken ?? "")))
-      throw invalidArgument("An S3 key id or session token has a blank or a stray character.");
-    return { accessKeyId, secretAccessKey, sessionToken };
-  }
-  const message = "There are no keys for S3.\nSet AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.";
-  throw new PostwireError("FILES_NO_KEYS", message, { kind: "configuration" });
+/** Gives false at once if the error is final. */
+async function waitToRetry(error: PostwireError, retries: number): Promise<boolean> {
+  if (retries >= RETRIES || !hasCode(error, "FILES_BUSY")) return false;
+  await pause(backoff(retries, RETRY_MS, Number.POSITIVE_INFINITY) * (1 + Math.random() / 2));
+  return true;
+}
+
+/** The region that a redirection or a refusal names as the bucket's. */
+function regionOf({ status, headers }: HttpResponse): string | undefined {
+  const region = headers.get("x-amz-bucket-region") ?? "";
+  return [301, 307, 400].includes(status) && isRegion(region) ? region : undefined;
 }

@@ -2,14 +2,14 @@ import type { InChannel } from "@postwire/channel";
 import type { TreeOptions } from "../../options.ts";
 import { percentDecode, percentEncode } from "../../paths/name-bytes.ts";
 import { childOf as below } from "../../paths/path.ts";
-import type { Entry, FileInfo } from "../../tree.ts";
 import { OBJECTS } from "../abilities.ts";
 import { dateOf, download } from "../http/client.ts";
 import { childOf, childrenOf, type Element } from "../http/xml.ts";
-import { DIRECTORY, type NewFile, type Span, Store } from "../store.ts";
+import { DIRECTORY, type Info, type Listed, type NewFile, type Span, Store } from "../store.ts";
 import { Bucket, CONNECTIONS } from "./bucket.ts";
 import { upload } from "./upload.ts";
 
+const PAGE_KEYS = 1000;
 const MAX_COPY_BYTES = 5 * 1024 ** 3;
 
 /** A bucket as a tree. A directory is the start of some key, or an empty object whose key ends in a slash. */
@@ -23,12 +23,17 @@ export class S3Store extends Store {
     this.#bucket = new Bucket(url, options);
   }
 
-  async stat(path: string): Promise<FileInfo | undefined> {
+  override get clockAhead(): number {
+    return this.#bucket.clockAhead;
+  }
+
+  async stat(path: string): Promise<Info | undefined> {
     if (path === "/") return this.#page("/", 1).then(() => DIRECTORY);
+    const [members, object] = [this.#hasMembers(path), this.#bucket.send("HEAD", path)];
+    object.catch(() => {});
     // The listing goes first in the errors, since the answer to HEAD has no body to give a reason.
-    const [page, object] = await Promise.all([this.#page(path, 1), this.#bucket.send("HEAD", path)]);
-    const { ok, status, headers } = object;
-    const hasMembers = ["Contents", "CommonPrefixes"].some((name) => childOf(page, name));
+    const hasMembers = await members;
+    const { ok, status, headers } = await object;
     // Stores that have real directories answer HEAD for them too.
     const isFolder = /x-directory|unix-directory/.test(headers.get("content-type") ?? "");
     if (ok && !isFolder)
@@ -36,16 +41,21 @@ export class S3Store extends Store {
         type: "file",
         size: Number(headers.get("content-length")),
         modified: dateOf(headers.get("last-modified")),
+        tag: tagOf(headers.get("etag")),
       };
-    if (!ok && status !== 404) throw await this.#bucket.refusal(object, path);
+    if (!ok && status !== 404) throw await this.#bucket.refusal(await object, path);
     return ok || hasMembers ? DIRECTORY : undefined;
   }
 
-  async *list(path: string): AsyncIterable<Entry[]> {
+  async #hasMembers(path: string): Promise<boolean> {
+    for await (const page of this.#pages(path, 1))
+      if (childOf(page, "Contents") || childOf(page, "CommonPrefixes")) return true;
+    return false;
+  }
+
+  async *list(path: string): AsyncIterable<Listed[]> {
     const prefix = below(path, "").slice(1);
-    const tokens = new Set<string>();
-    for (let token: string | undefined, more = true; more; ) {
-      const page = await this.#page(path, 1000, token);
+    for await (const page of this.#pages(path, PAGE_KEYS)) {
       const encoded = childOf(page, "EncodingType")?.text === "url";
       const nameOf = (element: Element | undefined): string => {
         const key = encoded ? percentDecode(element?.text.replaceAll("+", " ") ?? "") : (element?.text ?? "");
@@ -54,11 +64,12 @@ export class S3Store extends Store {
         return key.slice(prefix.length);
       };
       const files = childrenOf(page, "Contents").map(
-        (object): Entry => ({
+        (object): Listed => ({
           name: nameOf(childOf(object, "Key")),
           type: "file",
           size: Number(childOf(object, "Size")?.text),
           modified: dateOf(childOf(object, "LastModified")?.text),
+          tag: tagOf(childOf(object, "ETag")?.text),
         }),
       );
       const directories = childrenOf(page, "CommonPrefixes").map((common) => ({
@@ -66,11 +77,23 @@ export class S3Store extends Store {
         ...DIRECTORY,
       }));
       yield [...files.filter(({ name }) => name !== ""), ...directories];
-      more = childOf(page, "IsTruncated")?.text === "true";
+    }
+  }
+
+  /** After many deletions in a bucket with versions, any number of pages may be empty and still not be the last. */
+  async *#pages(path: string, firstKeys: number): AsyncIterable<Element> {
+    const tokens = new Set<string>();
+    for (let token: string | undefined; ; ) {
+      const page = await this.#page(path, token ? PAGE_KEYS : firstKeys, token);
+      yield page;
+      const truncated = childOf(page, "IsTruncated")?.text.trim().toLowerCase();
       token = childOf(page, "NextContinuationToken")?.text;
-      if (more && (!token || tokens.has(token)))
+      // A server that leaves the field out is believed only if nothing else speaks of more.
+      if (truncated === "false" || (truncated === undefined && !token && page.children.length < PAGE_KEYS))
+        return;
+      if (!token || tokens.has(token) || tokens.size >= this.maxEntries)
         throw this.failure("FILES_PROTOCOL", path, "a listing that does not go on");
-      tokens.add(token ?? "");
+      tokens.add(token);
     }
   }
 
@@ -84,7 +107,7 @@ export class S3Store extends Store {
       "encoding-type": "url",
       "continuation-token": token,
     };
-    return this.#bucket.result("GET", "/", { query }, "ListBucketResult");
+    return this.#bucket.result("GET", "/", { query }, { root: "ListBucketResult", field: "IsTruncated" });
   }
 
   read(path: string, span: Span): Promise<InChannel> {
@@ -105,7 +128,7 @@ export class S3Store extends Store {
   override async copy(from: string, to: string, { size = 0 }: NewFile): Promise<boolean> {
     if (size > MAX_COPY_BYTES) return false;
     const headers = { "x-amz-copy-source": percentEncode(`/${this.#bucket.name}${from}`) };
-    await this.#bucket.result("PUT", to, { headers }, "CopyObjectResult");
+    await this.#bucket.result("PUT", to, { headers }, { root: "CopyObjectResult", field: "ETag" });
     return true;
   }
 
@@ -127,4 +150,9 @@ export class S3Store extends Store {
   close(): Promise<void> {
     return this.#bucket.close();
   }
+}
+
+/** Servers quote an ETag in one answer and not in another. */
+function tagOf(text: string | undefined): string | undefined {
+  return text?.replace(/^W\/|"/g, "") || undefined;
 }

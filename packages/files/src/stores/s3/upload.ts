@@ -1,5 +1,7 @@
+import { randomUUID } from "node:crypto";
+import { extname } from "node:path/posix";
 import type { InChannel } from "@postwire/channel";
-import { failure } from "../../errors.ts";
+import { failure, hasCode } from "../../errors.ts";
 import { readUpTo } from "../../transfer/streams.ts";
 import { childOf } from "../http/xml.ts";
 import type { NewFile } from "../store.ts";
@@ -10,26 +12,34 @@ const PART_BYTES = 5 * 1024 * 1024;
 const PARTS_AT_ONCE = 3;
 const MAX_PARTS = 10_000;
 
+/** Marks an object as the work of one upload. */
+const MARK = "x-amz-meta-postwire-upload";
+
 /** Uploads an object in one request, or in parts if it is large. */
-export async function upload(
-  bucket: Bucket,
-  path: string,
-  source: InChannel,
-  { size, exclusive }: NewFile,
-): Promise<void> {
+export async function upload(bucket: Bucket, path: string, source: InChannel, file: NewFile): Promise<void> {
+  const { size, exclusive } = file;
   const condition: Record<string, string> = exclusive ? { "if-none-match": "*" } : {};
-  const type = { "content-type": "application/octet-stream" };
+  const about = { "content-type": file.contentType ?? (await typeOf(path)) };
+  const mark = randomUUID();
+  // A try that was answered with an error may have gone through, and then the next one finds its own object in the way.
+  const unlessOurs = async (error: unknown): Promise<void> => {
+    if (!hasCode(error, "FILES_EXISTS", "FILES_NOT_FOUND")) throw error;
+    const object = await bucket.send("HEAD", path).catch(() => undefined);
+    if (object?.headers.get(MARK) !== mark) throw error;
+  };
   if (size === undefined || size < PART_BYTES) {
     const body = await readUpTo(source, PART_BYTES);
-    if (body.length < PART_BYTES)
-      return void (await bucket.call("PUT", path, { headers: { ...type, ...condition }, body }));
+    if (body.length < PART_BYTES) {
+      const headers = exclusive ? { ...about, ...condition, [MARK]: mark } : about;
+      return void (await bucket.call("PUT", path, { headers, body }).catch(unlessOurs));
+    }
     source.unread(body);
   }
   const started = await bucket.result(
     "POST",
     path,
-    { query: { uploads: "" }, headers: type },
-    "InitiateMultipartUploadResult",
+    { query: { uploads: "" }, headers: { ...about, [MARK]: mark } },
+    { root: "InitiateMultipartUploadResult", field: "UploadId" },
   );
   const uploadId = childOf(started, "UploadId")?.text;
   if (!uploadId) throw failure("FILES_PROTOCOL", `s3://${bucket.name}${path}`, "an upload without an id");
@@ -47,17 +57,18 @@ export async function upload(
     );
     const body = `<CompleteMultipartUpload>${parts.join("")}</CompleteMultipartUpload>`;
     const headers = { "content-type": "application/xml", ...condition };
-    await bucket.result(
-      "POST",
-      path,
-      { query: { uploadId }, headers, body },
-      "CompleteMultipartUploadResult",
-    );
+    const expected = { root: "CompleteMultipartUploadResult", field: "ETag" };
+    await bucket.result("POST", path, { query: { uploadId }, headers, body }, expected).catch(unlessOurs);
   } catch (error) {
     // The parts of an unfinished upload are invisible, and are charged for.
     await bucket.send("DELETE", path, { query: { uploadId } }).catch(() => {});
     throw error;
   }
+}
+
+async function typeOf(path: string): Promise<string> {
+  const extension = extname(path);
+  return (extension && (await import("mime-types")).default.lookup(extension)) || "application/octet-stream";
 }
 
 /** Gives each part's ETag. A part's memory is used again for a later part. */

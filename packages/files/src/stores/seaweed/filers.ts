@@ -1,5 +1,6 @@
-import { invalidArgument, PostwireError } from "@postwire/channel";
+import { invalidArgument, PostwireError, restate } from "@postwire/channel";
 import type { CallOptions, HttpResponse, Pipeline } from "@postwire/http";
+import { isLoopback } from "@postwire/transport";
 import { type FailureCode, failure, hasCode } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { hasStrayBytes, percentDecode, percentEncode } from "../../paths/name-bytes.ts";
@@ -56,7 +57,16 @@ export class Filers {
     const first = `${url.hostname}:${url.port || DEFAULT_PORT}${grpcPort ? `.${grpcPort}` : ""}`;
     this.#filers = [first, ...filers].map((address) => filerAt(address, tls ? "https" : "http"));
     this.#login = token ? { authorization: `Bearer ${token}` } : {};
-    this.#pipeline = pipelineFor(options, { connections: 32, depth: 1 });
+    const isExposed = Boolean(token) && !tls && options.tls !== false;
+    if (isExposed && (options.proxy || !this.#filers.every(({ http }) => isLoopback(new URL(http).hostname))))
+      throw restate(failure("FILES_PLAINTEXT", this.name), {
+        advice: `Give tls=true, or tls=false if you trust the network, as in --tree 'NAME=${this.name}/?tls=false'.`,
+      });
+    // A proxy that the environment names would read the token on its way to loopback.
+    this.#pipeline = pipelineFor(isExposed ? { ...options, proxy: false } : options, {
+      connections: 32,
+      depth: 1,
+    });
   }
 
   /** Rejects for any status but 2xx and 416, with an error about `subject`. */

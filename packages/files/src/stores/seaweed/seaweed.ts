@@ -2,11 +2,12 @@ import { randomBytes } from "node:crypto";
 import { InChannel } from "@postwire/channel";
 import { hasCode } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
-import { draftBeside, parentOf } from "../../paths/path.ts";
+import { draftBeside } from "../../paths/drafts.ts";
+import { parentOf } from "../../paths/path.ts";
 import { inParallel } from "../../transfer/in-parallel.ts";
 import type { Block, Entry, FileInfo, Usage } from "../../tree.ts";
 import { CLUSTER } from "../abilities.ts";
-import { download, uploadOf } from "../http/client.ts";
+import { checkArrived, download, uploadOf } from "../http/client.ts";
 import { DIRECTORY, type NewFile, type Span, Store } from "../store.ts";
 import { Catalog } from "./catalog.ts";
 import {
@@ -144,7 +145,9 @@ export class SeaweedStore extends Store {
     const draft = draftBeside(path);
     const query = `?fsync=true&mode=${mode.toString(8)}${copies ? `&replication=00${copies - 1}` : ""}`;
     try {
-      await this.#filers.http("PUT", draft, query, await uploadOf(source, size), path);
+      const upload = await uploadOf(source, size);
+      await this.#filers.http("PUT", draft, query, upload.options, path);
+      await checkArrived(this, path, draft, upload);
       await use(draft);
     } catch (error) {
       // A rename that was cut may have left both names on the same chunks.

@@ -55,7 +55,7 @@ export async function openSsh(url: URL, options: TreeOptions): Promise<Store> {
   if (options.sftp !== false) {
     const peer = new Peer(name, [...ssh, "-s", "--", host, "sftp"]);
     const session = await greet(peer, timeouts, SftpSession.start);
-    if (session) return new SftpStore(session, options);
+    if (session) return SftpStore.open(session, options);
     const ending = await peer.stop();
     if (ending.status === SSH_FAILED && !ending.words.includes("subsystem request failed"))
       throw refusal(name, ending);

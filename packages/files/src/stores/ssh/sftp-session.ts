@@ -13,6 +13,7 @@ const STATUS_CODES: Record<number, FailureCode> = {
   // OpenSSH sends "bad message" for a name that is too long.
   5: "FILES_BAD_NAME",
   8: "FILES_UNSUPPORTED",
+  11: "FILES_EXISTS",
   14: "FILES_NO_SPACE",
 };
 

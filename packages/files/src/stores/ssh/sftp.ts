@@ -1,9 +1,11 @@
-import type { InChannel } from "@postwire/channel";
+import { type InChannel, takeTurns } from "@postwire/channel";
 import { hasCode, ifAbsent } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
-import { draftBeside, parentOf } from "../../paths/path.ts";
+import { asideOf, draftBeside } from "../../paths/drafts.ts";
+import { parentOf } from "../../paths/path.ts";
 import type { Ability, Entry, FileInfo, Usage } from "../../tree.ts";
-import { POSIX } from "../abilities.ts";
+import { OBJECTS, POSIX } from "../abilities.ts";
+import { elected } from "../guard.ts";
 import { type NewFile, type Span, Store } from "../store.ts";
 import { readPieces, type Window, writePieces } from "./pieces.ts";
 import { attributes, type Changes, OPEN } from "./sftp-packets.ts";
@@ -18,15 +20,26 @@ const NEARLY_FULL_BYTES = 1024 * 1024;
 /** EACCES, EBADF, EINVAL and ENOSYS, from a file system that syncs no directories. An I/O error is none of them. */
 const CANNOT_SYNC = ["FILES_DENIED", "FILES_NOT_FOUND", "FILES_BAD_NAME", "FILES_UNSUPPORTED"];
 
+const CREATE = OPEN.write | OPEN.create | OPEN.exclusive;
+/** How a server may refuse what it does not do, or what a taken name prevents. */
+const REFUSED = ["FILES_FAILED", "FILES_DENIED", "FILES_UNSUPPORTED", "FILES_EXISTS"];
+
 export class SftpStore extends Store {
   override readonly concurrency = 128;
   readonly #session: SftpSession;
+  readonly #isGateway: boolean;
+  readonly #inTurn = takeTurns();
 
-  constructor(session: SftpSession, options: TreeOptions) {
+  static async open(session: SftpSession, options: TreeOptions): Promise<SftpStore> {
+    return new SftpStore(session, await isGateway(session), options);
+  }
+
+  private constructor(session: SftpSession, gateway: boolean, options: TreeOptions) {
     const offered = (ability: Ability): boolean =>
       (ability !== "link" || session.offers("hardlink@openssh.com")) &&
       (ability !== "usage" || session.offers("statvfs@openssh.com"));
-    super(session.peer.name, POSIX.filter(offered), options);
+    super(session.peer.name, gateway ? OBJECTS : POSIX.filter(offered), options);
+    this.#isGateway = gateway;
     this.#session = session;
   }
 
@@ -109,20 +122,41 @@ export class SftpStore extends Store {
 
   async #publish(path: string, { exclusive, mode, modified }: NewFile, fill: Fill): Promise<void> {
     const draft = draftBeside(path);
-    const flags = OPEN.write | OPEN.create | OPEN.exclusive;
-    const reply = await this.#session.get("open", path, [draft, flags, ...attributes({ mode })], "handle");
+    const reply = await this.#session.get("open", path, [draft, CREATE, ...attributes({ mode })], "handle");
     try {
       await this.#writing(path, reply.bytes(), { mode, modified }, fill).catch(async (error) => {
         throw hasCode(error, "FILES_FAILED") && (await this.#isFull(path))
           ? this.failure("FILES_NO_SPACE", path)
           : error;
       });
-      // The plain rename refuses a name that is taken.
-      await (exclusive ? this.#session.do("rename", path, [draft, path]) : this.#replace(draft, path));
+      await (exclusive ? this.#claim(draft, path) : this.#replace(draft, path));
     } catch (error) {
       await this.removeFile(draft).catch(() => {});
       throw error;
     }
+  }
+
+  /**
+   * Gives a draft a name that must be new. The plain rename should refuse a taken name, but that of SFTPGo and of
+   * other servers in Go replaces it. So the name is taken with a hard link, or else with an empty file.
+   */
+  async #claim(draft: string, path: string): Promise<void> {
+    const session = this.#session;
+    if (this.#isGateway)
+      return this.#inTurn(() => elected(this, path, () => this.#replace(draft, path)), path);
+    if (this.can("link") && (await succeeds(this.link(draft, path)))) return this.removeFile(draft);
+    const rename = (): Promise<void> => session.do("rename", path, [draft, path]);
+    const taken = (error?: unknown): never => {
+      throw error === undefined || hasCode(error, ...REFUSED) ? this.failure("FILES_EXISTS", path) : error;
+    };
+    // A server that ignores the exclusive flag would empty the file.
+    if (await this.stat(path)) taken();
+    await session.do("close", path, [await this.#open(path, CREATE).catch(taken)]);
+    const posix = session.offers("posix-rename@openssh.com");
+    if (await succeeds(posix ? this.#replace(draft, path) : rename())) return;
+    // This server's rename does refuse a taken name, so it can decide by itself.
+    await this.removeFile(path);
+    await rename();
   }
 
   /** Lets `fill` write to a handle, and then syncs and closes it, all in the round trip of the last write. */
@@ -171,7 +205,7 @@ export class SftpStore extends Store {
     const old = await this.stat(to);
     if (!old) return session.do("rename", to, [from, to]);
     // The old file steps aside, and is removed only once the new one has its name.
-    const aside = draftBeside(to);
+    const aside = asideOf(to);
     await session.do("rename", to, [to, aside]);
     await session.do("rename", to, [from, to]).catch(async (error) => {
       await session.do("rename", to, [aside, to]);
@@ -277,6 +311,28 @@ export class SftpStore extends Store {
     const pieceBytes = await this.#session.pieceBytes(size);
     return { pieceBytes, pieces: Math.ceil(WINDOW_BYTES / pieceBytes) };
   }
+}
+
+function succeeds(request: Promise<unknown>): Promise<boolean> {
+  return request.then(
+    () => true,
+    (error) => (hasCode(error, ...REFUSED) ? false : Promise.reject(error)),
+  );
+}
+
+/**
+ * Whether the server only passes whole files on to another store, as `rclone serve sftp` does. That one empties a file
+ * which is opened for writing, even exclusively, and reports success for a mode, owner or size that it does
+ * not apply. It is known by files without owners, and by an extension that it offers and then refuses.
+ */
+async function isGateway(session: SftpSession): Promise<boolean> {
+  if (session.offers("fsync@openssh.com") || !session.offers("statvfs@openssh.com")) return false;
+  const [root, space] = await Promise.allSettled([
+    session.get("lstat", "/", ["/"], "attributes"),
+    session.get("statvfs@openssh.com", "/", ["/"], "extended"),
+  ]);
+  const lacksOwners = root.status === "fulfilled" && root.value.info().owner === undefined;
+  return lacksOwners && space.status === "rejected" && hasCode(space.reason, "FILES_UNSUPPORTED");
 }
 
 /** Writes to a handle, and calls `finish` once its last request is sent. */

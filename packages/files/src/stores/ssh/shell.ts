@@ -1,8 +1,8 @@
 import type { InChannel, PostwireError } from "@postwire/channel";
 import { SYSTEM_FAILURES } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
+import { draftBeside } from "../../paths/drafts.ts";
 import { nameFromBytes } from "../../paths/name-bytes.ts";
-import { draftBeside } from "../../paths/path.ts";
 import { readUpTo } from "../../transfer/streams.ts";
 import type { Entry, FileInfo, Usage } from "../../tree.ts";
 import { POSIX } from "../abilities.ts";

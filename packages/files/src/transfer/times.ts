@@ -1,0 +1,37 @@
+// Most stores keep whole seconds, so a time can stay the same although the file has changed.
+import { pauseOrThrow } from "@postwire/channel";
+import type { Info, Store } from "../stores/store.ts";
+
+const SECOND = 1000;
+/** A kernel dates files by a clock that lags by up to a tick. */
+const TICK_MS = 20;
+/** How far a server's clock is taken to be off at most. */
+const SKEW_MS = 300_000;
+
+/** A time in whole seconds equals any time within its second. S3 gives milliseconds in a listing, but not for one object. */
+export function isSameTime(one: Date, other: Date): boolean {
+  if (one.getMilliseconds() !== 0 && other.getMilliseconds() !== 0) return one.getTime() === other.getTime();
+  return secondOf(one) === secondOf(other);
+}
+
+export function secondOf(time: Date): number {
+  return Math.floor(time.getTime() / SECOND);
+}
+
+/**
+ * Waits until the second is over in which any of these files was last seen to change. A change to one of them is then
+ * either made before it is read, or shows in its time. Old files cost no wait.
+ */
+export async function outwait(
+  store: Store,
+  files: readonly Info[],
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  const now = Date.now();
+  const waitFor = ({ modified, changed = modified }: Info): number => {
+    if (store.isLocal) return Math.min((secondOf(changed) + 1) * SECOND - now, SECOND) + TICK_MS;
+    return Math.abs(now - modified.getTime()) < SKEW_MS ? SECOND + TICK_MS : 0;
+  };
+  const wait = files.reduce((longest, info) => Math.max(longest, waitFor(info)), 0);
+  if (wait > 0) await pauseOrThrow(wait, signal);
+}
