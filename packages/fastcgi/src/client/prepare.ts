@@ -1,9 +1,11 @@
 import {
   aborted,
   asBuffer,
-  checkOptionNames,
+  checkOptions,
   InChannel,
   invalidArgument,
+  is,
+  type OptionTable,
   onAbort,
   PostwireError,
   type Source,
@@ -46,7 +48,14 @@ export interface PreparedRequest {
   close(): void;
 }
 
-const NAMES = new Set(["params", "body", "role", "data", "signal", "log"]);
+const OPTIONS: OptionTable<FastCgiRequest> = {
+  params: is.unchecked,
+  body: is.unchecked,
+  role: is.unchecked,
+  data: is.unchecked,
+  signal: is.unchecked,
+  log: is.unchecked,
+};
 const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
 
 /** Checks a request and completes its parameters. php-fpm needs the method, and reads no body without its length. */
@@ -54,7 +63,7 @@ export async function prepare(
   request: FastCgiRequest,
   defaults: { maxBodyBytes: number; log(text: string): void },
 ): Promise<PreparedRequest> {
-  checkOptionNames("A FastCGI request", request, NAMES);
+  checkOptions("A FastCGI request", request, OPTIONS);
   const { body, data, role = "responder", signal, log = defaults.log } = request;
   if (!Object.hasOwn(ROLE, role)) throw invalidArgument("role is responder, authorizer or filter.");
   if (data !== undefined && role !== "filter") throw invalidArgument("Only the role filter takes data.");

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import {
   addressMatcher,
   type Context,
@@ -120,7 +120,7 @@ function settingsOf(origin: Responder, options: CacheOptions): CacheSettings {
     maxStale: options.maxStale ?? 86_400_000,
     maxBytes,
     maxEntryBytes: Math.min(options.maxEntryBytes ?? maxBytes / 4, maxBytes),
-    fillTimeout: Math.min((options.fillTimeout ?? 30_000) || Infinity, LONGEST_TIMER),
+    fillTimeout: options.fillTimeout ?? 30_000,
   };
 }
 

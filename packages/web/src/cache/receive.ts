@@ -1,27 +1,19 @@
-import { InChannel } from "@postwire/channel";
+import { abortable, InChannel } from "@postwire/channel";
 import type { Draft } from "./store.ts";
 
 /**
  * Reads a body into a draft at the application's pace, so that a slow client holds up nobody else. Gives `undefined`
- * if all of it fitted before `late` resolved. Otherwise the draft is abandoned, and this gives the whole body to pass on.
+ * if all of it fitted before `late` fired. Otherwise the draft is abandoned, and this gives the whole body to pass on.
  */
 export async function receive(
   source: InChannel,
   draft: Draft,
-  limits: { maxBytes: number; late: Promise<void>; onError(error: unknown): void },
+  limits: { maxBytes: number; late: AbortSignal; onError(error: unknown): void },
 ): Promise<InChannel | undefined> {
-  let onLate = (): void => {};
-  let isLate = false;
-  void limits.late.then(() => {
-    isLate = true;
-    onLate();
-  });
   let next = source.read();
-  for (; !isLate; next = source.read()) {
-    const chunk = await new Promise<Buffer | null | undefined>((resolve, reject) => {
-      onLate = () => resolve(undefined);
-      next.then(resolve, reject);
-    }).catch((error) => {
+  for (; !limits.late.aborted; next = source.read()) {
+    const chunk = await abortable(next, limits.late).catch((error) => {
+      if (limits.late.aborted) return undefined;
       draft.abandon().close();
       throw error;
     });

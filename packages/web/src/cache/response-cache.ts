@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { InChannel, onAbort, PostwireError } from "@postwire/channel";
+import { InChannel, onAbort, PostwireError, startTimer } from "@postwire/channel";
 import { headerOf, type PlainRequest, type PlainResponse, RequestError } from "@postwire/fastcgi";
 import { answerWith, type Content, isCondition } from "../conditional.ts";
 import { overridingMethods } from "../method-override.ts";
@@ -27,8 +27,8 @@ export interface CacheSettings {
 /** A request to the origin that others may wait for. */
 interface Fill {
   url: string;
-  /** Resolves when it has ended in any way, or has taken too long. */
-  over: Promise<void>;
+  /** Fires when it has ended in any way, or has taken too long. */
+  over: AbortSignal;
   failed: boolean;
   /** A purge came meanwhile, so what it brings may be out of date. */
   purged: boolean;
@@ -74,7 +74,7 @@ export class ResponseCache {
       if (old) return old;
       // What a fill could not store is not for sharing, so those who waited for it ask side by side.
       if (!fill || waitedFor?.id === id || waits === 2) return this.#miss(id, key, request, peer);
-      await fill.over;
+      await new Promise((resolve) => onAbort(fill.over, resolve));
       waitedFor = { id, fill };
     }
   }
@@ -136,23 +136,21 @@ export class ResponseCache {
 
   /** Asks the origin for the whole response, whatever part the client wants, and stores it if it may. */
   async #fill(id: string, key: string, request: PlainRequest, peer: Peer): Promise<PlainResponse> {
-    let end = (): void => {};
-    const over = new Promise<void>((resolve) => {
-      end = () => {
-        if (this.#fills.get(id) === fill) this.#fills.delete(id);
-        resolve();
-      };
-    });
-    const fill: Fill = { url: request.url.href, over, failed: true, purged: false };
+    const ending = new AbortController();
+    const fill: Fill = { url: request.url.href, over: ending.signal, failed: true, purged: false };
+    const end = (): void => {
+      if (this.#fills.get(id) === fill) this.#fills.delete(id);
+      ending.abort("over");
+    };
     if (!this.#fills.has(id)) this.#fills.set(id, fill);
     this.#running.add(fill);
 
     // Other requests may be waiting for this fill, so it goes on if its own client leaves, until `fillTimeout`.
     const controller = new AbortController();
-    const timer = setTimeout(() => {
+    const timer = startTimer(this.#settings.fillTimeout, () => {
       end();
       onAbort(request.signal(), (reason) => controller.abort(reason));
-    }, this.#settings.fillTimeout);
+    });
     try {
       const rawHeaders = keepHeaders(request.rawHeaders, (name) => !isCondition(name));
       const whole = { ...request, method: "GET", rawHeaders, signal: () => controller.signal };

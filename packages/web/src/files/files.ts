@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import type { Handler, PlainRequest } from "@postwire/fastcgi";
 import { lazyResponder } from "../lazy.ts";
 import { textsOf } from "../options.ts";
@@ -30,16 +30,16 @@ export interface FilesOptions {
 /** Makes the permit for a request. A site uses it to hold links and index pages to its access rules. */
 export type PermitMaker = (request: PlainRequest) => Permit;
 
-const NAMES = new Set([
-  "base",
-  "index",
-  "listing",
-  "hidden",
-  "followLinks",
-  "types",
-  "precompressed",
-  "cacheControl",
-]);
+const OPTIONS: OptionTable<FilesOptions> = {
+  base: is.unchecked,
+  index: is.unchecked,
+  listing: is.unchecked,
+  hidden: is.unchecked,
+  followLinks: is.unchecked,
+  types: is.unchecked,
+  precompressed: is.unchecked,
+  cacheControl: is.unchecked,
+};
 export const permitAll: PermitMaker = () => () => true;
 
 /** Serves a folder, or one file whatever the path, with ranges and validators. Throws `NO_INPUT` if `root` is not there. */
@@ -56,7 +56,7 @@ export function filesResponder(root: string, options: FilesOptions, permitFor: P
 }
 
 export function fileSettingsOf(root: string, options: FilesOptions, permitFor: PermitMaker): FileSettings {
-  checkOptionNames("files", options, NAMES);
+  checkOptions("files", options, OPTIONS);
   const { base = "/", index = "index.html", types = {}, cacheControl } = options;
   if ([...Object.values(types), cacheControl ?? "none"].some((text) => !/^[ -~]+$/.test(text)))
     throw invalidArgument("A media type or a cacheControl is one line of ASCII.");

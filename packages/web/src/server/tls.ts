@@ -1,7 +1,7 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { Duplex } from "node:stream";
 import { createSecureContext, type SecureContextOptions, TLSSocket, type TlsOptions } from "node:tls";
-import { asBuffer, checkOptionNames, PostwireError } from "@postwire/channel";
+import { asBuffer, checkOptions, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { certificatePem, privateKeyPem } from "@postwire/transport";
 
 /** A certificate and its key: `cert` and `key`, or `pfx`. Each is content, not a path. */
@@ -16,7 +16,12 @@ export interface CertificateOptions {
   passphrase?: string | undefined;
 }
 
-const NAMES = new Set(["cert", "key", "pfx", "passphrase"]);
+const OPTIONS: OptionTable<CertificateOptions> = {
+  cert: is.unchecked,
+  key: is.unchecked,
+  pfx: is.unchecked,
+  passphrase: is.unchecked,
+};
 
 /** Checks the certificates, and puts them as Node wants them. Throws `TLS_BAD_OPTION`. */
 export function tlsOptionsOf(certificates: CertificateOptions | readonly CertificateOptions[]): TlsOptions {
@@ -38,7 +43,7 @@ export function tlsOptionsOf(certificates: CertificateOptions | readonly Certifi
 }
 
 function contextOptionsOf(options: CertificateOptions): SecureContextOptions {
-  checkOptionNames("tls", options, NAMES);
+  checkOptions("tls", options, OPTIONS);
   const { cert, key, pfx, passphrase } = options;
   if (pfx ? (cert ?? key) !== undefined : !cert || !key) throw badOption("tls takes cert and key, or pfx.");
   const secret = passphrase === undefined ? {} : { passphrase };

@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import { type Handler, type PlainRequest, RequestError } from "@postwire/fastcgi";
 import { type CacheOptions, openCache } from "../cache/cache.ts";
 import { contextOf } from "../cgi-variables.ts";
@@ -41,7 +41,18 @@ interface Route {
 }
 
 const WAYS = ["files", "fastcgi", "module", "handler"] as const;
-const NAMES = new Set([...WAYS, "path", "cache", "methods", "denyMethods", "allow", "deny"]);
+const OPTIONS: OptionTable<PathConfig> = {
+  path: is.unchecked,
+  files: is.unchecked,
+  fastcgi: is.unchecked,
+  module: is.unchecked,
+  handler: is.unchecked,
+  cache: is.unchecked,
+  methods: is.unchecked,
+  denyMethods: is.unchecked,
+  allow: is.unchecked,
+  deny: is.unchecked,
+};
 
 /** The paths of one host. The longest that matches on whole segments wins, and its rules alone apply. */
 export class PathTable {
@@ -80,7 +91,7 @@ export class PathTable {
   }
 
   #add(config: PathConfig, base: readonly string[]): void {
-    checkOptionNames(`The path ${config.path}`, config, NAMES);
+    checkOptions(`The path ${config.path}`, config, OPTIONS);
     const above = this.#find(base);
     if (above?.base.length === base.length) throw invalidArgument(`The path ${config.path} is given twice.`);
     const ways = WAYS.filter((way) => config[way] !== undefined);

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import type { Handler } from "@postwire/fastcgi";
 import { textsOf } from "../options.ts";
 import { handlerOf, statusResponse } from "../responder.ts";
@@ -28,17 +28,17 @@ export interface Site extends Handler {
   close(): Promise<void>;
 }
 
-const SITE_NAMES = new Set(["hosts"]);
-const HOST_NAMES = new Set(["names", "paths"]);
+const SITE_OPTIONS: OptionTable<SiteConfig> = { hosts: is.unchecked };
+const HOST_OPTIONS: OptionTable<HostConfig> = { names: is.unchecked, paths: is.unchecked };
 
 /** Chooses a host, then a path, checks the method and the address, and passes the request to what serves that path. */
 export function site(config: SiteConfig): Site {
-  checkOptionNames("site", config, SITE_NAMES);
+  checkOptions("site", config, SITE_OPTIONS);
   if (!(config.hosts?.length > 0)) throw invalidArgument("A site needs a list of hosts.");
   const lifecycle: Lifecycle = { starts: [], stops: [] };
   const hosts = new HostTable<PathTable>();
   for (const host of config.hosts) {
-    checkOptionNames("A host", host, HOST_NAMES);
+    checkOptions("A host", host, HOST_OPTIONS);
     const paths = new PathTable(host.paths, lifecycle);
     for (const name of textsOf("names", host.names ?? "*")) hosts.add(name, paths);
   }
