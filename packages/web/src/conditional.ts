@@ -2,6 +2,7 @@
 import { headerOf, type PlainRequest, type PlainResponse } from "@postwire/fastcgi";
 import fresh from "fresh";
 import parseRange from "range-parser";
+import { httpDate } from "./http-date.ts";
 import { keepHeaders, statusResponse } from "./responder.ts";
 
 /** A body that can be read in part. Call one of its methods, once. */
@@ -53,24 +54,27 @@ function judge(
   const asked = (name: string): string | undefined => headerOf(request, name);
   const etag = headerOf(response, "etag");
   const modified = headerOf(response, "last-modified");
+  // What is no HTTP date is ignored, unless it repeats the application's own `Last-Modified`.
+  const dateIn = (name: string): number =>
+    asked(name) === modified ? Date.parse(modified ?? "") : httpDate(asked(name));
   const isStrongMatch = (tag: string): boolean => tag === etag && !tag.startsWith("W/");
 
   const match = asked("if-match");
   const changed = match
     ? match !== "*" && !match.split(",").some((tag) => isStrongMatch(tag.trim()))
-    : Date.parse(modified ?? "") > Date.parse(asked("if-unmodified-since") ?? "");
+    : Date.parse(modified ?? "") > dateIn("if-unmodified-since");
   if (changed) return 412;
   // `fresh` is not shown Cache-Control: fetch adds no-cache to every conditional request, which would rule out a 304.
   const conditions = {
     "if-none-match": asked("if-none-match"),
-    "if-modified-since": asked("if-modified-since"),
+    "if-modified-since": dateIn("if-modified-since") ? asked("if-modified-since") : undefined,
   };
   if (fresh(conditions, { etag, "last-modified": modified })) return 304;
 
   const range = asked("range");
   const ifRange = asked("if-range");
   if (request.method !== "GET" || !range || !/^bytes=/i.test(range) || size === 0) return undefined;
-  if (ifRange && !isStrongMatch(ifRange) && Date.parse(ifRange) !== Date.parse(modified ?? ""))
+  if (ifRange && !isStrongMatch(ifRange) && dateIn("if-range") !== Date.parse(modified ?? ""))
     return undefined;
   // A suffix longer than the content means all of it, which the parser takes for unsatisfiable.
   const fitted = range.replace(/([=,] ?)-(\d+)/g, (_, before, count) => `${before}-${Math.min(count, size)}`);

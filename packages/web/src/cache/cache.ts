@@ -22,7 +22,7 @@ export interface CacheOptions {
   valid?: number | Readonly<Record<number, number>> | undefined;
   /**
    * What tells requests apart besides the scheme, the host and the path: any of `query`, `query:NAME`, `cookie`,
-   * `cookie:NAME` and `header:NAME`. Default `query`. A function gives the whole key.
+   * `cookie:NAME` and `header:NAME`, where `*` in a name is any text. Default `query`. A function gives the whole key.
    */
   key?: readonly string[] | ((request: Request, context: Context) => string) | undefined;
   /** A request that has any of these, written as for `key`, is neither answered from the cache nor stored. */
@@ -105,15 +105,19 @@ function settingsOf(origin: Responder, options: CacheOptions): CacheSettings {
     origin,
     store: dir === undefined ? memoryStore : diskStore(resolve(dir)),
     valid: validOf(options.valid),
+    rules: {
+      key: typeof key === "function" ? "function" : keyParts,
+      bypass: typeof bypass === "function" ? "function" : bypassParts,
+    },
     keyOf:
       typeof key === "function"
         ? onPlain((request, context) => String(key(request, context)))
         : (request) =>
-            `${request.url.origin}${request.url.pathname} ${JSON.stringify(keyParts.map((part) => part(request)))}`,
+            `${request.url.origin}${request.url.pathname} ${JSON.stringify(keyParts.map((part) => part.valuesOf(request)))}`,
     bypasses:
       typeof bypass === "function"
         ? onPlain(bypass)
-        : (request) => bypassParts.some((part) => part(request).length > 0),
+        : (request) => bypassParts.some((part) => part.valuesOf(request).length > 0),
     mayPurge: purgeFrom && addressMatcher("purgeFrom", purgeFrom),
     staleWhileUpdating: staleWhile.includes("updating"),
     staleOnError: staleWhile.includes("error"),

@@ -1,5 +1,8 @@
 // What a shared cache may store, and for how long (RFC 9111, sections 3 and 4.2).
 import { headerOf, type PlainResponse } from "@postwire/fastcgi";
+import { httpDate } from "../http-date.ts";
+
+type Head = Pick<PlainResponse, "rawHeaders">;
 
 /** A partial or empty answer is not the resource, and an error of the server's should not outlive it. */
 const STORABLE = new Set([200, 203, 300, 301, 302, 307, 308, 404, 410]);
@@ -14,12 +17,19 @@ export function freshness(response: PlainResponse, valid: ReadonlyMap<number, nu
     varyOf(response).includes("*") ||
     /^text\/event-stream/i.test(headerOf(response, "content-type") ?? "");
   if (refused) return 0;
+  const lifetime = statedLifetime(response, Date.now()) ?? valid.get(response.status) ?? 0;
+  return Math.max(lifetime - ageOf(response) * 1000, 0);
+}
+
+/** The lifetime in milliseconds that a response gives itself, if it does. One that cannot be read is 0. */
+export function statedLifetime(response: Head, receivedAt: number): number | undefined {
+  const directives = directivesOf(response);
   const seconds = directives.get("s-maxage") ?? directives.get("max-age");
+  if (seconds !== undefined) return /^\d+$/.test(seconds) ? Number(seconds) * 1000 : 0;
   const expires = headerOf(response, "expires");
-  let lifetime = valid.get(response.status) ?? 0;
-  if (seconds !== undefined) lifetime = Number(seconds) * 1000;
-  else if (expires !== undefined) lifetime = Date.parse(expires) - Date.now();
-  return Math.max(lifetime - ageOf(response) * 1000, 0) || 0;
+  if (expires === undefined) return undefined;
+  // Both dates are by the application's clock, which need not agree with ours.
+  return httpDate(expires) - (httpDate(headerOf(response, "date")) || receivedAt) || 0;
 }
 
 /** Whether a response lets itself be served after its time. */
@@ -37,12 +47,12 @@ export function varyOf(response: PlainResponse): string[] {
   ).toSorted();
 }
 
-/** In seconds. */
+/** In seconds. Of several, the first counts. */
 export function ageOf(response: PlainResponse): number {
-  return Math.max(Number(headerOf(response, "age")), 0) || 0;
+  return Math.min(Math.max(Number.parseInt(headerOf(response, "age") ?? "", 10), 0), 2 ** 31) || 0;
 }
 
-function directivesOf(response: PlainResponse): Map<string, string> {
+function directivesOf(response: Head): Map<string, string> {
   const found = (headerOf(response, "cache-control") ?? "")
     .toLowerCase()
     .matchAll(/([\w-]+)(?:="?([^",\s]*))?/g);

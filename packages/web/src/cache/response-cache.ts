@@ -4,6 +4,7 @@ import { headerOf, type PlainRequest, type PlainResponse, RequestError } from "@
 import { answerWith, type Content, isCondition } from "../conditional.ts";
 import { overridingMethods } from "../method-override.ts";
 import { discard, keepHeaders, type Peer, type Responder, statusResponse } from "../responder.ts";
+import { type Rules, rulesText, stillValid } from "./earlier-entries.ts";
 import { Entries, variantOf } from "./entries.ts";
 import { ageOf, freshness, mayGoStale, varyOf } from "./policy.ts";
 import { receive } from "./receive.ts";
@@ -13,6 +14,7 @@ export interface CacheSettings {
   origin: Responder;
   store: Store;
   valid: ReadonlyMap<number, number>;
+  rules: Rules;
   keyOf(request: PlainRequest, peer: Peer): string;
   bypasses(request: PlainRequest, peer: Peer): boolean;
   mayPurge: ((address: string | undefined) => boolean) | undefined;
@@ -48,7 +50,7 @@ export class ResponseCache {
   constructor(settings: CacheSettings, stored: readonly Entry[]) {
     this.#settings = settings;
     this.#entries = new Entries(settings.maxBytes);
-    for (const entry of stored) this.#entries.add(entry);
+    for (const entry of stillValid(stored, settings.rules)) this.#entries.add(entry);
   }
 
   async respond(request: PlainRequest, peer: Peer): Promise<PlainResponse> {
@@ -214,6 +216,7 @@ export class ResponseCache {
       createdAt: Date.now() - ageOf(response) * 1000,
       freshUntil: Date.now() + Math.min(lifetime, Number.MAX_SAFE_INTEGER / 2),
       mayGoStale: mayGoStale(response),
+      rules: rulesText(this.#settings.rules),
     };
     const body = await draft.keep(description).catch(cannotStore);
     if (!body) return replay(request, description, draft.abandon());

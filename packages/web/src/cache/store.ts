@@ -14,6 +14,8 @@ export interface Description {
   createdAt: number;
   freshUntil: number;
   mayGoStale: boolean;
+  /** The `key` and `bypass` under which it was stored. The first release did not record them. */
+  rules?: string;
 }
 
 export interface Body {
