@@ -65,7 +65,6 @@ export const stopServers = async () => (await sshd)?.stop();
 export const CLIENTS = [
   {
     name: "POP3",
-    lacks: ["names"],
     refusal: "POP3_LOGIN_REFUSED",
     ...mailClient(Pop3Client),
     serve: async () => (await startFakePop3()).port,

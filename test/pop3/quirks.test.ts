@@ -380,3 +380,46 @@ describe("login", () => {
     },
   );
 });
+
+describe("a server's limit", () => {
+  test.each([
+    ["[SYS/TEMP] Maximum number of connections from user+IP exceeded", "connections"],
+    ["[AUTH] Too many simultaneous connections", "connections"],
+    ["[LOGIN-DELAY] wait", "rate"],
+    ["[IN-USE] locked", undefined],
+  ])("is named for %s", async (text, limit) => {
+    await expect(loggedIn({ on: { PASS: `-ERR ${text}\r\n` } })).rejects.toMatchObject({
+      kind: "temporary",
+      limit,
+    });
+  });
+
+  test("on the rate lets nothing but QUIT follow", async () => {
+    const on = { RETR: "-ERR Request is throttled. Suggested Backoff Time: 300000 milliseconds\r\n" };
+    const { client, server } = await loggedIn({ on }, { pipelining: false });
+    const [first, second] = await Promise.allSettled([client.retr(1).bytes(), client.retr(2).bytes()]);
+    expect([first.reason, second.reason]).toMatchObject(
+      Array(2).fill({ limit: "rate", retryAfter: 300_000 }),
+    );
+    await expect(client.noop()).rejects.toBe(first.reason);
+    await client.quit();
+    expect(server.lines.slice(-2)).toEqual(["RETR 1", "QUIT"]);
+  });
+});
+
+describe("round trips", () => {
+  test("commands that are called with the login leave with the CAPA that follows it", async () => {
+    const { client, server } = await connect();
+    await Promise.all([client.login(LOGIN), client.uidl(), client.list()]);
+    expect(server.packets.at(-1)).toEqual(["CAPA", "UIDL", "LIST"]);
+  });
+
+  test("QUIT need not be answered, unless a deletion depends on it", async () => {
+    const silent = await loggedIn({ on: { QUIT: () => {} } });
+    await silent.client.quit({ wait: false });
+    await vi.waitUntil(() => silent.server.sent("QUIT").length === 1, 30_000);
+    const { client } = await loggedIn({ on: { QUIT: "-ERR not deleted\r\n" } });
+    await client.dele(1);
+    await expect(client.quit({ wait: false })).rejects.toMatchObject({ code: "POP3_REFUSED" });
+  });
+});

@@ -25,6 +25,17 @@ export async function sendPass(wire: Wire, password: string): Promise<void> {
   await wire.readOk("the login", "login");
 }
 
+/** The two commands in one round trip. */
+export async function sendUserAndPass(wire: Wire, name: string, password: string): Promise<void> {
+  wire.send([`USER ${checkArgument(name, "user name")}`]);
+  wire.sendSecret("PASS ", checkArgument(password, "password"), 2);
+  await wire.readOk("the login", "login").catch(async (error: Pop3Error) => {
+    const inStep = error.connectionUsable && (await wire.readStatus().catch(() => undefined));
+    throw asPop3Error(error, !!inStep && inStep.indicator === "-ERR");
+  });
+  await wire.readOk("the login", "login");
+}
+
 export async function sendApop(wire: Wire, greeting: string, user: string, password: string): Promise<void> {
   const timestamp = apopTimestampOf(greeting);
   if (!timestamp) {

@@ -25,7 +25,13 @@ import {
   uidLine,
 } from "./listings.ts";
 import { checkLogin, type LoginOptions, logIn } from "./login.ts";
-import { type ConnectOptions, checkTlsMode, limitsOf, type OpenOptions } from "./options.ts";
+import {
+  type ConnectOptions,
+  checkOptionsOf,
+  limitsOf,
+  type OpenOptions,
+  type QuitOptions,
+} from "./options.ts";
 import { objectionTo, type State, type Verb } from "./states.ts";
 import { requestStls } from "./stls.ts";
 import { checkArgument, Wire } from "./wire.ts";
@@ -43,6 +49,9 @@ export class Pop3Client implements AsyncDisposable {
   #greeting = "";
   #capabilities: ReadonlyMap<string, string[]> | undefined;
   #hasClientCertificate: boolean;
+  /** Whether this client checked the server's certificate. */
+  #verified = false;
+  #hasMarked = false;
   #mechanism: string | undefined;
   #gssapi: GssapiInfo | undefined;
 
@@ -58,7 +67,7 @@ export class Pop3Client implements AsyncDisposable {
     this.#queue = new CommandQueue(
       this.#wire,
       {
-        mayPipeline: () => options.pipelining !== false && this.capabilities.has("PIPELINING"),
+        mayPipeline: () => this.#mayPipeline(),
         objectionTo: (verb) => objectionTo(verb, this.#state),
       },
       options.signal,
@@ -72,7 +81,7 @@ export class Pop3Client implements AsyncDisposable {
 
   /** Connects, secures the connection, and reads the greeting and the capabilities. */
   static async connect(options: ConnectOptions): Promise<Pop3Client> {
-    checkTlsMode(options);
+    checkOptionsOf("connect", options);
     const implicit = (options.tls ?? "implicit") === "implicit";
     const port = options.port ?? (implicit ? 995 : 110);
     const connection = await dial({
@@ -82,13 +91,14 @@ export class Pop3Client implements AsyncDisposable {
       tls: implicit,
     }).catch(rethrow(false));
     const client = new Pop3Client(connection, { ...options, port });
+    client.#verified = implicit;
     await client.#start(true);
     return client;
   }
 
   /** Starts a session over any pair of channels, which it then owns, and reads the greeting. */
   static async open(channel: Channel, options: OpenOptions = {}): Promise<Pop3Client> {
-    checkTlsMode(options);
+    checkOptionsOf("open", options);
     const { host, timeout } = options;
     const connection = channel instanceof Connection ? channel : new Connection(channel, { host, timeout });
     const client = new Pop3Client(connection, options);
@@ -126,14 +136,21 @@ export class Pop3Client implements AsyncDisposable {
     return this.#gssapi;
   }
 
-  /** Logs in by the strongest method that both sides have. A refusal is not tried again another way. */
+  /** Logs in by the strongest method that both sides have. Inside TLS, an unclear refusal is followed by a weaker one. */
   async login(options: LoginOptions): Promise<void> {
     checkLogin(options);
     await this.#authenticate("AUTH", async () => {
       const { host, port } = this.#options;
       const capabilities = await this.#knownCapabilities();
-      const hasClientCertificate = this.#hasClientCertificate;
-      const offer = { greeting: this.#greeting, capabilities, host, port, hasClientCertificate };
+      const offer = {
+        greeting: this.#greeting,
+        capabilities,
+        host,
+        port,
+        hasClientCertificate: this.#hasClientCertificate,
+        verified: this.#verified,
+        mayPipeline: this.#mayPipeline(),
+      };
       return logIn(this.#wire, offer, options);
     });
   }
@@ -152,7 +169,7 @@ export class Pop3Client implements AsyncDisposable {
         this.#queue.failUnsent(error);
         throw error;
       });
-      await this.#wire.startTls({ ...this.#options, ...options });
+      await this.#startTls({ ...this.#options, ...options });
       this.#hasClientCertificate ||= options.cert !== undefined;
       // RFC 2595 §4: what was learned before TLS may have been forged.
       this.#capabilities = undefined;
@@ -242,6 +259,7 @@ export class Pop3Client implements AsyncDisposable {
 
   /** Marks a message, to be deleted by `quit`. */
   async dele(number: number): Promise<void> {
+    this.#hasMarked = true;
     await this.#simple("DELE", `DELE ${checkNumber(number, 1)}`);
   }
 
@@ -264,11 +282,13 @@ export class Pop3Client implements AsyncDisposable {
   }
 
   /** Commits the deletions and closes. It is sent only once every earlier reply is in. */
-  quit(): Promise<void> {
+  quit(options?: QuitOptions): Promise<void> {
     return new Promise((resolve, fail) => {
+      checkOptionsOf("quit", options);
       const receive = async (): Promise<void> => {
         this.#wire.send(["QUIT"]);
-        await this.#wire.readOk("QUIT").catch(rethrow(false));
+        if (options?.wait === false && !this.#hasMarked) await this.#wire.sent();
+        else await this.#wire.readOk("QUIT").catch(rethrow(false));
         resolve();
         await this.close();
       };
@@ -289,17 +309,29 @@ export class Pop3Client implements AsyncDisposable {
   }
 
   async #start(askCapabilities: boolean): Promise<void> {
-    const { tls, utf8 } = this.#options;
+    const { tls, utf8, expectPipelining, pipelining } = this.#options;
+    const asksEarly = expectPipelining && pipelining !== false && this.#verified;
     try {
-      if (tls === "implicit" && !this.tls) await this.#wire.startTls(this.#options as TlsOptions);
+      if (tls === "implicit" && !this.tls) await this.#startTls(this.#options);
+      if (asksEarly) this.#wire.send(["CAPA"]);
       this.#greeting = await this.#wire.readOk("the connection", "greeting");
       if (tls === "starttls") await this.stls();
+      else if (asksEarly) await this.#enqueue("CAPA", undefined, () => this.#readCapabilities());
       else if (askCapabilities || utf8) await this.capa();
       if (utf8 && this.capabilities.has("UTF8")) await this.utf8().catch(unlessUsable);
     } catch (error) {
       this.#queue.close(asPop3Error(error, false));
       throw this.#queue.failure;
     }
+  }
+
+  #mayPipeline(): boolean {
+    return this.#options.pipelining !== false && this.capabilities.has("PIPELINING");
+  }
+
+  async #startTls(options: TlsOptions): Promise<void> {
+    await this.#wire.startTls(options);
+    this.#verified = true;
   }
 
   #enqueue<T>(verb: Verb, line: string | undefined, read: () => Promise<T>, place?: "first"): Promise<T> {

@@ -1,4 +1,4 @@
-import { aborted, Queue } from "@postwire/channel";
+import { aborted, onAbort, Queue } from "@postwire/channel";
 import { asPop3Error, Pop3Error } from "./errors.ts";
 import type { Verb } from "./states.ts";
 import type { Wire } from "./wire.ts";
@@ -26,7 +26,7 @@ const MAX_IN_FLIGHT = 1024;
 export class CommandQueue {
   readonly #wire: Wire;
   readonly #rules: Rules;
-  readonly #signal: AbortSignal | undefined;
+  readonly #stopListening: (() => void) | undefined;
   /** Jobs that go before all in `#unsent`. */
   readonly #urgent = new Queue<Job>();
   readonly #unsent = new Queue<Job>();
@@ -40,9 +40,10 @@ export class CommandQueue {
   constructor(wire: Wire, rules: Rules, signal: AbortSignal | undefined) {
     this.#wire = wire;
     this.#rules = rules;
-    this.#signal = signal;
-    if (signal?.aborted) this.#onAbort();
-    else signal?.addEventListener("abort", this.#onAbort);
+    this.#stopListening = onAbort(signal, (reason) => {
+      const { code, message, kind, cause } = aborted(reason);
+      this.close(new Pop3Error(code, message, { kind, cause, connectionUsable: false }));
+    });
   }
 
   /** Why the connection ended, once it has. */
@@ -74,7 +75,7 @@ export class CommandQueue {
   close(reason: Pop3Error): void {
     if (this.#failure) return;
     this.#failure = reason;
-    this.#signal?.removeEventListener("abort", this.#onAbort);
+    this.#stopListening?.();
     void this.#wire.connection.close();
     for (const job of this.#inFlight.drain()) job.fail(reason);
     this.failUnsent(reason);
@@ -83,11 +84,6 @@ export class CommandQueue {
   failUnsent(reason: Pop3Error): void {
     for (const job of [...this.#urgent.drain(), ...this.#unsent.drain()]) job.fail(reason);
   }
-
-  readonly #onAbort = (): void => {
-    const { code, message, kind, cause } = aborted(this.#signal?.reason);
-    this.close(new Pop3Error(code, message, { kind, cause, connectionUsable: false }));
-  };
 
   #send(): void {
     const inFlight = this.#inFlight;

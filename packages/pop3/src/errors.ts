@@ -52,12 +52,13 @@ export function refused(refusal: Refusal, what: string, serverText: string): Pop
   const responseCode = /^\[([^\]\s]+)[^\]]*\]/.exec(serverText)?.[1]?.toUpperCase();
   const [code, kind] = REFUSALS[refusal];
   const { means, retryAfter } = meaningOf(responseCode, serverText);
+  const limit = means === "rate" || means === "connections" ? means : undefined;
   return new Pop3Error(code, serverText ? `${what}: ${excerpt(serverText)}` : `${what}.`, {
-    kind: means ? "temporary" : kind,
+    kind: limit || means === "transient" ? "temporary" : kind,
     connectionUsable: refusal !== "greeting",
     serverText,
     responseCode,
-    limit: means === "transient" ? undefined : means,
+    limit,
     retryAfter,
   });
 }

@@ -1,4 +1,5 @@
-import type { Timeout, TlsOptions } from "@postwire/transport";
+import { checkOptions, is, type OptionTable } from "@postwire/channel";
+import { type Timeout, TLS_OPTIONS, type TlsOptions } from "@postwire/transport";
 import { invalidArgument } from "./errors.ts";
 
 /** Options of a session over a channel that is already open. */
@@ -33,6 +34,14 @@ export interface ConnectOptions extends OpenOptions {
   port?: number | undefined;
   /** A `socks5://`, `socks5h://` or `http://` URL. */
   proxy?: string | URL | undefined;
+  /** Says that the server offered PIPELINING last time. With implicit TLS, CAPA then does not wait for the greeting. */
+  expectPipelining?: boolean | undefined;
+}
+
+/** Options of `quit`. */
+export interface QuitOptions {
+  /** False closes once QUIT is sent, unless the session has used `dele`. Default true. */
+  wait?: boolean | undefined;
 }
 
 export interface Limits {
@@ -49,8 +58,29 @@ export function limitsOf(options: OpenOptions): Limits {
   };
 }
 
-/** A mistyped mode must not mean plain text. */
-export function checkTlsMode({ tls }: OpenOptions): void {
-  if (tls === undefined || ["implicit", "starttls", "none"].includes(tls)) return;
-  throw invalidArgument('tls must be "implicit", "starttls" or "none".');
+const OPEN: OptionTable<OpenOptions> = {
+  ...TLS_OPTIONS,
+  host: is.unchecked,
+  // A mistyped mode must not mean plain text.
+  tls: is.oneOf("implicit", "starttls", "none"),
+  timeout: is.unchecked,
+  pipelining: is.unchecked,
+  utf8: is.unchecked,
+  signal: is.unchecked,
+  trace: is.unchecked,
+  maxLineBytes: is.unchecked,
+  maxListingBytes: is.unchecked,
+  maxUnreadBytes: is.unchecked,
+};
+const CONNECT: OptionTable<ConnectOptions> = {
+  ...OPEN,
+  port: is.unchecked,
+  proxy: is.unchecked,
+  expectPipelining: is.boolean,
+};
+const QUIT: OptionTable<QuitOptions> = { wait: is.boolean };
+const TABLES = { open: OPEN, connect: CONNECT, quit: QUIT };
+
+export function checkOptionsOf(method: "open" | "connect" | "quit", options: object | undefined): void {
+  checkOptions(`Pop3Client.${method}`, options, TABLES[method], { unknown: "warn", error: invalidArgument });
 }

@@ -1,5 +1,8 @@
-/** What a refusal says besides no. `rate` and `connections` are limits of the server's, and transient too. */
-export type Meaning = "rate" | "connections" | "transient";
+/**
+ * What a refusal says besides no. The first three say to come back later. The others say of a login that its
+ * mechanism failed and not its password, or that the command is unknown.
+ */
+export type Meaning = "rate" | "connections" | "transient" | "wrong-method" | "not-understood";
 
 interface KnownRefusal {
   /** The response code. `null` is for a reply that has none, since a code says more than words do. */
@@ -35,6 +38,14 @@ const KNOWN_REFUSALS: readonly KnownRefusal[] = [
     text: /\b((server|service) (is )?(unavailable|busy)|temporar(y|ily) (unavailable|failure|error|problem)|try (again )?later)\b/i,
     means: "transient",
     seenOn: "Microsoft 365 and others",
+  },
+  // It comes with [AUTH], which otherwise blames the password.
+  { text: /bad protocol \/ cancel|channel.binding/i, means: "wrong-method", seenOn: "Cyrus" },
+  {
+    code: null,
+    text: /not implemented|(unknown|invalid) command/i,
+    means: "not-understood",
+    seenOn: "Mailutils",
   },
 ];
 

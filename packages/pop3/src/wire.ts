@@ -1,4 +1,4 @@
-import { InChannel, PostwireError } from "@postwire/channel";
+import { InChannel, PostwireError, startTimer } from "@postwire/channel";
 import type { Connection, TlsOptions } from "@postwire/transport";
 import { DotUnstuffer } from "./dot-unstuff.ts";
 import {
@@ -37,7 +37,9 @@ export class Wire {
   readonly #input: InChannel;
   readonly #limits: Limits & { lineTimeout: number };
   readonly #trace: ((line: string) => void) | undefined;
+  #lastWrite: Promise<void> = Promise.resolve();
   #secret = "";
+  #repliesToMask = 0;
 
   constructor(
     connection: Connection,
@@ -55,11 +57,17 @@ export class Wire {
     this.#write(`${lines.join("\r\n")}\r\n`);
   }
 
-  /** Sends a line that ends in a secret, which stays out of the trace and out of the reply to it. */
-  sendSecret(start: string, secret: string): void {
+  /** Sends a line that ends in a secret, which stays out of the trace and out of the `replies` that are due. */
+  sendSecret(start: string, secret: string, replies = 1): void {
     this.#trace?.(`C: ${start}${secret && MASK}`);
     this.#secret = secret;
+    this.#repliesToMask = replies;
     this.#write(`${start}${secret}\r\n`);
+  }
+
+  /** Resolves once the system has taken all that was sent, or failed to. */
+  sent(): Promise<void> {
+    return this.#lastWrite;
   }
 
   async readStatus(): Promise<Status> {
@@ -103,11 +111,10 @@ export class Wire {
   /** A server that drips bytes is never silent for long, so a line that has begun gets no longer than silence does. */
   #startLineDeadline(): NodeJS.Timeout | undefined {
     const { lineTimeout } = this.#limits;
-    if (!lineTimeout) return undefined;
     const message = `${this.connection.peer} did not finish a line within ${lineTimeout / 1000} s (timeout.idle).`;
     const expire = (): void =>
       void this.connection.output.abort(new PostwireError("TIMEOUT", message, { kind: "temporary" }));
-    return setTimeout(expire, lineTimeout);
+    return startTimer(lineTimeout, expire);
   }
 
   #parseStatus(received: string): Status {
@@ -115,7 +122,7 @@ export class Wire {
     if (this.#secret.length >= SHORTEST_MASKED && !line.startsWith("+ ")) {
       line = line.slice(0, 4) + line.slice(4).replaceAll(this.#secret, MASK);
     }
-    this.#secret = "";
+    if (--this.#repliesToMask <= 0) this.#secret = "";
     // With a challenge, a trace would hold half of what an attack on the password needs.
     this.#trace?.(`S: ${/^\+ ./.test(line) ? `+ ${MASK}` : line}`);
     const indicator = /^(?:\+OK|-ERR|\+(?= |$))/i.exec(line)?.[0].toUpperCase();
@@ -172,7 +179,7 @@ export class Wire {
   // Never waited for, so a server that stops reading cannot stop us from reading.
   #write(text: string): void {
     // A write that fails makes the read of its reply fail, after the replies that did arrive.
-    this.connection.output.write(text).catch(() => {});
+    this.#lastWrite = this.connection.output.write(text).catch(() => {});
   }
 
   // We read only while a reply is due, so the end of the input is always a cut.

@@ -1,5 +1,5 @@
-import { checkOptionNames, PostwireError } from "@postwire/channel";
-import type { ChannelBindingOption } from "./channel-binding.ts";
+import { checkOptions, is, type OptionTable, PostwireError } from "@postwire/channel";
+import { bindingsOf, type ChannelBindingOption, chooseBinding } from "./channel-binding.ts";
 import { type ClientSession, createClient } from "./client.ts";
 import { prepared } from "./credentials/saslprep.ts";
 import { misuse, peerFault } from "./errors.ts";
@@ -65,16 +65,28 @@ export interface LoginChoice {
   session: ClientSession | undefined;
 }
 
-const OFFER_NAMES = new Set<keyof LoginOffer>([
-  "peer",
-  "mechanisms",
-  "commands",
-  "tls",
-  "hasClientCertificate",
-  "service",
-  "host",
-  "port",
-]);
+/** The rules for the options of a {@link Login}, for a protocol's client to check them by. */
+export const LOGIN_OPTIONS: OptionTable<Login> = {
+  user: is.unchecked,
+  password: is.unchecked,
+  token: is.unchecked,
+  mechanism: is.unchecked,
+  prefer: is.string,
+  authz: is.unchecked,
+  params: is.unchecked,
+  allowPlaintext: is.unchecked,
+};
+
+const OFFER: OptionTable<LoginOffer> = {
+  peer: is.unchecked,
+  mechanisms: is.unchecked,
+  commands: is.unchecked,
+  tls: is.unchecked,
+  hasClientCertificate: is.unchecked,
+  service: is.unchecked,
+  host: is.unchecked,
+  port: is.unchecked,
+};
 const SCRAM = ["SCRAM-SHA-512", "SCRAM-SHA-256", "SCRAM-SHA-1"];
 const CHALLENGED = [...SCRAM.map((name) => `${name}-PLUS`), ...SCRAM, "DIGEST-MD5", "CRAM-MD5"];
 
@@ -83,16 +95,21 @@ const CHALLENGED = [...SCRAM.map((name) => `${name}-PLUS`), ...SCRAM, "DIGEST-MD
  * would expose the secret on a connection without TLS, and `SASL_NO_MECHANISM` if there is none.
  */
 export function chooseLogin(offer: LoginOffer, login: Login): LoginChoice {
-  checkOptionNames("The offer of chooseLogin", offer, OFFER_NAMES);
-  const listed = offer.mechanisms.map((name) => name.toUpperCase());
-  const method = chooseMethod(offer, listed, login);
-  return {
-    method,
-    session: commandOf(method, offer) ? undefined : startSession(method, offer, listed, login),
-  };
+  return choiceOf(allowedMethods(offer, login)[0], offer, login);
 }
 
-function chooseMethod(offer: LoginOffer, listed: string[], login: Login): string {
+export function choiceOf(method: string, offer: LoginOffer, login: Login): LoginChoice {
+  return { method, session: commandOf(method, offer) ? undefined : startSession(method, offer, login) };
+}
+
+export function exposesSecret(name: string, offer: LoginOffer): boolean {
+  return (commandOf(name, offer) ?? findMechanism(name))?.exposesSecret ?? false;
+}
+
+/** The methods that may be used on this connection, the one to try first at the front. */
+export function allowedMethods(offer: LoginOffer, login: Login): [string, ...string[]] {
+  checkOptions("The offer of chooseLogin", offer, OFFER);
+  const listed = offer.mechanisms.map((name) => name.toUpperCase());
   const { peer, tls } = offer;
   const forced = login.mechanism?.toUpperCase();
   if (forced) checkForced(forced, offer, login);
@@ -100,14 +117,16 @@ function chooseMethod(offer: LoginOffer, listed: string[], login: Login): string
   const offered = (name: string): boolean | "maybe" =>
     commandOf(name, offer)?.offered ??
     (listed.includes(name) || (forced !== undefined && listed.length === 0));
+  // Not every runtime can name its TLS session.
+  const canBind = (): boolean => !!tls && (!!forced || !!chooseBinding(bindingsOf(tls.channelBinding)));
   const possible = (forced ? [forced] : preferences(offer, login)).filter(
-    (name) => offered(name) && (tls || !name.endsWith("-PLUS")) && carriesAuthz(name, login),
+    (name) => offered(name) && (!name.endsWith("-PLUS") || canBind()) && carriesAuthz(name, login),
   );
-  const safe = (name: string): boolean => !(commandOf(name, offer) ?? findMechanism(name))?.exposesSecret;
+  const isSafe = (name: string): boolean => !!tls || !exposesSecret(name, offer);
+  const allowed = possible.filter((name) => login.allowPlaintext || isSafe(name));
   // What worked inside TLS is no reason to expose a secret outside it.
-  const preferred = possible.find((name) => name === login.prefer?.toUpperCase() && (tls || safe(name)));
-  const method = preferred ?? possible.find((name) => tls || login.allowPlaintext || safe(name));
-  if (method) return method;
+  const first = allowed.find((name) => name === login.prefer?.toUpperCase() && isSafe(name)) ?? allowed[0];
+  if (first) return [first, ...allowed.filter((name) => name !== first)];
   if (possible.length > 0) {
     const message = `The connection to ${peer} has no TLS, so the password or token was not sent.\nUse TLS, or allowPlaintext if you trust the network.`;
     throw new PostwireError("SASL_PLAINTEXT", message, { kind: "protocol" });
@@ -177,11 +196,11 @@ function takes(method: string, text: string): boolean {
   return !method.startsWith("SCRAM-") || prepared(text) !== undefined;
 }
 
-function startSession(method: string, offer: LoginOffer, listed: string[], login: Login): ClientSession {
+function startSession(method: string, offer: LoginOffer, login: Login): ClientSession {
   const { user, authz, password, token, params } = login;
   const { service, host, port } = offer;
   // RFC 5802 §6: with binding data, plain SCRAM tells the server that we saw no -PLUS on offer.
-  const bind = method.endsWith("-PLUS") || !listed.some((name) => name.endsWith("-PLUS"));
+  const bind = method.endsWith("-PLUS") || !offer.mechanisms.some((name) => /-PLUS$/i.test(name));
   return createClient(method, {
     user,
     authz,

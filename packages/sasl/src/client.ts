@@ -1,4 +1,4 @@
-import { checkOptionNames } from "@postwire/channel";
+import { checkOptions, is, type OptionTable } from "@postwire/channel";
 import { bindingsOf, type ChannelBindingOption } from "./channel-binding.ts";
 import { type Credentials, credentialList } from "./credentials/credentials.ts";
 import { malformed, misuse, peerFault, refused, serverUnproved } from "./errors.ts";
@@ -82,12 +82,18 @@ class Client extends BaseSession<ClientExchange> implements ClientSession {
   }
 }
 
-const OPTIONS = new Set<keyof ClientOptions>(["user", "authz", "credentials", "params", "channelBinding"]);
+const OPTIONS: OptionTable<ClientOptions> = {
+  user: is.unchecked,
+  authz: is.unchecked,
+  credentials: is.unchecked,
+  params: is.unchecked,
+  channelBinding: is.unchecked,
+};
 
 /** Starts the client's side of an exchange. Throws if the mechanism cannot work with these options. */
 export function createClient(mechanism: string | Mechanism, options: ClientOptions = {}): ClientSession {
   const chosen = mechanismFor(mechanism, "client");
-  checkOptionNames("createClient", options, OPTIONS, "warn");
+  checkOptions("createClient", options, OPTIONS, { unknown: "warn" });
   const { name } = chosen;
   const { user = "", authz } = options;
   for (const text of [user, authz ?? ""]) {

@@ -5,11 +5,19 @@ export type {
   BindingType,
   ChannelBindingOption,
 } from "./channel-binding.ts";
-export { chooseLogin, type Login, type LoginChoice, type LoginCommand, type LoginOffer } from "./choose.ts";
+export {
+  chooseLogin,
+  LOGIN_OPTIONS,
+  type Login,
+  type LoginChoice,
+  type LoginCommand,
+  type LoginOffer,
+} from "./choose.ts";
 export { type ClientOptions, type ClientSession, createClient, resumeClient } from "./client.ts";
 export type { Credential, Credentials, TypedCredential } from "./credentials/credentials.ts";
 export { saslprep } from "./credentials/saslprep.ts";
 export { sameSecret } from "./credentials/secrets.ts";
+export { type LoginFailure, type LoginProtocol, tryLogins } from "./fallback.ts";
 export { loadKerberos } from "./kerberos.ts";
 export type {
   ClientExchange,

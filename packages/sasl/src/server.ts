@@ -1,4 +1,4 @@
-import { checkOptionNames } from "@postwire/channel";
+import { checkOptions, is, type OptionTable } from "@postwire/channel";
 import { bindingsOf, type ChannelBindingOption, chooseBinding } from "./channel-binding.ts";
 import { type Credentials, credentialList } from "./credentials/credentials.ts";
 import { malformed, misuse } from "./errors.ts";
@@ -65,7 +65,7 @@ class Server extends BaseSession<Exchange> implements ServerSession {
     stash: string | null | undefined,
     options: { stale?: boolean | undefined } = {},
   ): Promise<Buffer | null> {
-    checkOptionNames("restart", options, RESTART_OPTIONS, "warn");
+    checkOptions("restart", options, RESTART_OPTIONS, { unknown: "warn" });
     const { mechanism } = this;
     const restart = mechanism.restartServer?.bind(mechanism);
     if (!restart) throw misuse(`A ${mechanism.name} exchange cannot be restarted.`, "SASL_UNSUPPORTED");
@@ -97,13 +97,17 @@ class Server extends BaseSession<Exchange> implements ServerSession {
   }
 }
 
-const OPTIONS = new Set<keyof ServerOptions>(["lookup", "params", "channelBinding"]);
-const RESTART_OPTIONS = new Set(["stale"]);
+const OPTIONS: OptionTable<ServerOptions> = {
+  lookup: is.unchecked,
+  params: is.unchecked,
+  channelBinding: is.unchecked,
+};
+const RESTART_OPTIONS = { stale: is.unchecked };
 
 /** Starts the server's side of an exchange. */
 export function createServer(mechanism: string | Mechanism, options: ServerOptions): ServerSession {
   const chosen = mechanismFor(mechanism, "server");
-  checkOptionNames("createServer", options ?? {}, OPTIONS, "warn");
+  checkOptions("createServer", options ?? {}, OPTIONS, { unknown: "warn" });
   const exchange: Exchange = {
     name: chosen.name,
     turn: 0,
@@ -129,6 +133,6 @@ export function resumeServer(
   options: Pick<ServerOptions, "lookup">,
 ): ServerSession {
   const chosen = mechanismFor(mechanism, "server");
-  checkOptionNames("resumeServer", options ?? {}, OPTIONS, "warn");
+  checkOptions("resumeServer", options ?? {}, OPTIONS, { unknown: "warn" });
   return new Server(chosen, readStash(stash, chosen, "server"), options?.lookup);
 }

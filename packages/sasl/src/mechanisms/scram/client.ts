@@ -7,7 +7,8 @@ import type { ClientExchange, Turn } from "../../mechanism.ts";
 import { countParam } from "../../parameters.ts";
 import { escapeName, writeGs2Header } from "../../syntax/gs2-header.ts";
 import { fromBase64 } from "../../syntax/text.ts";
-import { DEFAULT_ITERATIONS, deriveKeys, hmac, type ScramName } from "./keys.ts";
+import { clientKeys } from "./key-cache.ts";
+import { DEFAULT_ITERATIONS, hmac, type ScramName } from "./keys.ts";
 import { attributes, bindingAttribute, NONCE, ownNonce, xor } from "./messages.ts";
 
 /** Under a second of work, and above every published recommendation for SHA-256 and SHA-512. */
@@ -42,7 +43,7 @@ export async function clientFinal(name: ScramName, exchange: ClientExchange, mes
   }
   Object.assign(props, { nonce, salt: saltText, iterations: count });
   exchange.id = nonce;
-  const keys = await deriveKeys(name, saslprep(clientSecret(exchange, "password")), salt, iterations);
+  const keys = await clientKeys(name, saslprep(clientSecret(exchange, "password")), salt, iterations);
   const unsigned = `c=${bindingAttribute(exchange)},r=${nonce}`;
   const signed = `${memory.transcript},${message},${unsigned}`;
   memory.serverProof = hmac(name, keys.serverKey, signed).toString("base64");

@@ -1,6 +1,6 @@
 import { createHash, createHmac, pbkdf2, randomBytes } from "node:crypto";
 import { promisify } from "node:util";
-import { checkOptionNames } from "@postwire/channel";
+import { checkOptions, is, type OptionTable } from "@postwire/channel";
 import type { Credential, TypedCredential } from "../../credentials/credentials.ts";
 import { saslprep } from "../../credentials/saslprep.ts";
 import { misuse } from "../../errors.ts";
@@ -65,6 +65,8 @@ export interface ScramCredentialOptions {
   iterations?: number | undefined;
 }
 
+const OPTIONS: OptionTable<ScramCredentialOptions> = { salt: is.unchecked, iterations: is.unchecked };
+
 /**
  * Turns a password into the keys that a server stores in its place. They serve the given SCRAM mechanism,
  * its `-PLUS` form, PLAIN and LOGIN.
@@ -74,7 +76,7 @@ export async function scramCredential(
   password: string,
   options: ScramCredentialOptions = {},
 ): Promise<TypedCredential> {
-  checkOptionNames("scramCredential", options, new Set(["salt", "iterations"]), "warn");
+  checkOptions("scramCredential", options, OPTIONS, { unknown: "warn" });
   const type = mechanism.toUpperCase().replace(/-PLUS$/, "");
   const { iterations = DEFAULT_ITERATIONS } = options;
   const salt = Buffer.from(options.salt ?? randomBytes(16));
