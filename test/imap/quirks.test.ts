@@ -1,28 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { ImapClient } from "@postwire/imap";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
-import { literal, mail, startFakeImap } from "../support/fake-imap.js";
+import { literal, mail } from "../support/fake-imap.js";
 import { collect } from "./collect.js";
+import { connect, enter, LARGE, LOGIN, pairs } from "./scripted.js";
 
 const authority = await makeAuthority();
 const identity = await authority.issue();
-const LOGIN = { user: "me", password: "secret", allowPlaintext: true };
-const LARGE = "0123456789abcd\r\n".repeat(20_000);
-const pairs = (...uids) => uids.map((uid) => [uid, mail(uid).body]);
-
-async function connect(script, options) {
-  const server = await startFakeImap({ messages: [mail(1), mail(2), mail(3)], ...script });
-  const client = await ImapClient.connect({ ...server.address, ...options });
-  onTestFinished(() => client.close());
-  return { server, client };
-}
-
-async function enter(script, options) {
-  const { server, client } = await connect(script, options);
-  await client.login(LOGIN);
-  return { server, client, folder: await client.select("INBOX") };
-}
 
 describe("a fetch", () => {
   describe.each([

@@ -1,96 +1,122 @@
-import { aborted, checkOptionNames, excerpt, type Source } from "@postwire/channel";
+import { aborted, type Channel, excerpt, is, onAbort, type Source } from "@postwire/channel";
 import type { Login } from "@postwire/sasl";
-import { dial, dialOptionsOf, type TlsInfo, timeoutsOf } from "@postwire/transport";
-import {
-  type AppendOptions,
-  append,
-  expunge,
-  type FlagChanges,
-  move,
-  type Removal,
-  store,
-} from "./commands/changes.ts";
-import { Fetch, type FetchedMessage, type FetchOptions, type Wanted } from "./commands/fetch.ts";
-import { type Folder, listFolders, type SelectedFolder, select } from "./commands/folders.ts";
-import { greet } from "./commands/greeting.ts";
-import { type IdleOptions, idle } from "./commands/idle.ts";
-import { type ListOptions, listMessages, type MessageList } from "./commands/list-messages.ts";
-import { identify, logIn, type Place } from "./commands/login.ts";
-import { type SearchCriteria, search } from "./commands/search.ts";
+import { Connection, dial, dialOptionsOf, type TlsInfo, timeoutsOf, tlsOptionsOf } from "@postwire/transport";
+import { greet } from "./commands/connection/greeting.ts";
+import { introduce } from "./commands/connection/introduce.ts";
+import { logIn, type Place } from "./commands/connection/login.ts";
+import { type LogoutOptions, logOut } from "./commands/connection/logout.ts";
+import { type AppendOptions, append } from "./commands/folders/append.ts";
+import { type Folder, type FoldersOptions, listFolders } from "./commands/folders/list-folders.ts";
+import { manageFolder } from "./commands/folders/manage.ts";
+import { type Quota, quota } from "./commands/folders/quota.ts";
+import { inFolder, openFolderOf, type SelectedFolder, select } from "./commands/folders/select.ts";
+import { type FolderStatus, status } from "./commands/folders/status.ts";
+import { copy } from "./commands/messages/copy.ts";
+import type { SearchCriteria } from "./commands/messages/criteria.ts";
+import { expunge, type Removal } from "./commands/messages/expunge.ts";
+import { Fetch, type FetchedMessage, type FetchOptions } from "./commands/messages/fetch.ts";
+import type { Wanted } from "./commands/messages/fetch-plan.ts";
+import { type ListOptions, listMessages, type MessageList } from "./commands/messages/list-messages.ts";
+import { move } from "./commands/messages/move.ts";
+import { search } from "./commands/messages/search.ts";
+import { type FlagChanges, store } from "./commands/messages/store.ts";
+import { type IdleOptions, idle } from "./commands/waiting/idle.ts";
 import { asImapError, ImapError, misuse } from "./errors.ts";
-import { type ConnectOptions, checkConnectOptions } from "./options.ts";
+import type { OpenFolder } from "./open-folder.ts";
+import { type ConnectOptions, check, type Limits, limitsOf, type OpenOptions } from "./options.ts";
 import { Session } from "./session.ts";
 import { UidSet } from "./syntax/uid-set.ts";
+import { type Kind, Turns } from "./turns.ts";
 import { Wire } from "./wire.ts";
 
 /** Where a session stands (RFC 9051 §3). */
 export type State = "not-authenticated" | "authenticated" | "selected" | "closed";
 
-/** What a command needs, with the states that give it and what to say in another. */
-const NEEDS = {
-  connection: [["not-authenticated", "authenticated", "selected"], ""],
-  noLogin: [["not-authenticated"], "The session is logged in already."],
-  login: [["authenticated", "selected"], "Log in first."],
-  folder: [["selected"], "Select a folder first."],
-} as const satisfies Record<string, [readonly State[], string]>;
-
-/** One IMAP session. Calls take turns, in order. Messages are always named by UID. */
+/**
+ * One IMAP session. Calls take effect in order, and those that are made together share a round trip where that is safe.
+ * Messages are always named by UID.
+ */
 export class ImapClient implements AsyncDisposable {
   readonly #session: Session;
   readonly #place: Place;
-  readonly #greeting: string;
+  readonly #turns = new Turns();
   #loggedIn: boolean;
   #mechanism: string | undefined;
-  #identified = false;
-  #folder: SelectedFolder | undefined;
-  #lastTurn: Promise<void> = Promise.resolve();
-  /** Whether the body of a `for await` over `fetch` is running. A command from there would wait for itself. */
-  #inFetchLoop = false;
+  #introduced = false;
+  /** Whether the body of a `for await` over messages is running. A command from there would wait for itself. */
+  #inLoop = false;
 
-  private constructor(session: Session, place: Place, greeting: { text: string; loggedIn: boolean }) {
+  private constructor(session: Session, place: Place, loggedIn: boolean) {
     this.#session = session;
     this.#place = place;
-    this.#greeting = greeting.text;
-    this.#loggedIn = greeting.loggedIn;
+    this.#loggedIn = loggedIn;
   }
 
   /** Connects, secures the connection, and reads the greeting and the capabilities. */
   static async connect(options: ConnectOptions): Promise<ImapClient> {
-    const limits = checkConnectOptions(options);
-    const { host, tls = "implicit", port = tls === "implicit" ? 993 : 143, trace, signal } = options;
-    const timeouts = timeoutsOf(options.timeout);
-    const where = { host, port, tls: tls === "implicit", timeout: { ...timeouts, idle: 0 } };
+    const limits = limitsOf("connect", options);
+    const { host, tls = "implicit", port = tls === "implicit" ? 993 : 143 } = options;
+    const where = {
+      host,
+      port,
+      tls: tls === "implicit",
+      timeout: { ...timeoutsOf(options.timeout), idle: 0 },
+    };
     const connection = await dial({ ...dialOptionsOf(options), ...where }).catch((error) => {
       throw asImapError(error, false);
     });
-    const wire = new Wire(connection, { ...limits, idleTimeout: timeouts.idle, trace });
-    signal?.addEventListener("abort", () => wire.fail(aborted(signal.reason)), { signal: wire.ended });
+    return ImapClient.#start(connection, options, limits, { host, port, verified: tls !== "none" });
+  }
+
+  /** Starts a session over any pair of channels, which it then owns, and reads the greeting and the capabilities. */
+  static async open(channel: Channel, options: OpenOptions = {}): Promise<ImapClient> {
+    const limits = limitsOf("open", options);
+    const { host, tls = "none" } = options;
+    const timeout = { ...timeoutsOf(options.timeout), idle: 0 };
+    const connection = channel instanceof Connection ? channel : new Connection(channel, { host, timeout });
+    return ImapClient.#start(connection, options, limits, {
+      host,
+      verified: tls !== "none" && !connection.tls,
+    });
+  }
+
+  static async #start(
+    connection: Connection,
+    options: OpenOptions,
+    limits: Limits,
+    place: Place,
+  ): Promise<ImapClient> {
+    const { tls, trace, signal, cert } = options;
+    const wire = new Wire(connection, { ...limits, idleTimeout: timeoutsOf(options.timeout).idle, trace });
+    onAbort(
+      wire.ended,
+      onAbort(signal, (reason) => wire.fail(aborted(reason))),
+    );
     const session = new Session(wire, limits);
-    const greeting = await greet(session, tls === "starttls").catch((error) =>
-      Promise.reject(wire.fail(error)),
-    );
-    return new ImapClient(
-      session,
-      { host, port, hasClientCertificate: options.cert !== undefined },
-      greeting,
-    );
+    try {
+      if (tls === "implicit" && !connection.tls) await wire.startTls(tlsOptionsOf(options));
+      const loggedIn = await greet(session, tls === "starttls" ? tlsOptionsOf(options) : undefined);
+      return new ImapClient(session, { ...place, hasClientCertificate: cert !== undefined }, loggedIn);
+    } catch (error) {
+      throw wire.fail(error);
+    }
   }
 
   /** Where the session stands. After a PREAUTH greeting it needs no login. */
   get state(): State {
     if (this.#session.wire.failure) return "closed";
-    if (this.#folder) return "selected";
+    if (this.#session.folder?.selected) return "selected";
     return this.#loggedIn ? "authenticated" : "not-authenticated";
   }
 
   /** The text of the server's greeting. */
   get greeting(): string {
-    return this.#greeting;
+    return this.#session.server.greeting;
   }
 
   /** What the server lists now, in upper case. */
   get capabilities(): ReadonlySet<string> {
-    return this.#session.capabilities;
+    return this.#session.server.capabilities;
   }
 
   /** How the login was made: a SASL mechanism, or `USER` for IMAP's own LOGIN command. */
@@ -103,61 +129,85 @@ export class ImapClient implements AsyncDisposable {
     return this.#session.wire.connection.tls;
   }
 
-  /** Logs in by the strongest method that both sides have. A refusal is not tried again another way. */
+  /** Logs in by the strongest method that both sides have. Inside TLS, an unclear refusal is followed by a weaker one. */
   login(options: Login): Promise<void> {
-    return this.#inTurn("noLogin", async (session) => {
+    return this.#inTurn("alone", async (session) => {
+      if (this.#loggedIn) throw misuse("The session is logged in already.", "IMAP_WRONG_STATE");
       this.#mechanism = await logIn(session, this.#place, options);
       this.#loggedIn = true;
     });
   }
 
   /** Every folder. */
-  folders(): Promise<Folder[]> {
-    return this.#inTurn("login", listFolders);
+  folders(options: FoldersOptions = {}): Promise<Folder[]> {
+    return this.#afterLogin("folders", (session) => listFolders(session, options));
+  }
+
+  /** A folder's counts, without opening it. */
+  status(name: string): Promise<FolderStatus> {
+    return this.#afterLogin("status", (session) => status(session, name));
+  }
+
+  /** The limits that hold for a folder, by default INBOX. There are none on a server without QUOTA. */
+  quota(folder = "INBOX"): Promise<Quota[]> {
+    return this.#afterLogin("alone", (session) => quota(session, folder));
+  }
+
+  /** Creates a folder. A server refuses a name that it has already. */
+  createFolder(name: string): Promise<void> {
+    return this.#afterLogin("create", (session) => manageFolder(session, "CREATE", name));
+  }
+
+  /** Renames a folder and those below it. If it was selected, none is afterwards. */
+  renameFolder(from: string, to: string): Promise<void> {
+    return this.#afterLogin("alone", (session) => manageFolder(session, "RENAME", from, to));
+  }
+
+  /** Deletes a folder with all its mail. If it was selected, none is afterwards. */
+  deleteFolder(name: string): Promise<void> {
+    return this.#afterLogin("alone", (session) => manageFolder(session, "DELETE", name));
+  }
+
+  /** Adds a folder to those that mail programs show. */
+  subscribe(name: string): Promise<void> {
+    return this.#afterLogin("subscribe", (session) => manageFolder(session, "SUBSCRIBE", name));
+  }
+
+  /** Takes back `subscribe`. */
+  unsubscribe(name: string): Promise<void> {
+    return this.#afterLogin("alone", (session) => manageFolder(session, "UNSUBSCRIBE", name));
   }
 
   /** Opens a folder, and leaves the one before without expunging anything. */
   select(name: string, options: { readOnly?: boolean | undefined } = {}): Promise<SelectedFolder> {
-    return this.#inTurn("login", async (session) => {
-      checkOptionNames("select", options, new Set(["readOnly"]));
-      if (!this.#identified) await identify(session);
-      this.#identified = true;
-      this.#folder = undefined;
-      this.#folder = await select(session, name, options.readOnly ?? false);
-      return { ...this.#folder };
+    return this.#afterLogin("select", async (session) => {
+      check("select", options, { readOnly: is.unchecked });
+      const introduction = this.#introduced ? undefined : introduce(session);
+      this.#introduced = true;
+      const selection = select(session, name, options.readOnly ?? false);
+      // The turn must last until both are answered.
+      await Promise.allSettled([introduction, selection]);
+      await introduction;
+      return selection;
     });
   }
 
   /** The UIDs of the messages that match, in ascending order. */
   search(criteria: SearchCriteria = {}): Promise<number[]> {
-    return this.#inTurn("folder", (session) => search(session, criteria));
+    return this.#inFolder("search", (session) => search(session, criteria));
   }
 
   /** The UID, size and flags of every message, or of some. */
   list(options: ListOptions = {}): Promise<MessageList> {
-    return this.#inTurn("folder", (session) => listMessages(session, options));
+    return this.#inFolder("list", (session, folder) => listMessages(session, folder, options));
   }
 
   /**
    * Streams messages in the server's order, and changes no flag. Those that the server lacks or refuses are left out.
    * Other commands must wait until the loop has ended.
    */
-  async *fetch(
-    uids: Iterable<Wanted>,
-    options: FetchOptions = {},
-  ): AsyncGenerator<FetchedMessage, void, undefined> {
-    checkOptionNames("fetch", options, new Set(["headerOnly", "onMissing"]));
-    const release = await this.#takeTurn("folder");
-    try {
-      for await (const message of new Fetch(this.#session, options).messages(uids)) {
-        this.#inFetchLoop = true;
-        yield message;
-        this.#inFetchLoop = false;
-      }
-    } finally {
-      this.#inFetchLoop = false;
-      release();
-    }
+  fetch(uids: Iterable<Wanted>, options: FetchOptions = {}): AsyncGenerator<FetchedMessage, void, undefined> {
+    return this.#loop((session) => new Fetch(session, options).messages(uids));
   }
 
   /** Sets and clears flags. */
@@ -170,6 +220,11 @@ export class ImapClient implements AsyncDisposable {
     return this.#change((session) => expunge(session, UidSet.ofEach(uids)));
   }
 
+  /** Copies messages to another folder. Gives the UID of each copy by that of its original, if the server tells. */
+  copy(uids: Iterable<number>, folder: string): Promise<Map<number, number>> {
+    return this.#inFolder("alone", (session) => copy(session, UidSet.ofEach(uids), folder));
+  }
+
   /** Moves messages to another folder. Without MOVE it copies them, and expunges once the copy is confirmed. */
   move(uids: Iterable<number>, folder: string): Promise<Removal> {
     return this.#change((session) => move(session, UidSet.ofEach(uids), folder));
@@ -177,7 +232,7 @@ export class ImapClient implements AsyncDisposable {
 
   /** Adds a message, with CRLF line ends, to a folder. Gives its UID if the server tells. */
   append(folder: string, message: Source, options: AppendOptions = {}): Promise<number | undefined> {
-    return this.#inTurn("login", (session) => append(session, folder, message, options));
+    return this.#afterLogin("append", (session) => append(session, folder, message, options));
   }
 
   /**
@@ -185,14 +240,13 @@ export class ImapClient implements AsyncDisposable {
    * during any command, and false after `timeout` or when `signal` aborts.
    */
   idle(options: IdleOptions = {}): Promise<boolean> {
-    return this.#inTurn("folder", (session) => idle(session, options));
+    return this.#inFolder("alone", (session, folder) => idle(session, folder, options));
   }
 
   /** Says goodbye and closes. Nothing is expunged. */
-  logout(): Promise<void> {
-    return this.#inTurn("connection", async (session) => {
-      // Every change has been confirmed by now, so a rude goodbye does no harm.
-      await session.run(["LOGOUT"]).catch(() => {});
+  logout(options: LogoutOptions = {}): Promise<void> {
+    return this.#inTurn("alone", async (session) => {
+      await logOut(session, options);
       await this.close();
     });
   }
@@ -207,41 +261,57 @@ export class ImapClient implements AsyncDisposable {
     return this.close();
   }
 
+  /** Yields the messages of a command that has the connection to itself until the loop ends. */
+  async *#loop<T>(
+    messages: (session: Session, folder: OpenFolder) => AsyncIterable<T>,
+  ): AsyncGenerator<T, void, undefined> {
+    this.#checkUsable();
+    const endTurn = await this.#turns.take();
+    try {
+      for await (const message of messages(this.#session, openFolderOf(this.#session))) {
+        this.#inLoop = true;
+        yield message;
+        this.#inLoop = false;
+      }
+    } finally {
+      this.#inLoop = false;
+      endTurn();
+    }
+  }
+
   #change<T>(command: (session: Session) => Promise<T>): Promise<T> {
-    return this.#inTurn("folder", (session) => {
-      if (!this.#folder?.readOnly) return command(session);
-      const message = `The folder ${excerpt(this.#folder.name)} is open for reading only.`;
+    return this.#inFolder("alone", async (session, { selected }) => {
+      if (!selected?.readOnly) return command(session);
+      const message = `The folder ${excerpt(selected.name)} is open for reading only.`;
       throw new ImapError("IMAP_READ_ONLY", message, { connectionUsable: true });
     });
   }
 
-  async #inTurn<T>(need: keyof typeof NEEDS, command: (session: Session) => Promise<T>): Promise<T> {
-    const release = await this.#takeTurn(need);
-    try {
-      return await command(this.#session);
-    } finally {
-      release();
-    }
+  #inFolder<T>(kind: Kind, command: (session: Session, folder: OpenFolder) => Promise<T>): Promise<T> {
+    return this.#inTurn(kind, (session) => inFolder(session, (folder) => command(session, folder)));
   }
 
-  /** Waits for the earlier calls, and gives the function that lets the next one go. */
-  async #takeTurn(need: keyof typeof NEEDS): Promise<() => void> {
-    const { wire } = this.#session;
-    if (wire.failure) throw wire.failure;
-    if (this.#inFetchLoop)
+  #afterLogin<T>(kind: Kind, command: (session: Session) => Promise<T>): Promise<T> {
+    return this.#inTurn(kind, (session) => {
+      if (!this.#loggedIn) throw misuse("Log in first.", "IMAP_WRONG_STATE");
+      return command(session);
+    });
+  }
+
+  async #inTurn<T>(kind: Kind, command: (session: Session) => Promise<T>): Promise<T> {
+    this.#checkUsable();
+    return this.#turns.run(kind, () => {
+      if (this.#session.wire.failure) throw this.#session.wire.failure;
+      return command(this.#session);
+    });
+  }
+
+  #checkUsable(): void {
+    if (this.#session.wire.failure) throw this.#session.wire.failure;
+    if (this.#inLoop)
       throw misuse(
         "A fetch is in progress.\nCollect the UIDs, and send this after the loop.",
         "IMAP_WRONG_STATE",
       );
-    const earlier = this.#lastTurn;
-    let release = (): void => {};
-    this.#lastTurn = new Promise((resolve) => {
-      release = resolve;
-    });
-    await earlier;
-    const [states, advice] = NEEDS[need];
-    if ((states as readonly State[]).includes(this.state)) return release;
-    release();
-    throw wire.failure ?? misuse(advice, "IMAP_WRONG_STATE");
   }
 }

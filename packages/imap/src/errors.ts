@@ -76,8 +76,9 @@ export function refused(
       "The token may be another user's, IMAP may be turned off for this mailbox, or it is a passing fault.";
     return new ImapError("IMAP_NOT_CONNECTED", message, { ...details, advice, kind: "login" });
   }
-  const [code, kind] = REFUSALS[means && refusal === "folder" ? "command" : refusal];
-  return new ImapError(code, message, { ...details, kind: means ? "temporary" : kind });
+  const isTransient = details.limit !== undefined || means === "transient";
+  const [code, kind] = REFUSALS[isTransient && refusal === "folder" ? "command" : refusal];
+  return new ImapError(code, message, { ...details, kind: isTransient ? "temporary" : kind });
 }
 
 /** Whether the server refused just this command, so that there is sense in sending another. */
@@ -85,6 +86,11 @@ export function isPlainRefusal(error: unknown): error is ImapError {
   return (
     error instanceof ImapError && error.code === "IMAP_REFUSED" && error.connectionUsable && !error.limit
   );
+}
+
+/** For a command that the client can do without. */
+export function unlessPlainRefusal(error: unknown): undefined {
+  if (!isPlainRefusal(error)) throw error;
 }
 
 export function malformed(what: string, text: string): ImapError {

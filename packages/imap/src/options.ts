@@ -1,6 +1,14 @@
-import { checkOptionNames } from "@postwire/channel";
-import type { Timeout, TlsOptions } from "@postwire/transport";
+import { checkOptions, is, type OptionRule, type OptionTable } from "@postwire/channel";
+import { type Timeout, TLS_OPTIONS, type TlsOptions } from "@postwire/transport";
 import { misuse } from "./errors.ts";
+
+/** Options of a session over a channel that is already open. */
+export interface OpenOptions extends Omit<ConnectOptions, "host" | "port" | "proxy" | "tls"> {
+  /** The name that the server's certificate must carry. */
+  host?: string | undefined;
+  /** By default the channel is taken as it is. */
+  tls?: "implicit" | "starttls" | "none" | undefined;
+}
 
 /** Where and how to connect. */
 export interface ConnectOptions extends TlsOptions {
@@ -29,31 +37,34 @@ export interface Limits {
   maxItems: number;
 }
 
-const NAMES = new Set<keyof ConnectOptions>([
-  "host",
-  "port",
-  "tls",
-  "ca",
-  "extraCa",
-  "cert",
-  "key",
-  "servername",
-  "pin",
-  "proxy",
-  "timeout",
-  "signal",
-  "trace",
-  "maxResponseBytes",
-  "maxItems",
-]);
+/** Numbers in strings, as from the environment, pass too. */
+const atLeastOne: OptionRule = { expected: "a number of 1 or more", accepts: (value) => Number(value) >= 1 };
 
-export function checkConnectOptions(options: ConnectOptions): Limits {
-  checkOptionNames("ImapClient.connect", options, NAMES);
-  const { tls = "implicit", maxResponseBytes = 16 * 1024 * 1024, maxItems = 2_000_000 } = options;
+const OPEN: OptionTable<OpenOptions> = {
+  ...TLS_OPTIONS,
+  host: is.unchecked,
   // A mistyped mode must not mean plain text.
-  if (!["implicit", "starttls", "none"].includes(tls))
-    throw misuse('tls must be "implicit", "starttls" or "none".');
-  if (!(maxResponseBytes >= 1 && maxItems >= 1))
-    throw misuse("maxResponseBytes and maxItems must be numbers of 1 or more.");
+  tls: is.oneOf("implicit", "starttls", "none"),
+  timeout: is.unchecked,
+  signal: is.unchecked,
+  trace: is.unchecked,
+  maxResponseBytes: atLeastOne,
+  maxItems: atLeastOne,
+};
+const CONNECT: OptionTable<ConnectOptions> = { ...OPEN, port: is.unchecked, proxy: is.unchecked };
+
+/** Checks the options of `connect` or `open`, and gives their limits. */
+export function limitsOf(method: "connect" | "open", options: OpenOptions): Limits {
+  check(`ImapClient.${method}`, options, method === "open" ? OPEN : CONNECT);
+  const { maxResponseBytes = 16 * 1024 * 1024, maxItems = 2_000_000 } = options;
   return { maxResponseBytes, maxItems };
+}
+
+/** Refuses an unknown option and a bad value. */
+export function check<Options extends object>(
+  owner: string,
+  options: Options,
+  table: OptionTable<Options>,
+): void {
+  checkOptions(owner, options, table, { error: misuse });
 }

@@ -2,23 +2,43 @@
 export interface Habits {
   /** About how many characters the UIDs of one command may take. */
   maxSetLength: number;
+  /** Capabilities that it lists and does not have. */
+  lacks: readonly string[];
+  /** Its sizes are estimates, so a message that is shorter than listed is nothing unusual. */
+  estimatesSizes: boolean;
+  /** A STORE may expunge all mail that is marked as deleted. */
+  expungesOnStore: boolean;
+  /** It takes a UID that the folder lacks for a neighbour or for an error, and its search by UID is wrong. */
+  misreadsUids: boolean;
 }
 
-interface Quirk extends Partial<Habits> {
+interface Quirk {
   /** It is matched against the greeting and against each capability. */
   sign: RegExp;
+  habits: Partial<Habits>;
   seenOn: string;
 }
 
-/** With a folder's name beside the UIDs, a command stays under the 8,000 octets that servers take (RFC 7162 §4). */
-const USUAL: Habits = { maxSetLength: 6000 };
+const USUAL: Habits = {
+  // With a folder's name beside the UIDs, a command stays under the 8,000 octets that servers take (RFC 7162 §4).
+  maxSetLength: 6000,
+  lacks: [],
+  estimatesSizes: false,
+  expungesOnStore: false,
+  misreadsUids: false,
+};
 
-/** What servers do that their capabilities do not say. Their refusals are in refusals.ts. */
+/** What servers do that their capabilities do not say. What their refusals mean is in refusals.ts. */
 const QUIRKS: readonly Quirk[] = [
   // MailKit keeps its commands to these servers within 1,000 octets.
-  { sign: /^(XYMHIGHESTMODSEQ$|MESSAGELIMIT=)/, maxSetLength: 700, seenOn: "Yahoo and AOL" },
+  { sign: /^(XYMHIGHESTMODSEQ$|MESSAGELIMIT=)/, habits: { maxSetLength: 700 }, seenOn: "Yahoo and AOL" },
+  { sign: /Microsoft Exchange/, habits: { estimatesSizes: true }, seenOn: "Exchange and Microsoft 365" },
+  // It never answers UID EXPUNGE.
+  { sign: /\bDavMail\b/, habits: { lacks: ["UIDPLUS"], expungesOnStore: true }, seenOn: "DavMail 6.4" },
+  { sign: /^IMAP4rev1( Debugging mode)?$/, habits: { misreadsUids: true }, seenOn: "GNU Mailutils 3.15" },
 ];
 
 export function habitsOf(signs: readonly string[]): Habits {
-  return Object.assign({}, USUAL, ...QUIRKS.filter(({ sign }) => signs.some((text) => sign.test(text))));
+  const matching = QUIRKS.filter(({ sign }) => signs.some((text) => sign.test(text)));
+  return Object.assign({}, USUAL, ...matching.map(({ habits }) => habits));
 }

@@ -1,5 +1,8 @@
-/** What a refusal says besides no. `rate` and `connections` are limits of the server's, and transient too. */
-export type Meaning = "rate" | "connections" | "transient" | "not-connected";
+/**
+ * What a refusal says besides no. The first three say to come back later. The others say of a login that it gave no
+ * mailbox, or that its mechanism failed and not its password.
+ */
+export type Meaning = "rate" | "connections" | "transient" | "not-connected" | "wrong-method";
 
 interface KnownRefusal {
   /** The response code. A row with a code and a text needs both. */
@@ -31,6 +34,12 @@ const KNOWN_REFUSALS: readonly KnownRefusal[] = [
   { code: /^(UNAVAILABLE|INUSE|LIMIT|SERVERBUG)$/, means: "transient", seenOn: "RFC 5530" },
   { text: /server unavailable|AccessTokenExpired/i, means: "transient", seenOn: "Microsoft 365" },
   { text: /try again later|^system error/i, means: "transient", seenOn: "Gmail" },
+  {
+    text: /bad protocol \/ cancel|channel.binding/i,
+    when: "logging-in",
+    means: "wrong-method",
+    seenOn: "Cyrus",
+  },
 ];
 
 const BACKOFF = /Suggested Backoff Time: (\d{1,12})/i;

@@ -1,41 +1,55 @@
+import { takeTurns } from "@postwire/channel";
 import { type ImapError, malformed, misuse, type Refusal, refused } from "./errors.ts";
+import type { OpenFolder } from "./open-folder.ts";
 import type { Limits } from "./options.ts";
-import { type Habits, habitsOf } from "./quirks.ts";
-import type { Argument } from "./syntax/arguments.ts";
+import { meaningOf } from "./refusals.ts";
+import { Server } from "./server.ts";
+import type { Argument, LiteralArgument } from "./syntax/arguments.ts";
 import type { BodyStart, ParserEvent, Response } from "./syntax/parser.ts";
-import type { UidSet } from "./syntax/uid-set.ts";
 import { MASK, type Wire } from "./wire.ts";
 
 export interface CommandOptions {
-  /** Gets each untagged response. If it throws, the session ends. */
+  /** Gets each untagged response while the command is open, also those of other commands. If it throws, the session ends. */
   onData?: ((response: Response) => void) | undefined;
-  /** Gets the tagged response, whatever it says. */
+  /** Gets the tagged response, whatever it says, before any later response is read. */
   onReply?: ((response: Response) => void) | undefined;
   refusal?: Refusal;
   /** What an error calls the command. Default: its first argument. */
   subject?: string;
   /** Keeps all but the first argument out of the trace. */
   secret?: boolean;
+  /** Its answer holds mail, so a line that cannot be read may be a line of that. */
+  bringsMail?: boolean;
 }
 
-/** What IMAP4rev2 includes without listing it (RFC 9051 Appendix E). */
-const PART_OF_REV2 = ["IDLE", "UIDPLUS", "MOVE", "SASL-IR", "LITERAL-"];
+/** A command that has been sent. */
+export interface Command extends CommandOptions {
+  readonly verb: string;
+  /** A request to go on (`+`) that nobody has taken yet. */
+  prompt?: Response | undefined;
+  reply?: Response;
+  /** Set with a reply other than OK. */
+  error?: ImapError;
+}
+
 /** RFC 7888 §4. */
 const LITERAL_MINUS_BYTES = 4096;
 
-/** Runs one command at a time, and keeps what the server announces along the way. */
+/** Sends commands in order, and hands each response to the commands that are open. Whoever waits for a reply reads. */
 export class Session {
   readonly wire: Wire;
   readonly limits: Limits;
-  #capabilities: Set<string> | undefined;
+  server: Server = new Server("");
+  folder: OpenFolder | undefined;
+  /** What the messages so far have shown about the server's sizes. */
+  sizes: "unknown" | "exact" | "estimated" = "unknown";
+  readonly #sendInTurn = takeTurns();
+  /** The commands that have not been answered, by tag, oldest first. */
+  readonly #open = new Map<string, Command>();
+  #newest: Command | undefined;
   #commands = 0;
-  /** The tag of the command that has not been answered. */
-  #pending: string | undefined;
-  #loggingOut = false;
-  #exists = 0;
   /** The server's request to slow down, and the time until which it holds. */
   #throttle: { error: ImapError; until: number } | undefined;
-  #hasNewMail = false;
 
   constructor(wire: Wire, limits: Limits) {
     this.wire = wire;
@@ -46,116 +60,31 @@ export class Session {
     return this.wire.connection.peer;
   }
 
-  get capabilities(): ReadonlySet<string> {
-    return this.#capabilities ?? new Set();
-  }
-
-  /** A server that has both versions speaks the first unless asked. */
-  get speaksRev2(): boolean {
-    return this.capabilities.has("IMAP4REV2") && !this.capabilities.has("IMAP4REV1");
-  }
-
-  /** How many messages the selected folder holds. */
-  get exists(): number {
-    return this.#exists;
-  }
-
-  /** Whether the folder has grown since `clearNewMail()`. */
-  get hasNewMail(): boolean {
-    return this.#hasNewMail;
-  }
-
-  clearNewMail(): void {
-    this.#hasNewMail = false;
-  }
-
-  offers(name: string): boolean {
-    return this.capabilities.has(name) || (this.speaksRev2 && PART_OF_REV2.includes(name));
-  }
-
-  get habits(): Habits {
-    return habitsOf([...this.capabilities]);
-  }
-
-  /** Splits a list of messages so that this server takes each part in one command. */
-  split(uids: UidSet): UidSet[] {
-    const limit = [...this.capabilities].find((name) => name.startsWith("MESSAGELIMIT="));
-    return uids.split(this.habits.maxSetLength, Number(limit?.split("=")[1]) || Infinity);
-  }
-
-  /** The error for a refusal. If that asks for a pause, nothing but LOGOUT is sent until it is over. */
-  refused(refusal: Refusal, what: string, reply: Pick<Response, "text" | "code">): ImapError {
-    const error = refused(refusal, what, reply);
-    if (error.retryAfter) this.#throttle = { error, until: performance.now() + error.retryAfter };
-    return error;
-  }
-
-  forgetCapabilities(): void {
-    this.#capabilities = undefined;
-  }
-
-  /** Asks for the capabilities, unless the server has volunteered them. */
-  async learnCapabilities(): Promise<void> {
-    if (!this.#capabilities) await this.run(["CAPABILITY"]);
-  }
-
   /** Runs a command that must succeed, and gives its tagged response. */
-  async run(command: readonly Argument[], options: CommandOptions = {}): Promise<Response> {
-    const reply = (await this.send(command, options)) ?? (await this.readReply(options.onData));
+  async run(words: readonly Argument[], options: CommandOptions = {}): Promise<Response> {
+    const command = await this.send(words, options);
+    const reply = await this.readReply(command);
     if (reply.tag === "+") throw this.wire.fail(malformed("the end of the command", `+ ${reply.text}`));
-    options.onReply?.(reply);
-    if (reply.name === "OK") return reply;
-    throw this.refused(
-      options.refusal ?? "command",
-      `${this.peer} refused ${options.subject ?? command[0]}`,
-      reply,
-    );
+    if (command.error) throw command.error;
+    return reply;
   }
 
-  /** Sends a command. Gives the tagged response if the server refused one of its literals. */
-  async send(
-    command: readonly Argument[],
-    { onData, secret }: CommandOptions = {},
-  ): Promise<Response | undefined> {
-    await this.settle();
-    if (this.#throttle && performance.now() < this.#throttle.until && command[0] !== "LOGOUT")
-      throw this.#throttle.error;
-    this.#pending = `A${++this.#commands}`;
-    this.#loggingOut = command[0] === "LOGOUT";
-    let line = this.#pending;
-    const masked = secret ? `${line} ${command[0]} ${MASK}` : undefined;
-    for (const argument of command) {
-      if (typeof argument === "string") {
-        line += ` ${argument}`;
-        continue;
-      }
-      const atOnce =
-        this.offers("LITERAL+") || (this.offers("LITERAL-") && argument.size <= LITERAL_MINUS_BYTES);
-      this.wire.send(`${line} {${argument.size}${atOnce ? "+" : ""}}`, masked);
-      const reply = atOnce ? undefined : await this.readReply(onData);
-      if (reply?.name === "OK") throw this.wire.fail(malformed("a request for the literal", reply.text));
-      if (reply && reply.tag !== "+") return reply;
-      await this.#sendLiteral(argument);
-      line = "";
-    }
-    this.wire.send(line, masked);
-    return undefined;
+  /** Sends a command after those of earlier calls. It has its reply already if the server refused one of its literals. */
+  send(words: readonly Argument[], options: CommandOptions = {}): Promise<Command> {
+    return this.#sendInTurn(() => this.#send(words, { ...options, verb: String(words[0]) }));
   }
 
   /** Skips what is left of a fetch that its reader gave up. */
   async settle(): Promise<void> {
-    while (this.#pending) await this.readReply();
+    while (this.#newest?.bringsMail && !this.#newest.reply) await this.readReply(this.#newest);
   }
 
-  /** Reads up to the tagged response or a `+`. */
-  async readReply(onData?: (response: Response) => void): Promise<Response> {
-    for (;;) {
-      const event = this.poll();
-      if (!event) await this.wire.receive();
-      else if (!("tag" in event)) continue;
-      else if (event.tag !== "*") return event;
-      else this.guard(() => onData?.(event));
-    }
+  /** Reads up to the command's tagged response or a `+`. */
+  async readReply(command: Command): Promise<Response> {
+    while (!command.prompt && !command.reply) if (!this.poll()) await this.wire.receive();
+    const reply = command.prompt ?? (command.reply as Response);
+    command.prompt = undefined;
+    return reply;
   }
 
   /** The next event that is not a piece of a large message. */
@@ -170,42 +99,48 @@ export class Session {
   /** The next event if it has arrived. */
   poll(): ParserEvent | undefined {
     const event = this.wire.poll();
-    if (event && "tag" in event) this.#note(event);
-    return event;
-  }
-
-  /** A response that makes no sense leaves the state of the dialogue unknown. */
-  guard<T>(read: () => T): T {
     try {
-      return read();
+      if (event && "tag" in event) this.#route(event);
+      return event;
     } catch (error) {
+      // A response that makes no sense leaves the state of the dialogue unknown.
       throw this.wire.fail(error);
     }
   }
 
-  #note(response: Response): void {
-    const { tag, name, number = 0 } = response;
-    if (name === "CAPABILITY" || response.code === "CAPABILITY") {
-      const words = (response.codeText ?? response.text).toUpperCase().split(" ");
-      this.#capabilities = new Set(words.filter(Boolean));
+  async #send(words: readonly Argument[], command: Command): Promise<Command> {
+    const { wire, server } = this;
+    await this.settle();
+    const parts: (string | Sized)[] = [];
+    for (const word of words) parts.push(typeof word === "string" ? word : await sized(word));
+    if (wire.failure) throw wire.failure;
+    if (this.#throttle && performance.now() < this.#throttle.until && command.verb !== "LOGOUT")
+      throw this.#throttle.error;
+    let line = `A${++this.#commands}`;
+    this.#open.set(line, command);
+    this.#newest = command;
+    const masked = command.secret ? `${line} ${command.verb} ${MASK}` : undefined;
+    for (const [index, part] of parts.entries()) {
+      if (part !== ")" && parts[index - 1] !== "(") line += " ";
+      if (typeof part === "string") {
+        line += part;
+        continue;
+      }
+      const atOnce =
+        server.offers("LITERAL+") || (server.offers("LITERAL-") && part.size <= LITERAL_MINUS_BYTES);
+      wire.send(`${line}{${part.size}${atOnce ? "+" : ""}}`, masked);
+      const reply = atOnce ? undefined : await this.readReply(command);
+      if (reply?.name === "OK") throw wire.fail(malformed("a request for the literal", reply.text));
+      if (reply && reply.tag !== "+") return command;
+      await this.#sendLiteral(part);
+      line = "";
     }
-    if (tag !== "*" && tag !== "+") {
-      if (tag !== this.#pending)
-        throw this.wire.fail(malformed("a known tag", `${tag} ${name} ${response.text}`));
-      this.#pending = undefined;
-    } else if (name === "EXISTS") {
-      this.#hasNewMail ||= number > this.#exists;
-      this.#exists = number;
-    } else if (name === "EXPUNGE") {
-      this.#exists = Math.max(this.#exists - 1, 0);
-    } else if (name === "BYE" && !this.#loggingOut) {
-      const refusal = this.#commands === 0 ? "greeting" : "session";
-      throw this.wire.fail(refused(refusal, `${this.peer} ended the session`, response));
-    }
+    wire.send(line, masked);
+    return command;
   }
 
   /** A literal that is not as long as announced is never completed, so the server discards it. */
-  async #sendLiteral({ size, content }: Exclude<Argument, string>): Promise<void> {
+  async #sendLiteral({ size, content }: Sized): Promise<void> {
     let sent = 0;
     try {
       for await (const chunk of Buffer.isBuffer(content) ? [content] : content) {
@@ -218,4 +153,64 @@ export class Session {
       throw this.wire.fail(error);
     }
   }
+
+  #route(response: Response): void {
+    const { tag, name, code, text, flaw } = response;
+    if (flaw) this.#passOver(text, flaw);
+    if (name === "CAPABILITY" || code === "CAPABILITY") {
+      const words = (response.codeText ?? text).toUpperCase().split(" ");
+      this.server = new Server(this.server.greeting, words.filter(Boolean));
+    }
+    if (tag === "*") this.#announce(response);
+    else if (tag !== "+") this.#answer(response);
+    else if (this.#newest) this.#newest.prompt = response;
+  }
+
+  #announce(response: Response): void {
+    if (response.name === "BYE" && this.#newest?.verb !== "LOGOUT") throw this.#ended(response);
+    this.folder?.note(response);
+    for (const command of this.#open.values()) {
+      command.onData?.(response);
+      // Until a SELECT is answered, nothing is about the folder that later commands are for.
+      if (command.verb === "SELECT" || command.verb === "EXAMINE") break;
+    }
+  }
+
+  #answer(reply: Response): void {
+    const command = this.#open.get(reply.tag);
+    if (!command) {
+      const line = `${reply.tag} ${reply.name} ${reply.text}`;
+      this.#passOver(line, malformed("a known tag", line));
+      return;
+    }
+    this.#open.delete(reply.tag);
+    command.reply = reply;
+    if (reply.name !== "OK") {
+      const { refusal = "command", subject = command.verb } = command;
+      const error = refused(refusal, `${this.peer} refused ${subject}`, reply);
+      if (error.retryAfter) this.#throttle = { error, until: performance.now() + error.retryAfter };
+      command.error = error;
+    }
+    command.onReply?.(reply);
+  }
+
+  /** A line that cannot be read costs only itself. This throws where it may mean more than that. */
+  #passOver(line: string, flaw: ImapError): void {
+    // Microsoft 365 says that it is unavailable in a line without a tag, and then hangs up.
+    if (!line.startsWith("* ") && meaningOf({ text: line }, "other").means) throw this.#ended({ text: line });
+    const endsCommand = this.#open.has(line.split(" ", 1)[0] as string);
+    if (endsCommand || !this.#newest || (this.#newest.bringsMail && !this.#newest.reply)) throw flaw;
+  }
+
+  #ended(reply: Pick<Response, "text" | "code">): ImapError {
+    return refused(this.#newest ? "session" : "greeting", `${this.peer} ended the session`, reply);
+  }
+}
+
+type Sized = LiteralArgument & { size: number };
+
+async function sized({ size, content }: LiteralArgument): Promise<Sized> {
+  if (size !== undefined) return { size, content };
+  const bytes = Buffer.isBuffer(content) ? content : await content.bytes();
+  return { size: bytes.length, content: bytes };
 }

@@ -1,6 +1,6 @@
-import { excerpt } from "@postwire/channel";
-import type { Connection } from "@postwire/transport";
-import { asImapError, ImapError } from "./errors.ts";
+import { excerpt, startTimer } from "@postwire/channel";
+import type { Connection, TlsOptions } from "@postwire/transport";
+import { asImapError, ImapError, malformed } from "./errors.ts";
 import { type ParserEvent, type Response, ResponseParser } from "./syntax/parser.ts";
 import { LITERAL_MARK } from "./syntax/values.ts";
 
@@ -27,7 +27,11 @@ export class Wire {
   #secrets: string[] = [];
   #patient = false;
   #timer: NodeJS.Timeout | undefined;
-  #waiting = false;
+  #receiving: Promise<void> | undefined;
+  /** Lines that leave together, once the commands that were issued together have all been added. */
+  #unsent = "";
+  /** How many reads and writes wait for the server. */
+  #waits = 0;
   /** Since the last progress. */
   #waitedMs = 0;
   #receivedBytes = 0;
@@ -35,7 +39,7 @@ export class Wire {
   constructor(connection: Connection, options: WireOptions) {
     this.connection = connection;
     this.#options = options;
-    this.#parser = new ResponseParser(options.maxResponseBytes);
+    this.#parser = new ResponseParser(options.maxResponseBytes, { reportsFlaws: true });
   }
 
   get failure(): ImapError | undefined {
@@ -56,6 +60,7 @@ export class Wire {
       this.#waitedMs = 0;
       if (event.tag !== "+")
         for (const secret of this.#secrets) event.text = event.text.replaceAll(secret, MASK);
+      if (event.flaw && this.#secrets.length > 0) event.flaw = malformed("a response", event.text);
       this.#options.trace?.(`S: ${this.#shown(event)}`);
       return event;
     } catch (error) {
@@ -64,8 +69,14 @@ export class Wire {
   }
 
   /** Waits for more bytes. It is called only while a response is due, so the end of the input is an error. */
-  async receive(): Promise<void> {
+  receive(): Promise<void> {
+    this.#receiving ??= this.#receive();
+    return this.#receiving;
+  }
+
+  async #receive(): Promise<void> {
     const chunk = await this.#timed(this.connection.input.read());
+    this.#receiving = undefined;
     if (chunk === null) {
       const message = `${this.connection.peer} closed the connection before its reply was whole.`;
       throw this.fail(new ImapError("CUT_OFF", message, { kind: "temporary", connectionUsable: false }));
@@ -78,12 +89,22 @@ export class Wire {
   /** Sends a line, which the trace shows as `shown`. A write that fails makes the read of its reply fail. */
   send(line: string, shown: string = line): void {
     this.#options.trace?.(`C: ${shown}`);
-    this.connection.output.write(`${line}\r\n`).catch(() => {});
+    if (this.#unsent === "") process.nextTick(() => this.flush());
+    this.#unsent += `${line}\r\n`;
+  }
+
+  /** Writes the lines now, and resolves once the system has taken them or failed to. */
+  async flush(): Promise<void> {
+    const text = this.#unsent;
+    this.#unsent = "";
+    if (text) await this.connection.output.write(text).catch(() => {});
   }
 
   async sendBytes(bytes: Buffer): Promise<void> {
+    void this.flush();
     await this.#timed(this.connection.output.write(bytes));
     this.#waitedMs = 0;
+    this.#setTimer();
   }
 
   /** Masks these secrets in errors and the trace, in case the server repeats them. Each call replaces the list. */
@@ -98,10 +119,10 @@ export class Wire {
     this.#setTimer();
   }
 
-  async startTls(): Promise<void> {
+  async startTls(options: TlsOptions): Promise<void> {
     // The connection refuses to start TLS over unread bytes, so it must learn that there are some.
     if (this.#parser.hasUnread) this.connection.input.unread(Buffer.of(0));
-    await this.connection.startTls().catch((error) => Promise.reject(this.fail(error)));
+    await this.connection.startTls(options).catch((error) => Promise.reject(this.fail(error)));
   }
 
   /** Ends the session, and gives the error that every later call gets. */
@@ -112,7 +133,9 @@ export class Wire {
     return this.#failure;
   }
 
-  #shown({ tag, number, name, text }: Response): string {
+  #shown({ tag, number, name, text, flaw }: Response): string {
+    // It may be a line of mail.
+    if (flaw) return `(an unreadable line of ${text.length} bytes)`;
     // With a challenge, a trace would hold half of what an attack on the password needs.
     if (tag === "+") return text ? `+ ${MASK}` : "+";
     const start = number === undefined ? tag : `${tag} ${number}`;
@@ -121,14 +144,14 @@ export class Wire {
 
   async #timed<T>(event: Promise<T>): Promise<T> {
     const start = performance.now();
-    this.#waiting = true;
+    this.#waits++;
     this.#setTimer();
     try {
       return await event;
     } catch (error) {
       throw this.fail(error);
     } finally {
-      this.#waiting = false;
+      this.#waits--;
       this.#setTimer();
       this.#waitedMs += Math.min(performance.now() - start, this.#options.idleTimeout / 2);
     }
@@ -137,13 +160,10 @@ export class Wire {
   #setTimer(): void {
     const { idleTimeout } = this.#options;
     clearTimeout(this.#timer);
-    if (!this.#waiting || this.#patient || !idleTimeout) return;
-    this.#timer = setTimeout(
-      () => {
-        const message = `${this.connection.peer} did not answer within ${idleTimeout / 1000} s (timeout.idle).`;
-        this.fail(new ImapError("TIMEOUT", message, { kind: "temporary", connectionUsable: false }));
-      },
-      Math.max(idleTimeout - this.#waitedMs, 0),
-    );
+    if (this.#waits === 0 || this.#patient || !idleTimeout) return;
+    this.#timer = startTimer(Math.max(idleTimeout - this.#waitedMs, 1), () => {
+      const message = `${this.connection.peer} did not answer within ${idleTimeout / 1000} s (timeout.idle).`;
+      this.fail(new ImapError("TIMEOUT", message, { kind: "temporary", connectionUsable: false }));
+    });
   }
 }

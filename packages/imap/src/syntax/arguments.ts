@@ -2,7 +2,13 @@ import type { InChannel } from "@postwire/channel";
 import { misuse } from "../errors.ts";
 
 /** Protocol text, which goes as it is, or bytes, which go as a literal. */
-export type Argument = string | { size: number; content: Buffer | InChannel };
+export type Argument = string | LiteralArgument;
+
+/** Content of unknown size is read into memory when its turn comes. */
+export interface LiteralArgument {
+  size: number | undefined;
+  content: Buffer | InChannel;
+}
 
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 

@@ -1,6 +1,7 @@
 import { Queue } from "@postwire/channel";
-import { malformed, tooLarge } from "../errors.ts";
-import { LITERAL_MARK, type Literal, parseValues, type Value } from "./values.ts";
+import { type ImapError, malformed, tooLarge } from "../errors.ts";
+import { valuesOf } from "./data.ts";
+import { LITERAL_MARK, type Literal, type Value } from "./values.ts";
 
 /** One response of a server (RFC 9051 §7). */
 export interface Response {
@@ -15,8 +16,10 @@ export interface Response {
   /** The name of a status response's code, in upper case, and what follows it in the brackets. */
   code?: string | undefined;
   codeText?: string | undefined;
-  /** Only responses that the client uses are taken apart, so a flaw in another does no harm. */
+  /** The parts of a response that the client uses. */
   values: Value[];
+  /** Why the line could not be read. `text` is then all of it, and `name` is empty unless the line starts well. */
+  flaw?: ImapError;
 }
 
 /** A large message begins. Its bytes follow, and then the whole response, with the size in the literal's place. */
@@ -30,16 +33,16 @@ export interface BodyStart {
 export type ParserEvent = Response | BodyStart | Buffer;
 
 /** A larger message is streamed. */
-const MAX_HELD_BODY_BYTES = 256 * 1024;
+export const MAX_HELD_BODY_BYTES: number = 256 * 1024;
 const LF = 0x0a;
 const CR = 0x0d;
-const START = /^(?:\+ ?|([^ \n]+) +(?:(\d{1,10}) +)?([A-Za-z][\w.-]*) ?)/;
+const START = /^(?:\+ ?|([^ \n]+) +(?:(\d{1,16}) +)?([A-Za-z][\w.-]*) ?)/;
 const STATUSES = new Set(["OK", "NO", "BAD", "BYE", "PREAUTH"]);
-const WITH_VALUES = new Set(["FETCH", "LIST", "ESEARCH"]);
 
 /** Turns a server's bytes into responses. It does no I/O, and where the chunks split changes no result. */
 export class ResponseParser {
   readonly #maxResponseBytes: number;
+  readonly #reportsFlaws: boolean;
   readonly #chunks = new Queue<Buffer>();
   /** How much of the first chunk is used. */
   #at = 0;
@@ -52,7 +55,9 @@ export class ResponseParser {
   #literalLeft = 0;
   #streaming = false;
 
-  constructor(maxResponseBytes: number) {
+  /** With `reportsFlaws`, an unreadable line without literals is a response with a `flaw`, and no error. */
+  constructor(maxResponseBytes: number, { reportsFlaws = false }: { reportsFlaws?: boolean } = {}) {
+    this.#reportsFlaws = reportsFlaws;
     this.#maxResponseBytes = maxResponseBytes;
   }
 
@@ -124,7 +129,16 @@ export class ResponseParser {
     this.#text = "";
     this.#heldBytes = 0;
     // Some servers put an empty line between responses.
-    return text === "" ? undefined : parseResponse(text, literals, false);
+    if (text === "") return undefined;
+    try {
+      return parseResponse(text, literals, false);
+    } catch (error) {
+      // After a flaw beside a literal, its count may have been wrong, and the next line may be a line of mail.
+      if (!this.#reportsFlaws || text.includes(LITERAL_MARK)) throw error;
+      const [, tag, , word = ""] = START.exec(text) ?? [];
+      const name = tag === "*" ? word.toUpperCase().replace(/^UIDFETCH$/, "FETCH") : "";
+      return { tag: "*", name, number: undefined, text, values: [], flaw: error as ImapError };
+    }
   }
 
   #advance(chunk: Buffer, count: number): void {
@@ -165,16 +179,17 @@ function parseResponse(line: string, literals: readonly Literal[], partial: bool
   const start = START.exec(line);
   if (!start) throw malformed("a response", line);
   const [{ length }, tag = "+", digits, word = ""] = start;
-  const name = word.toUpperCase();
+  const upper = word.toUpperCase();
+  // GNU Mailutils misspells it.
+  const name = upper === "EXPUNGED" ? "EXPUNGE" : upper;
   const number = digits === undefined ? undefined : Number(digits);
   if (tag === "*" && !STATUSES.has(name)) {
-    const values = WITH_VALUES.has(name) ? parseValues(line, length, literals, partial) : [];
-    if (
-      name === "FETCH" &&
-      !(values.length === 1 && Array.isArray(values[0]) && values[0].length % 2 === +partial)
-    )
-      throw malformed("pairs of FETCH items", line);
-    return { tag, name, number, text: line.slice(length), values };
+    const text = line.slice(length);
+    if (name !== "UIDFETCH")
+      return { tag, name, number, text, values: valuesOf(name, text, literals, partial) };
+    // RFC 9586: this is FETCH with the UID in place of the sequence number.
+    const [items] = valuesOf("FETCH", text, literals, partial) as [Value[]];
+    return { tag, name: "FETCH", number: undefined, text, values: [["UID", digits ?? null, ...items]] };
   }
   if (tag !== "+" && !STATUSES.has(name)) throw malformed("a response", line);
   const text = Buffer.from(line.slice(length), "latin1").toString().trim();

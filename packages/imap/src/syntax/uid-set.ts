@@ -39,6 +39,26 @@ export class UidSet implements Iterable<number> {
     return UidSet.of(Array.from(uids, (uid): Range => [uid, uid]));
   }
 
+  /** Reads a set as a server spells it. Anything else is an empty set. */
+  static parse(text: string): UidSet {
+    const ranges = text
+      .trim()
+      .split(",")
+      .map((range) =>
+        range
+          .split(":")
+          .map(Number)
+          .sort((a, b) => a - b),
+      );
+    const isValid = ranges.every((ends) => ends.length <= 2 && ends.every(isUid));
+    return UidSet.of(isValid ? ranges.map(([from = 1, to = from]) => [from, to]) : []);
+  }
+
+  /** Whether it is all UIDs from one on. */
+  get isTail(): boolean {
+    return this.#ranges[0]?.[1] === Infinity;
+  }
+
   get size(): number {
     return this.#ranges.reduce((sum, [from, to]) => sum + to - from + 1, 0);
   }

@@ -9,18 +9,13 @@ export const LITERAL_MARK = "\n";
 const MAX_DEPTH = 64;
 const ATOM = /(?:BODY|BINARY)\[[^\]\n]*\][^ ()\n]*|[^ ()\n]+/iy;
 
-/** Reads the values of a response, from `start` on. With `partial`, the lists that are still open are closed. */
-export function parseValues(
-  text: string,
-  start: number,
-  literals: readonly Literal[],
-  partial = false,
-): Value[] {
+/** Reads the values of a response. With `partial`, the lists that are still open are closed. */
+export function parseValues(text: string, literals: readonly Literal[], partial = false): Value[] {
   const top: Value[] = [];
   const outer: Value[][] = [];
   let list = top;
   let literalsUsed = 0;
-  for (let at = start; at < text.length; ) {
+  for (let at = 0; at < text.length; ) {
     const character = text[at];
     if (character === " ") {
       at++;
@@ -40,7 +35,7 @@ export function parseValues(
       at++;
     } else if (character === '"') {
       const end = closingQuote(text, at);
-      list.push(text.slice(at + 1, end).replace(/\\(["\\])/g, "$1"));
+      list.push(unescaped(text.slice(at + 1, end)));
       at = end + 1;
     } else {
       ATOM.lastIndex = at;
@@ -52,6 +47,10 @@ export function parseValues(
   }
   if (outer.length > 0 && !partial) throw malformed("a closing parenthesis", text);
   return top;
+}
+
+export function unescaped(quoted: string): string {
+  return quoted.replace(/\\(["\\])/g, "$1");
 }
 
 function closingQuote(text: string, opening: number): number {
@@ -69,7 +68,21 @@ export function bytesOf(value: Value | undefined): Buffer | undefined {
 }
 
 export function numberOf(value: Value | undefined): number | undefined {
-  return typeof value === "string" && /^\d{1,15}$/.test(value) ? Number(value) : undefined;
+  const number = typeof value === "string" && /^\d{1,16}$/.test(value) ? Number(value) : undefined;
+  return Number.isSafeInteger(number) ? number : undefined;
+}
+
+/** A modification sequence (RFC 7162), which may need 63 bits. */
+export function modSeqIn(value: Value | undefined): bigint | undefined {
+  return typeof value === "string" && /^\d{1,20}$/.test(value) ? BigInt(value) : undefined;
+}
+
+/** A list of names and values, by name in upper case. */
+export function pairsIn(value: Value | undefined): Map<string, Value | undefined> {
+  const list = Array.isArray(value) ? value : [];
+  const pairs = new Map<string, Value | undefined>();
+  for (let at = 0; at < list.length; at += 2) pairs.set(String(list[at]).toUpperCase(), list[at + 1]);
+  return pairs;
 }
 
 /** A time such as `" 3-Feb-2020 04:05:06 +0100"`. */

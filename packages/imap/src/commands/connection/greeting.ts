@@ -1,33 +1,38 @@
-import { ImapError, malformed } from "../errors.ts";
-import type { Session } from "../session.ts";
+import type { TlsOptions } from "@postwire/transport";
+import { ImapError, malformed } from "../../errors.ts";
+import { Server } from "../../server.ts";
+import type { Session } from "../../session.ts";
 
-/** Reads the greeting, upgrades to TLS if asked, and learns the capabilities. */
-export async function greet(
-  session: Session,
-  startTls: boolean,
-): Promise<{ text: string; loggedIn: boolean }> {
+/** Reads the greeting, upgrades to TLS if asked, and learns the capabilities. Gives whether the session is logged in. */
+export async function greet(session: Session, startTls: TlsOptions | undefined): Promise<boolean> {
   const greeting = await session.next();
   if (!("tag" in greeting) || greeting.tag !== "*" || !["OK", "PREAUTH"].includes(greeting.name))
     throw malformed("an IMAP greeting", "tag" in greeting ? `${greeting.name} ${greeting.text}` : "FETCH");
+  session.server = new Server(greeting.text, [...session.server.capabilities]);
   const loggedIn = greeting.name === "PREAUTH";
   // STARTTLS is not allowed after a login, so an attacker could forge PREAUTH to keep TLS off.
   if (startTls && loggedIn) throw noStartTls(session, "greeted with PREAUTH, which rules out STARTTLS");
-  await session.learnCapabilities();
-  if (startTls) await upgrade(session);
-  return { text: greeting.text, loggedIn };
+  if (session.server.capabilities.size === 0) await askCapabilities(session);
+  if (startTls) await upgrade(session, startTls);
+  return loggedIn;
 }
 
-async function upgrade(session: Session): Promise<void> {
-  if (!session.offers("STARTTLS")) throw noStartTls(session, "does not offer STARTTLS");
+/** Forgets what the server listed, and asks again. */
+export async function askCapabilities(session: Session): Promise<void> {
+  session.server = new Server(session.server.greeting);
+  await session.run(["CAPABILITY"]);
+}
+
+async function upgrade(session: Session, options: TlsOptions): Promise<void> {
+  if (!session.server.offers("STARTTLS")) throw noStartTls(session, "does not offer STARTTLS");
   await session.run(["STARTTLS"]).catch((error: ImapError) => {
     throw error.code === "IMAP_REFUSED" && error.kind !== "temporary"
       ? noStartTls(session, "refused STARTTLS")
       : error;
   });
-  await session.wire.startTls();
+  await session.wire.startTls(options);
   // RFC 9051 §6.2.1: what was learned before TLS may have been forged.
-  session.forgetCapabilities();
-  await session.learnCapabilities();
+  await askCapabilities(session);
 }
 
 function noStartTls({ peer }: Session, what: string): ImapError {

@@ -1,11 +1,11 @@
-import { excerpt } from "@postwire/channel";
-import { malformed, tooLarge } from "../errors.ts";
-import type { Session } from "../session.ts";
-import { type Argument, checkText, stringOf } from "../syntax/arguments.ts";
-import { decodeFolderName, encodeFolderName, normalFolderName } from "../syntax/folder-name.ts";
-import type { Response } from "../syntax/parser.ts";
-import { isUid } from "../syntax/uid-set.ts";
-import { atomsOf, bytesOf, numberOf } from "../syntax/values.ts";
+import { is, type OptionTable } from "@postwire/channel";
+import { type ImapError, tooLarge } from "../../errors.ts";
+import { check } from "../../options.ts";
+import type { Session } from "../../session.ts";
+import { atomsOf, bytesOf, type Value } from "../../syntax/values.ts";
+import { MAX_PIPELINED } from "../../turns.ts";
+import { folderNameOf } from "./names.ts";
+import { type FolderStatus, status, statusIn, statusItems } from "./status.ts";
 
 /** A folder as the server lists it. */
 export interface Folder {
@@ -19,53 +19,57 @@ export interface Folder {
   specialUse: string | undefined;
   /** False for a name that only groups other folders. */
   selectable: boolean;
+  /** Its counts, if `status` asked for them and the server gave them. */
+  status?: FolderStatus | undefined;
 }
 
-/** A folder at the time it was selected. */
-export interface SelectedFolder {
-  /** As it was asked for, with INBOX in capitals. */
-  name: string;
-  /** A UID names one message for as long as this stays the same. `undefined` if the server gave none, or 0. */
-  uidValidity: number | undefined;
-  /** Present if the server said that its UIDs last for one session only. */
-  uidsNotSticky?: true;
-  /** New mail will get this UID or a higher one. */
-  uidNext: number | undefined;
-  /** How many messages it holds. */
-  exists: number;
-  /** Whether it cannot be changed, by request or by the server's decision. */
-  readOnly: boolean;
+/** Options of `folders`. */
+export interface FoldersOptions {
+  /** Adds each folder's `status`. */
+  status?: boolean | undefined;
+  /** Lists only the names that the user has subscribed to. */
+  subscribed?: boolean | undefined;
 }
 
+const OPTIONS: OptionTable<FoldersOptions> = { status: is.boolean, subscribed: is.boolean };
 const SPECIAL_USES = ["\\All", "\\Archive", "\\Drafts", "\\Flagged", "\\Junk", "\\Sent", "\\Trash"];
 
-export function folderArgument(session: Session, name: string): Argument {
-  const normal = normalFolderName(checkText(name, "folder's name"));
-  return stringOf(session.speaksRev2 ? normal : encodeFolderName(normal), "folder's name");
-}
-
-export async function listFolders(session: Session): Promise<Folder[]> {
+export async function listFolders(session: Session, options: FoldersOptions): Promise<Folder[]> {
+  check("folders", options, OPTIONS);
+  const { server, limits } = session;
+  const verb = options.subscribed ? "LSUB" : "LIST";
+  const extras = [
+    ...(server.offers("SPECIAL-USE") && server.offers("LIST-EXTENDED") ? ["SPECIAL-USE"] : []),
+    ...(options.status && server.offers("LIST-STATUS") ? [`STATUS ${statusItems(server)}`] : []),
+  ];
+  const returns = verb === "LIST" && extras.length > 0 ? [`RETURN (${extras.join(" ")})`] : [];
   const folders: Folder[] = [];
-  const { maxItems } = session.limits;
-  const extended = session.offers("SPECIAL-USE") && session.offers("LIST-EXTENDED");
-  await session.run(["LIST", '"" "*"', ...(extended ? ["RETURN (SPECIAL-USE)"] : [])], {
-    onData(response) {
-      if (response.name === "LIST" && folders.push(folderOf(response, session.speaksRev2)) > maxItems)
-        throw tooLarge("a list of folders", maxItems, "maxItems");
+  const statuses = new Map<string, FolderStatus | undefined>();
+  await session.run([verb, '"" "*"', ...returns], {
+    onData({ name: kind, values }) {
+      const name = folderNameOf(server, values[kind === "STATUS" ? 0 : 2]);
+      if (name === undefined) return;
+      if (kind === verb) folders.push(folderOf(name, values));
+      if (kind === "STATUS") statuses.set(name, statusIn(values[1]));
+      if (Math.max(folders.length, statuses.size) > limits.maxItems)
+        throw tooLarge("a list of folders", limits.maxItems, "maxItems");
     },
   });
+  if (options.status)
+    await addStatuses(
+      session,
+      folders.filter(({ selectable }) => selectable),
+      statuses,
+    );
   return folders;
 }
 
-function folderOf({ values, text }: Response, isUtf8: boolean): Folder {
-  const [flags, delimiter, spelled] = values;
-  const name = spelled === null ? "NIL" : bytesOf(spelled)?.toString();
-  if (name === undefined) throw malformed("a folder's name", text);
+function folderOf(name: string, [flags, delimiter]: Value[]): Folder {
   const attributes = atomsOf(flags);
   const has = (wanted: string): boolean =>
     attributes.some((one) => one.toLowerCase() === wanted.toLowerCase());
   return {
-    name: normalFolderName(isUtf8 ? name : decodeFolderName(name)),
+    name,
     delimiter: bytesOf(delimiter)?.toString(),
     attributes,
     specialUse: SPECIAL_USES.find(has),
@@ -73,27 +77,21 @@ function folderOf({ values, text }: Response, isUtf8: boolean): Folder {
   };
 }
 
-export async function select(session: Session, name: string, readOnly: boolean): Promise<SelectedFolder> {
-  const codes = new Map<string, string | undefined>();
-  let counted = false;
-  const reply = await session.run([readOnly ? "EXAMINE" : "SELECT", folderArgument(session, name)], {
-    refusal: "folder",
-    subject: `to open the folder ${excerpt(name)}`,
-    onData({ name: kind, code = "", codeText }) {
-      counted ||= kind === "EXISTS";
-      if (/^UID(VALIDITY|NEXT|NOTSTICKY)$/.test(code)) codes.set(code, codeText);
-    },
-  });
-  // A folder of unknown size must not pass for an empty one.
-  if (!counted) throw session.wire.fail(malformed("the number of messages", reply.text));
-  session.clearNewMail();
-  const uidNext = numberOf(codes.get("UIDNEXT"));
-  return {
-    name: normalFolderName(name),
-    uidValidity: codes.has("UIDNOTSTICKY") ? undefined : numberOf(codes.get("UIDVALIDITY")) || undefined,
-    ...(codes.has("UIDNOTSTICKY") && { uidsNotSticky: true }),
-    uidNext: isUid(uidNext) ? uidNext : undefined,
-    exists: session.exists,
-    readOnly: readOnly || reply.code === "READ-ONLY",
-  };
+/** Asks for those that LIST did not bring. A folder that the server will not open stays without. */
+async function addStatuses(
+  session: Session,
+  folders: Folder[],
+  known: ReadonlyMap<string, FolderStatus | undefined>,
+): Promise<void> {
+  async function add(folder: Folder): Promise<void> {
+    folder.status = known.get(folder.name) ?? (await status(session, folder.name).catch(unlessAboutFolder));
+  }
+  for (let at = 0; at < folders.length; at += MAX_PIPELINED) {
+    const results = await Promise.allSettled(folders.slice(at, at + MAX_PIPELINED).map(add));
+    for (const result of results) if (result.status === "rejected") throw result.reason;
+  }
+}
+
+function unlessAboutFolder(error: ImapError): undefined {
+  if (!error.connectionUsable || error.limit || error.kind === "login") throw error;
 }

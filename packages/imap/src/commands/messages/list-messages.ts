@@ -1,23 +1,21 @@
-import { checkOptions, is, type OptionTable } from "@postwire/channel";
-import { isPlainRefusal, misuse, tooLarge } from "../errors.ts";
-import type { Session } from "../session.ts";
-import { isUid, type UidRange, UidSet } from "../syntax/uid-set.ts";
-import { atomsOf, dateTimeIn, numberOf, type Value } from "../syntax/values.ts";
+import { is, type OptionTable } from "@postwire/channel";
+import { isPlainRefusal, tooLarge } from "../../errors.ts";
+import type { OpenFolder } from "../../open-folder.ts";
+import { check } from "../../options.ts";
+import type { Session } from "../../session.ts";
+import type { Response } from "../../syntax/parser.ts";
+import { type UidRange, UidSet } from "../../syntax/uid-set.ts";
+import {
+  type Items,
+  infoItemNames,
+  infoOf,
+  itemsOf,
+  type MessageInfo,
+  MOD_SEQ,
+  onlyChanged,
+} from "./items.ts";
 import { runOverUids } from "./over-uids.ts";
-
-/** What a server says about a message, short of its content. */
-export interface MessageInfo {
-  /** With the folder and its `uidValidity`, this names the message. */
-  uid: number;
-  /** In bytes. Some servers estimate it, and some give none. */
-  size: number | undefined;
-  /** Such as `\Seen`, as the server spells them. */
-  flags: readonly string[];
-  /** Gmail's `X-GM-MSGID`, which a message has in common under all its labels. */
-  gmailId?: string | undefined;
-  /** When it arrived, if `dates` asked for that. */
-  date?: Date | undefined;
-}
+import { nameable } from "./search.ts";
 
 /** Options of `list`. */
 export interface ListOptions {
@@ -25,6 +23,8 @@ export interface ListOptions {
   uids?: Iterable<UidRange> | undefined;
   /** Adds each message's `date`. */
   dates?: boolean | undefined;
+  /** Lists only messages that changed after this `highestModSeq`. A server without CONDSTORE lists all. */
+  changedSince?: bigint | number | undefined;
 }
 
 /** The messages of a folder. */
@@ -35,98 +35,84 @@ export interface MessageList {
   complete: boolean;
 }
 
-/** The items of a FETCH response that this client knows. */
-export interface Items {
-  uid: number | undefined;
-  size: number | undefined;
-  flags: readonly string[] | undefined;
-  gmailId: string | undefined;
-  date: Date | undefined;
-  /** The section that `bodyName` names. */
-  body: Value | undefined;
-}
+const OPTIONS: OptionTable<ListOptions> = { uids: is.unchecked, dates: is.boolean, changedSince: MOD_SEQ };
 
-const NO_FLAGS: readonly string[] = Object.freeze([]);
-
-export function itemsOf(pairs: readonly Value[], bodyName?: string): Items {
-  const items: Items = {
-    uid: undefined,
-    size: undefined,
-    flags: undefined,
-    gmailId: undefined,
-    date: undefined,
-    body: undefined,
-  };
-  for (let at = 0; at + 1 < pairs.length; at += 2) {
-    const name = String(pairs[at]).toUpperCase();
-    const value = pairs[at + 1];
-    if (name === "UID") items.uid = numberOf(value);
-    else if (name === "RFC822.SIZE") items.size = numberOf(value);
-    else if (name === "FLAGS") items.flags = atomsOf(value);
-    else if (name === "X-GM-MSGID") items.gmailId = /^\d{1,20}$/.exec(String(value))?.[0];
-    else if (name === "INTERNALDATE") items.date = dateTimeIn(value);
-    else if (name === bodyName) items.body = value;
-  }
-  if (!isUid(items.uid)) items.uid = undefined;
-  return items;
-}
-
-export function infoOf(uid: number, { size, flags = NO_FLAGS, gmailId, date }: Items): MessageInfo {
-  const info: MessageInfo = { uid, size, flags };
-  if (gmailId !== undefined) info.gmailId = gmailId;
-  if (date) info.date = date;
-  return info;
-}
-
-export function infoItemNames(session: Session, dates = false): string {
-  return `UID RFC822.SIZE FLAGS${dates ? " INTERNALDATE" : ""}${session.offers("X-GM-EXT-1") ? " X-GM-MSGID" : ""}`;
-}
-
-const OPTIONS: OptionTable<ListOptions> = { uids: is.unchecked, dates: is.boolean };
-
-export async function listMessages(session: Session, options: ListOptions): Promise<MessageList> {
-  checkOptions("list", options, OPTIONS, { error: misuse });
+export async function listMessages(
+  session: Session,
+  folder: OpenFolder,
+  options: ListOptions,
+): Promise<MessageList> {
+  check("list", options, OPTIONS);
+  const { server } = session;
   const wanted = options.uids === undefined ? UidSet.ALL : UidSet.of(options.uids);
-  if (wanted.size === 0) return { messages: [], complete: true };
+  const isEmpty = (): boolean => folder.selected !== undefined && folder.exists === 0;
   // Some servers refuse 1:* in an empty folder.
-  if (session.exists === 0) await session.run(["NOOP"]);
-  if (session.exists === 0) return { messages: [], complete: true };
-  const { maxItems } = session.limits;
-  const byUid = new Map<number, MessageInfo>();
-  const sharedFlags = new Map<string, readonly string[]>();
-  let expected = wanted === UidSet.ALL ? session.exists : 0;
-  const names = `(${infoItemNames(session, options.dates)})`;
-  const covered = await runOverUids(
-    session,
-    wanted.split(session.habits.maxSetLength),
-    (set) => ["UID FETCH", String(set), names],
-    {
-      onReply({ code }) {
-        if (code === "EXPUNGEISSUED") expected = 0;
-      },
-      subject: "to list the messages",
-      onData({ name, values }) {
-        if (name === "EXPUNGE") expected--;
-        const items = name === "FETCH" ? itemsOf(values[0] as Value[]) : undefined;
-        if (items?.uid === undefined || !wanted.has(items.uid)) return;
-        // Most messages have the same few flags, and a list for each would be most of a large listing.
-        const key = items.flags?.join(" ") ?? "";
-        if (items.flags && !sharedFlags.has(key)) sharedFlags.set(key, Object.freeze(items.flags));
-        // A server may spread the items over responses, or announce a change of flags in between.
-        const earlier = byUid.get(items.uid);
-        items.flags = items.flags ? sharedFlags.get(key) : earlier?.flags;
-        items.size ??= earlier?.size;
-        items.gmailId ??= earlier?.gmailId;
-        items.date ??= earlier?.date;
-        if (byUid.set(items.uid, infoOf(items.uid, items)).size > maxItems)
-          throw tooLarge("a list of messages", maxItems, "maxItems");
-      },
-    },
-  ).catch((error) => {
+  if (isEmpty() && wanted.size > 0) await session.run(["NOOP"]);
+  if (isEmpty()) return { messages: [], complete: true };
+  const modifiers = onlyChanged(server, folder, options.changedSince);
+  const items = [`(${infoItemNames(server, options.dates)})`, ...modifiers];
+  const listing = new Listing(wanted, session.limits.maxItems);
+  const arrivedBefore = folder.arrived;
+  const sets = server.splitRanges(wanted.isTail ? wanted : await nameable(session, wanted));
+  const covered = await runOverUids(session, sets, (set) => ["UID FETCH", String(set), ...items], {
+    subject: "to list the messages",
+    onData: (response) => listing.note(response),
+    onReply: (response) => listing.note(response),
+  }).catch((error) => {
     // One damaged message makes some servers say NO after listing the others.
-    if (!isPlainRefusal(error) || byUid.size === 0) throw error;
-    return false;
+    if (!isPlainRefusal(error) || (listing.size === 0 && !isEmpty())) throw error;
+    return isEmpty();
   });
-  const complete = covered && byUid.size >= expected;
-  return { messages: [...byUid.values()].sort((a, b) => a.uid - b.uid), complete };
+  const isWhole = wanted === UidSet.ALL && modifiers.length === 0 && !listing.sawExpunge;
+  const expected = isWhole ? folder.exists - (folder.arrived - arrivedBefore) : 0;
+  return { messages: listing.messages(), complete: covered && !listing.sawFlaw && listing.size >= expected };
+}
+
+/** Gathers the responses to a listing. */
+class Listing {
+  /** Whether a response that may have named a message could not be read. */
+  sawFlaw = false;
+  /** Whether the server left out messages that another client has just removed. */
+  sawExpunge = false;
+  readonly #wanted: UidSet;
+  readonly #maxItems: number;
+  readonly #byUid = new Map<number, MessageInfo>();
+  /** Most messages have the same few flags, and a list for each would be most of a large listing. */
+  readonly #sharedFlags = new Map<string, readonly string[]>();
+
+  constructor(wanted: UidSet, maxItems: number) {
+    this.#wanted = wanted;
+    this.#maxItems = maxItems;
+  }
+
+  get size(): number {
+    return this.#byUid.size;
+  }
+
+  note({ name, code, text, values, flaw }: Response): void {
+    this.sawExpunge ||= code === "EXPUNGEISSUED";
+    this.sawFlaw ||= flaw !== undefined && /FETCH/i.test(text);
+    if (name !== "FETCH") return;
+    const items = itemsOf(values[0]);
+    // Without a size it is an announcement of flags, which needs no UID.
+    if (items.uid === undefined) this.sawFlaw ||= items.size !== undefined;
+    else if (this.#wanted.has(items.uid)) this.#add(items.uid, items);
+  }
+
+  messages(): MessageInfo[] {
+    return [...this.#byUid.values()].sort((a, b) => a.uid - b.uid);
+  }
+
+  #add(uid: number, items: Items): void {
+    const key = items.flags?.join(" ") ?? "";
+    if (items.flags && !this.#sharedFlags.has(key)) this.#sharedFlags.set(key, Object.freeze(items.flags));
+    // A server may spread the items over responses, or announce a change of flags in between.
+    const earlier = this.#byUid.get(uid);
+    items.flags = items.flags ? this.#sharedFlags.get(key) : earlier?.flags;
+    items.size ??= earlier?.size;
+    items.gmailId ??= earlier?.gmailId;
+    items.date ??= earlier?.date;
+    if (this.#byUid.set(uid, infoOf(uid, items)).size > this.#maxItems)
+      throw tooLarge("a list of messages", this.#maxItems, "maxItems");
+  }
 }

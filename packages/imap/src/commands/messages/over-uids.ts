@@ -1,8 +1,8 @@
-import type { ImapError } from "../errors.ts";
-import type { CommandOptions, Session } from "../session.ts";
-import type { Argument } from "../syntax/arguments.ts";
-import type { Response } from "../syntax/parser.ts";
-import type { UidSet } from "../syntax/uid-set.ts";
+import { ImapError } from "../../errors.ts";
+import type { CommandOptions, Session } from "../../session.ts";
+import type { Argument } from "../../syntax/arguments.ts";
+import type { Response } from "../../syntax/parser.ts";
+import type { UidSet } from "../../syntax/uid-set.ts";
 
 /** How far a server went with a command over more messages than it takes at once (RFC 9738). */
 export interface MessageLimit {
@@ -18,11 +18,7 @@ export function messageLimitOf({ code, codeText = "" }: Response): MessageLimit 
 }
 
 /** What to send next after a server stopped at its limit, or `undefined` if that would not get any further. */
-export function restAfter(
-  set: UidSet,
-  { count, lowestUid }: MessageLimit,
-  refused: boolean,
-): UidSet[] | undefined {
+function restAfter(set: UidSet, { count, lowestUid }: MessageLimit, refused: boolean): UidSet[] | undefined {
   if (lowestUid !== undefined) {
     const [below, above] = [set.between(1, lowestUid - 1), set.between(lowestUid, Infinity)];
     if (above.size > 0 && !refused) return below.size > 0 ? [below] : [];
@@ -65,4 +61,10 @@ export async function runOverUids(
     left.unshift(...(rest ?? []));
   }
   return covered;
+}
+
+/** The error for a command that `runOverUids` could not finish. */
+export function stoppedShort({ peer }: Session, done: string): ImapError {
+  const message = `${peer} ${done} only a part of the messages, and did not say which.`;
+  return new ImapError("IMAP_REFUSED", message, { connectionUsable: true, responseCode: "MESSAGELIMIT" });
 }

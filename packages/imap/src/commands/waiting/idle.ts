@@ -1,7 +1,8 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { checkOptionNames } from "@postwire/channel";
-import { malformed, misuse } from "../errors.ts";
-import type { Session } from "../session.ts";
+import { is, type OptionTable, onAbort, pause } from "@postwire/channel";
+import { malformed, misuse, refused } from "../../errors.ts";
+import type { OpenFolder } from "../../open-folder.ts";
+import { check } from "../../options.ts";
+import type { Session } from "../../session.ts";
 
 /** Options of `idle`. Times are milliseconds. */
 export interface IdleOptions {
@@ -16,55 +17,74 @@ export interface IdleOptions {
 /** RFC 2177: a server may drop a client after 30 minutes. */
 const LONGEST_INTERVAL_MS = 29 * 60_000;
 
-export async function idle(session: Session, options: IdleOptions): Promise<boolean> {
-  checkOptionNames("idle", options, new Set(["timeout", "signal", "interval"]));
-  const canIdle = session.offers("IDLE");
+const OPTIONS: OptionTable<IdleOptions> = {
+  timeout: is.unchecked,
+  signal: is.unchecked,
+  interval: is.unchecked,
+};
+
+export async function idle(session: Session, folder: OpenFolder, options: IdleOptions): Promise<boolean> {
+  check("idle", options, OPTIONS);
+  await waitUntil(session, () => folder.hasNewMail, options);
+  const { hasNewMail } = folder;
+  folder.hasNewMail = false;
+  return hasNewMail;
+}
+
+/** Listens to the server, by IDLE or by asking now and then, until `hasNews` or the options end the wait. */
+export async function waitUntil(
+  session: Session,
+  hasNews: () => boolean,
+  options: IdleOptions,
+): Promise<void> {
+  const canIdle = session.server.offers("IDLE");
   const { timeout = Infinity, signal, interval = canIdle ? 300_000 : 30_000 } = options;
   if (!(timeout >= 0 && interval > 0)) throw misuse("timeout and interval must be numbers of milliseconds.");
   const deadline = performance.now() + timeout;
   await session.settle();
-  while (!session.hasNewMail && !signal?.aborted && performance.now() < deadline) {
+  while (!hasNews() && !signal?.aborted && performance.now() < deadline) {
     const duration = Math.ceil(Math.min(deadline - performance.now(), interval, LONGEST_INTERVAL_MS));
-    await (canIdle ? idleOnce : pollOnce)(session, duration, signal);
+    await (canIdle ? idleOnce(session, hasNews, duration, signal) : pollOnce(session, duration, signal));
   }
-  const { hasNewMail } = session;
-  session.clearNewMail();
-  return hasNewMail;
 }
 
-async function idleOnce(session: Session, duration: number, signal: AbortSignal | undefined): Promise<void> {
+async function idleOnce(
+  session: Session,
+  hasNews: () => boolean,
+  duration: number,
+  signal: AbortSignal | undefined,
+): Promise<void> {
   const { wire } = session;
-  await session.send(["IDLE"]);
-  const start = await session.readReply();
-  if (start.tag !== "+") throw session.refused("command", `${session.peer} refused IDLE`, start);
-  let done = false;
+  let state: "starting" | "idling" | "done" = "starting";
   const finish = (): void => {
-    if (done) return;
-    done = true;
+    if (state !== "idling") return;
+    state = "done";
     wire.send("DONE");
     wire.setPatient(false);
   };
+  const command = await session.send(["IDLE"], { onData: () => hasNews() && finish() });
+  const start = await session.readReply(command);
+  if (start.tag !== "+") throw command.error ?? refused("command", `${session.peer} refused IDLE`, start);
+  state = "idling";
   wire.setPatient(true);
   const timer = setTimeout(finish, duration);
-  signal?.addEventListener("abort", finish);
+  const stopListening = onAbort(signal, finish);
   try {
-    if (session.hasNewMail || signal?.aborted) finish();
-    const reply = await session.readReply(() => session.hasNewMail && finish());
+    if (hasNews()) finish();
+    const reply = await session.readReply(command);
     if (reply.tag === "+") throw wire.fail(malformed("the end of IDLE", `+ ${reply.text}`));
-    if (reply.name !== "OK") throw session.refused("command", `${session.peer} ended IDLE`, reply);
+    if (command.error) throw command.error;
   } finally {
     clearTimeout(timer);
-    signal?.removeEventListener("abort", finish);
+    stopListening();
     wire.setPatient(false);
   }
   // A server that ends IDLE by itself must not be asked again in a tight loop.
-  if (!done && !session.hasNewMail) await pollOnce(session, Math.min(duration, 1000), signal);
+  if (state === "idling" && !hasNews()) await pollOnce(session, Math.min(duration, 1000), signal);
 }
 
 async function pollOnce(session: Session, duration: number, signal: AbortSignal | undefined): Promise<void> {
   const { ended } = session.wire;
-  await sleep(duration, undefined, { signal: signal ? AbortSignal.any([signal, ended]) : ended }).catch(
-    () => {},
-  );
+  await pause(duration, signal ? AbortSignal.any([signal, ended]) : ended);
   if (!signal?.aborted) await session.run(["NOOP"]);
 }

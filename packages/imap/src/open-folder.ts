@@ -1,0 +1,36 @@
+import type { SelectedFolder } from "./commands/folders/select.ts";
+import type { Response } from "./syntax/parser.ts";
+import { UidSet } from "./syntax/uid-set.ts";
+
+/** The folder that is selected, or is about to be, and what the server announces about it. */
+export class OpenFolder {
+  /** What SELECT said, once it has succeeded. */
+  selected: SelectedFolder | undefined;
+  /** How many messages it holds. */
+  exists = 0;
+  /** How many have arrived since it was selected. */
+  arrived = 0;
+  /** Whether it has grown since `idle` last said so. */
+  hasNewMail = false;
+  /** False if the server keeps no modification sequences for it (RFC 7162 §3.1.2.2). */
+  hasModSeqs = true;
+  /** These hear each untagged response after this object has. */
+  readonly listeners: Set<(response: Response) => void> = new Set();
+
+  note(response: Response): void {
+    const { name, number = 0, text, code } = response;
+    if (name === "EXISTS") {
+      const growth = this.selected ? Math.max(number - this.exists, 0) : 0;
+      this.hasNewMail ||= growth > 0;
+      this.arrived += growth;
+      this.exists = number;
+    } else if (name === "EXPUNGE") {
+      this.exists = Math.max(this.exists - 1, 0);
+    } else if (name === "VANISHED") {
+      this.exists = Math.max(this.exists - UidSet.parse(text).size, 0);
+    } else if (code === "NOMODSEQ") {
+      this.hasModSeqs = false;
+    }
+    for (const listener of this.listeners) listener(response);
+  }
+}
