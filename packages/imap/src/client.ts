@@ -8,8 +8,9 @@ import { type LogoutOptions, logOut } from "./commands/connection/logout.ts";
 import { type AppendOptions, append } from "./commands/folders/append.ts";
 import { type Folder, type FoldersOptions, listFolders } from "./commands/folders/list-folders.ts";
 import { manageFolder } from "./commands/folders/manage.ts";
+import { type Namespace, namespace } from "./commands/folders/namespace.ts";
 import { type Quota, quota } from "./commands/folders/quota.ts";
-import { inFolder, openFolderOf, type SelectedFolder, select } from "./commands/folders/select.ts";
+import { inFolder, openFolderOf, select } from "./commands/folders/select.ts";
 import { type FolderStatus, status } from "./commands/folders/status.ts";
 import { copy } from "./commands/messages/copy.ts";
 import type { SearchCriteria } from "./commands/messages/criteria.ts";
@@ -22,7 +23,7 @@ import { search } from "./commands/messages/search.ts";
 import { type FlagChanges, store } from "./commands/messages/store.ts";
 import { type IdleOptions, idle } from "./commands/waiting/idle.ts";
 import { asImapError, ImapError, misuse } from "./errors.ts";
-import type { OpenFolder } from "./open-folder.ts";
+import type { OpenFolder, SelectedFolder } from "./open-folder.ts";
 import { type ConnectOptions, check, type Limits, limitsOf, type OpenOptions } from "./options.ts";
 import { Session } from "./session.ts";
 import { UidSet } from "./syntax/uid-set.ts";
@@ -146,6 +147,11 @@ export class ImapClient implements AsyncDisposable {
   /** A folder's counts, without opening it. */
   status(name: string): Promise<FolderStatus> {
     return this.#afterLogin("status", (session) => status(session, name));
+  }
+
+  /** Where the user's own folders go. */
+  namespace(): Promise<Namespace> {
+    return this.#afterLogin("alone", namespace);
   }
 
   /** The limits that hold for a folder, by default INBOX. There are none on a server without QUOTA. */

@@ -4,8 +4,8 @@ export { ImapClient, type State } from "./client.ts";
 export type { LogoutOptions } from "./commands/connection/logout.ts";
 export type { AppendOptions } from "./commands/folders/append.ts";
 export type { Folder, FoldersOptions } from "./commands/folders/list-folders.ts";
+export type { Namespace } from "./commands/folders/namespace.ts";
 export type { Quota } from "./commands/folders/quota.ts";
-export type { SelectedFolder } from "./commands/folders/select.ts";
 export type { FolderStatus } from "./commands/folders/status.ts";
 export type { SearchCriteria } from "./commands/messages/criteria.ts";
 export type { Removal } from "./commands/messages/expunge.ts";
@@ -16,5 +16,7 @@ export type { ListOptions, MessageList } from "./commands/messages/list-messages
 export type { FlagChanges } from "./commands/messages/store.ts";
 export type { IdleOptions } from "./commands/waiting/idle.ts";
 export { ImapError, type ImapErrorOptions } from "./errors.ts";
+export type { SelectedFolder } from "./open-folder.ts";
 export type { ConnectOptions, OpenOptions } from "./options.ts";
+export { decodeFolderName, encodeFolderName } from "./syntax/folder-name.ts";
 export type { UidRange } from "./syntax/uid-set.ts";

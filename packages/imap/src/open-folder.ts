@@ -1,6 +1,23 @@
-import type { SelectedFolder } from "./commands/folders/select.ts";
 import type { Response } from "./syntax/parser.ts";
 import { UidSet } from "./syntax/uid-set.ts";
+
+/** A folder at the time it was selected. */
+export interface SelectedFolder {
+  /** As it was asked for, with INBOX in capitals. */
+  name: string;
+  /** A UID names one message for as long as this stays the same. `undefined` if the server gave none, or 0. */
+  uidValidity: number | undefined;
+  /** Present if the server said that its UIDs last for one session only. */
+  uidsNotSticky?: true;
+  /** New mail will get this UID or a higher one. */
+  uidNext: number | undefined;
+  /** Present if the server tells it. It grows with each change in the folder. */
+  highestModSeq?: bigint;
+  /** How many messages it holds. */
+  exists: number;
+  /** Whether it cannot be changed, by request or by the server's decision. */
+  readOnly: boolean;
+}
 
 /** The folder that is selected, or is about to be, and what the server announces about it. */
 export class OpenFolder {

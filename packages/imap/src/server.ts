@@ -2,7 +2,17 @@ import { type Habits, habitsOf } from "./quirks.ts";
 import type { UidSet } from "./syntax/uid-set.ts";
 
 /** What IMAP4rev2 includes without listing it (RFC 9051 Appendix E). */
-const PART_OF_REV2 = ["IDLE", "UIDPLUS", "MOVE", "SASL-IR", "LITERAL-", "UNSELECT", "LIST-STATUS", "ESEARCH"];
+const PART_OF_REV2 = [
+  "IDLE",
+  "UIDPLUS",
+  "MOVE",
+  "SASL-IR",
+  "LITERAL-",
+  "UNSELECT",
+  "LIST-STATUS",
+  "ESEARCH",
+  "NAMESPACE",
+];
 
 /** What a server can do, as its greeting and one list of capabilities show. */
 export class Server {

@@ -12,6 +12,7 @@ const READERS = new Map<string, Reader>([
   ["LSUB", readList],
   ["STATUS", readStatus],
   ["ESEARCH", plain],
+  ["NAMESPACE", plain],
   ["QUOTA", plain],
 ]);
 

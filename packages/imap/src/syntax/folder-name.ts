@@ -1,4 +1,4 @@
-/** A name in modified UTF-7 (RFC 3501 §5.1.3). */
+/** Writes a name in modified UTF-7 (RFC 3501 §5.1.3). */
 export function encodeFolderName(name: string): string {
   return name.replace(/&|[^ -~]+/g, (run) => {
     if (run === "&") return "&-";
@@ -7,7 +7,7 @@ export function encodeFolderName(name: string): string {
   });
 }
 
-/** What is not valid modified UTF-7 stays as it is. */
+/** Reads a name in modified UTF-7. What is not valid stays as it is. */
 export function decodeFolderName(name: string): string {
   return name.replace(/&([A-Za-z\d+,]*)-/g, (run, base64: string) => {
     if (base64 === "") return "&";

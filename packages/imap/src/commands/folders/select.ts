@@ -1,28 +1,10 @@
 import { excerpt } from "@postwire/channel";
 import { type ImapError, malformed, misuse } from "../../errors.ts";
-import { OpenFolder } from "../../open-folder.ts";
+import { OpenFolder, type SelectedFolder } from "../../open-folder.ts";
 import type { Session } from "../../session.ts";
 import { normalFolderName } from "../../syntax/folder-name.ts";
 import { modSeqIn, numberOf } from "../../syntax/values.ts";
 import { folderArgument } from "./names.ts";
-
-/** A folder at the time it was selected. */
-export interface SelectedFolder {
-  /** As it was asked for, with INBOX in capitals. */
-  name: string;
-  /** A UID names one message for as long as this stays the same. `undefined` if the server gave none, or 0. */
-  uidValidity: number | undefined;
-  /** Present if the server said that its UIDs last for one session only. */
-  uidsNotSticky?: true;
-  /** New mail will get this UID or a higher one. */
-  uidNext: number | undefined;
-  /** Present if the server tells it. It grows with each change in the folder. */
-  highestModSeq?: bigint;
-  /** How many messages it holds. */
-  exists: number;
-  /** Whether it cannot be changed, by request or by the server's decision. */
-  readOnly: boolean;
-}
 
 export async function select(session: Session, name: string, readOnly: boolean): Promise<SelectedFolder> {
   const folder = new OpenFolder();
