@@ -1,5 +1,7 @@
 import { readFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { createInterface } from "node:readline";
+import { gunzipSync } from "node:zlib";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { readSiteFile } from "../../packages/cli/src/web/site-file.ts";
 import { writeTree } from "../support/fastcgi-servers.js";
@@ -44,6 +46,27 @@ test("it serves a site, and logs to its file", async () => {
   expect(readFileSync(file.replace("site.toml", "log"), "utf8")).toContain("/static/a.txt");
 });
 
+test("a site's paths redirect, compress, set headers and serve each method", async () => {
+  const file = siteIn(`listen = 0\naccess-log = false\n[[hosts]]\n[[hosts.paths]]
+    files = { root = "public", listing = true, hide = "*.txt", types-file = "mime.types" }
+    by-method.post = { module = "app.mjs" }
+    compress = { min-bytes = 1, encodings = "gzip" }
+    headers = { Link = ["<a>", "<b>"], X-Count = 0, Last-Modified = false }
+    [[hosts.paths]]\npath = "/old"\nredirect = { to = "$rest", status = 308 }`);
+  writeTree(dirname(file), { "mime.types": "text/x-note txt\n" });
+  const server = await launch(["--config", file]);
+  const { headers, bytes } = await ask(server, "/a.txt", { headers: { "accept-encoding": "br, gzip" } });
+  expect(headers).toMatchObject({
+    "content-type": "text/x-note; charset=utf-8",
+    link: "<a>, <b>",
+    "x-count": "0",
+  });
+  expect([String(gunzipSync(bytes)), headers["last-modified"]]).toEqual(["a", undefined]);
+  expect(await ask(server, "/")).toMatchObject({ status: 200, text: expect.not.stringContaining("a.txt") });
+  expect((await ask(server, "/a.txt", { method: "POST" })).text).toBe("POST");
+  expect(await ask(server, "/old/a.txt")).toMatchObject({ status: 308, headers: { location: "/a.txt" } });
+});
+
 test("a missing folder and a module without a handler have their statuses", async () => {
   const file = siteIn(`[[hosts]]\n[[hosts.paths]]\nmodule = "app.js"`);
   const results = await Promise.all([
@@ -70,6 +93,13 @@ describe("the site file", () => {
     ['files = "public"\nallow = ["10.0.0/8"]', "line 4: allow takes addresses"],
     ['files = { root = "none" }', "line 3: There is no"],
     ['files = "public"\ncache = { stale-while = "always" }', "line 4: "],
+    ['files = "public"\ncache = { bypass = "cookie:DW?" }', "line 4: bypass takes one name"],
+    ['files = "public"\n[hosts.paths.headers]\nA = "1"\n"B:" = "2"', 'line 6: "B:" is not the name'],
+    ['redirect = "example.com"', "line 3: redirect needs a target"],
+    ['redirect = { to = "/a", status = 200 }', "line 3: status must be 301"],
+    ['files = "public"\ncompress = "yes"', "line 4: compress takes true or false"],
+    ['files = { root = "public", types-file = "app.mjs" }', "line 3: Line 1 of"],
+    ["by-method.GET = {}", "line 2: GET of the path / needs exactly one"],
     ['fastcgi = { address = "php" }', "line 3: address takes HOST:PORT"],
     ['files = "public"\n[[hosts.paths]]\nfiles = "www"', "line 4: The path / is given twice"],
     ['files = "public"\n[[hosts]]\nnames = "a:80"\n[[hosts.paths]]\nfiles = "www"', "line 4: A host's name"],

@@ -7,6 +7,10 @@ export { type HttpOptions, type HttpServer, httpAcceptor, type ServeOptions, ser
 export type { CertificateOptions } from "./server/tls.ts";
 export type { AccessRules } from "./site/access.ts";
 export { loadHandler } from "./site/load-handler.ts";
-export type { PathConfig } from "./site/path-table.ts";
+export type { PathConfig, ServiceConfig } from "./site/path-config.ts";
 export { type HostConfig, type Site, type SiteConfig, site } from "./site/site.ts";
 export { type UploadedFile, type UploadOptions, type Uploads, uploads } from "./uploads.ts";
+export { byMethod } from "./wrappers/by-method.ts";
+export { type CompressOptions, compress } from "./wrappers/compress.ts";
+export { type HeaderChanges, headers } from "./wrappers/headers.ts";
+export { type RedirectOptions, redirect } from "./wrappers/redirect.ts";

@@ -9,3 +9,8 @@ export function textsOf(name: string, value: string | readonly string[]): readon
   if (Array.isArray(list) && list.every((item) => typeof item === "string" && item !== "")) return list;
   throw invalidArgument(`${name} must be a text or a list of texts.`);
 }
+
+/** Whether an option is a plain object. A `Map` or a `Headers` would pass for an empty one. */
+export function isRecord(value: unknown): boolean {
+  return Object.prototype.toString.call(value) === "[object Object]";
+}

@@ -1,7 +1,20 @@
 import { existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { addressMatcher } from "@postwire/fastcgi";
-import { type CacheOptions, cache, files, gateway, type PathConfig, site } from "@postwire/web";
+import {
+  type CacheOptions,
+  type CompressOptions,
+  cache,
+  compress,
+  files,
+  gateway,
+  type HeaderChanges,
+  headers,
+  type PathConfig,
+  type RedirectOptions,
+  redirect,
+  site,
+} from "@postwire/web";
 import {
   checkTogether,
   count,
@@ -39,6 +52,8 @@ const existing: Reader<string> = (value) => {
   throw value.error(`There is no ${value.path()}.`);
 };
 
+const SERVICE = { files: readFiles, fastcgi: readFastCgi, module: existing };
+
 /** Reads the `[[hosts.paths]]` of one host. */
 export function readPaths(list: TomlValue): PathConfig[] {
   const paths = list.list().map((table) => ({ table, config: readPath(table) }));
@@ -54,10 +69,13 @@ export function readPaths(list: TomlValue): PathConfig[] {
 function readPath(table: TomlValue): PathConfig {
   const { path = "/", ...rest } = readTable(table, {
     path: text,
-    files: readFiles,
-    fastcgi: readFastCgi,
-    module: existing,
+    ...SERVICE,
+    "by-method": (methods) =>
+      Object.fromEntries(methods.entries().map(([method, service]) => [method, readTable(service, SERVICE)])),
     cache: readCache,
+    compress: readCompress,
+    redirect: readRedirect,
+    headers: readHeaders,
     methods: texts,
     "deny-methods": texts,
     allow: addresses,
@@ -72,9 +90,11 @@ function readFiles(table: TomlValue): PathConfig["files"] {
     root: existing,
     index: (value) => value.raw !== false && texts(value),
     listing: flag,
+    hide: texts,
     hidden: flag,
     "follow-links": flag,
     types: textTable,
+    "types-file": existing,
     precompressed: flag,
     "cache-control": text,
   });
@@ -120,4 +140,35 @@ function readCache(table: TomlValue): CacheOptions {
   });
   table.check(() => cache(noHandler, options));
   return options;
+}
+
+function readCompress(table: TomlValue): PathConfig["compress"] {
+  if (typeof table.raw !== "object") return flag(table);
+  const options = readTable(table, {
+    types: texts,
+    "min-bytes": size,
+    encodings: (value) => texts(value) as NonNullable<CompressOptions["encodings"]>,
+  });
+  table.check(() => compress(noHandler, options));
+  return options;
+}
+
+function readRedirect(table: TomlValue): RedirectOptions {
+  const options = (
+    typeof table.raw === "object" ? readTable(table, { to: text, status: count }) : { to: text(table) }
+  ) as RedirectOptions;
+  table.check(() => redirect(noHandler, options));
+  return options;
+}
+
+function readHeaders(table: TomlValue): HeaderChanges {
+  const changes = table.entries().map(([name, value]) => {
+    if (value.raw === true)
+      throw value.error(`${name} takes a text in quotes, or false to remove the header.`);
+    const change =
+      value.raw !== false && value.list().map((line) => (line.raw === "" ? "" : line.quantity()));
+    value.check(() => headers(noHandler, { [name]: change }));
+    return [name, change];
+  });
+  return Object.fromEntries(changes);
 }

@@ -3,10 +3,10 @@ import { extname } from "node:path";
 import { headerOf, type PlainRequest, type PlainResponse, RequestError } from "@postwire/fastcgi";
 import mimeTypes from "mime-types";
 import { answerWith } from "../conditional.ts";
+import { acceptedCopies, originalOf } from "../encodings.ts";
 import { fileContent } from "../file-content.ts";
 import { statusResponse } from "../responder.ts";
 import { below, pathOf, segmentsOf, withSlash } from "../url-path.ts";
-import { acceptedCopies, originalOf } from "./encodings.ts";
 import { listing } from "./listing.ts";
 import type { Found, Permit, Root } from "./root.ts";
 
@@ -15,9 +15,13 @@ export interface FileSettings {
   base: readonly string[];
   index: readonly string[];
   listing: boolean;
+  /** Whether a name is left out of listings. */
+  isUnlisted(name: string): boolean;
   precompressed: boolean;
   /** By extension, in lower case and with its dot. */
   types: ReadonlyMap<string, string>;
+  /** The same from `typesFile`. These lack a charset, as the usual ones do. */
+  typesOfFile: ReadonlyMap<string, string> | undefined;
   cacheControl: string | undefined;
   /** Makes the permit for a request. */
   permitFor(request: PlainRequest): Permit;
@@ -46,7 +50,7 @@ export function serveFiles(
   if (!asksFolder) return refuseMethod(request) ?? statusResponse(301, ["location", withSlash(url)]);
   const find = (name: string): Found | undefined => {
     try {
-      return root.find([...segments, name], permit);
+      return settings.isUnlisted(name) ? undefined : root.find([...segments, name], permit);
     } catch (error) {
       if (error instanceof RequestError) return undefined;
       throw error;
@@ -76,7 +80,8 @@ export function sendFile(
 
   const extension = extname(file.path).toLowerCase();
   const type =
-    settings.types.get(extension) ?? (mimeTypes.contentType(extension) || "application/octet-stream");
+    settings.types.get(extension) ??
+    (mimeTypes.contentType(settings.typesOfFile?.get(extension) ?? extension) || "application/octet-stream");
   const rawHeaders = ["content-type", type, "x-content-type-options", "nosniff", "accept-ranges", "bytes"];
   let tagSuffix = "";
   if (settings.precompressed && segments.length > 0) {

@@ -1,58 +1,24 @@
-import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
-import { type Handler, type PlainRequest, RequestError } from "@postwire/fastcgi";
-import { type CacheOptions, openCache } from "../cache/cache.ts";
-import { contextOf } from "../cgi-variables.ts";
-import { type FilesOptions, filesResponder, type PermitMaker } from "../files/files.ts";
-import { type GatewayOptions, openGateway } from "../gateway/gateway.ts";
-import { lazyResponder } from "../lazy.ts";
-import { type Peer, type Responder, responderOf, statusResponse } from "../responder.ts";
-import { below, configuredSegments, pathOf, segmentsOf } from "../url-path.ts";
-import { type AccessRules, type Guard, guardOf } from "./access.ts";
-import { loadHandler } from "./load-handler.ts";
-
-/** What serves a path, and who may use it. Without `files`, `fastcgi`, `handler` or `module`, it is served like the path above. */
-export interface PathConfig extends AccessRules {
-  /** It covers all that is below it. */
-  path: string;
-  /** A folder or a file, which appears at `path`. */
-  files?: (Omit<FilesOptions, "base"> & { root: string }) | undefined;
-  /** A FastCGI application, whose root appears at `path`. */
-  fastcgi?: Omit<GatewayOptions, "base"> | undefined;
-  /** The file of a module whose default export is a handler. */
-  module?: string | undefined;
-  /** It sees the whole URL, and `path` as `SCRIPT_NAME`. */
-  handler?: Handler | undefined;
-  /** A cache in front, behind the access rules. */
-  cache?: CacheOptions | undefined;
-}
-
-/** What a site does for its parts as it starts and stops. */
-export interface Lifecycle {
-  starts: (() => Promise<unknown>)[];
-  stops: (() => Promise<unknown>)[];
-}
+import { checkOptions, invalidArgument } from "@postwire/channel";
+import { type PlainRequest, RequestError } from "@postwire/fastcgi";
+import { openCache } from "../cache/cache.ts";
+import type { PermitMaker } from "../files/files.ts";
+import { type Peer, type Responder, statusResponse } from "../responder.ts";
+import { below, configuredSegments, segmentsOf } from "../url-path.ts";
+import { methodResponder } from "../wrappers/by-method.ts";
+import { withCompression } from "../wrappers/compress.ts";
+import { withHeaders } from "../wrappers/headers.ts";
+import { withRedirect } from "../wrappers/redirect.ts";
+import { type Guard, guardOf } from "./access.ts";
+import { PATH_OPTIONS, type PathConfig, SERVICE_OPTIONS, type ServiceConfig } from "./path-config.ts";
+import { type Lifecycle, type Mount, needsService, openService } from "./service.ts";
 
 interface Route {
   base: readonly string[];
   guard: Guard | undefined;
-  /** `respond` without the cache. A path below this one inherits it if it names nothing to serve it. */
-  origin: Responder;
+  /** The service without what wraps it. A path below this one inherits it if it names none. */
+  origin: Responder | undefined;
   respond: Responder;
 }
-
-const WAYS = ["files", "fastcgi", "module", "handler"] as const;
-const OPTIONS: OptionTable<PathConfig> = {
-  path: is.unchecked,
-  files: is.unchecked,
-  fastcgi: is.unchecked,
-  module: is.unchecked,
-  handler: is.unchecked,
-  cache: is.unchecked,
-  methods: is.unchecked,
-  denyMethods: is.unchecked,
-  allow: is.unchecked,
-  deny: is.unchecked,
-};
 
 /** The paths of one host. The longest that matches on whole segments wins, and its rules alone apply. */
 export class PathTable {
@@ -72,9 +38,7 @@ export class PathTable {
   }
 
   respond(request: PlainRequest, peer: Peer): ReturnType<Responder> {
-    const route = this.#routeOf(request);
-    if (!route) return statusResponse(404);
-    return route.guard?.(request, peer.remoteAddress) ?? route.respond(request, peer);
+    return this.#routeOf(request)?.respond(request, peer) ?? statusResponse(404);
   }
 
   #routeOf({ url }: PlainRequest): Route | undefined {
@@ -91,40 +55,57 @@ export class PathTable {
   }
 
   #add(config: PathConfig, base: readonly string[]): void {
-    checkOptions(`The path ${config.path}`, config, OPTIONS);
+    checkOptions(`The path ${config.path}`, config, PATH_OPTIONS);
     const above = this.#find(base);
     if (above?.base.length === base.length) throw invalidArgument(`The path ${config.path} is given twice.`);
-    const ways = WAYS.filter((way) => config[way] !== undefined);
-    if (ways.length > 1 || (ways.length === 0 && !above))
-      throw invalidArgument(
-        `The path ${config.path} needs exactly one of files, fastcgi, module and handler.`,
-      );
-    const origin = ways.length === 0 && above ? above.origin : this.#originOf(config, base);
-    const cache = config.cache && openCache(origin, config.cache);
-    if (cache) this.#lifecycle.starts.push(cache.open);
-    this.#routes.unshift({ base, guard: guardOf(config), origin, respond: cache?.respond ?? origin });
+    const origin = this.#originOf(config, base, above?.origin);
+    // A path that only redirects has nothing for a request that is at the target already.
+    if (!origin && config.redirect === undefined) needsService(`The path ${config.path}`);
+    const guard = guardOf(config);
+    const respond = this.#wrap(origin ?? (() => statusResponse(404)), config, guard);
+    this.#routes.unshift({ base, guard, origin, respond });
   }
 
-  #originOf({ files, fastcgi, module, handler }: PathConfig, base: readonly string[]): Responder {
+  #originOf(
+    config: PathConfig,
+    base: readonly string[],
+    inherited: Responder | undefined,
+  ): Responder | undefined {
     // A link, an index page or another letter case must not lead to a file that has rules which the request did not meet.
     const permitFor: PermitMaker = (request) => (real) => {
       const owner = this.#find([...base, ...real]);
       return !owner?.guard || owner === this.#routeOf(request);
     };
-    const mount = { base: pathOf(base) || "/" };
-    if (files) {
-      const { root, ...options } = files;
-      return filesResponder(root, { ...options, ...mount }, permitFor);
-    }
-    if (fastcgi) {
-      const { respond, close } = openGateway({ ...fastcgi, ...mount }, permitFor);
-      this.#lifecycle.stops.push(close);
-      return respond;
-    }
-    const mounted = (given: Handler): Responder =>
-      responderOf(given, (request, peer) => contextOf(request, peer, base));
-    if (module === undefined) return mounted(handler as Handler);
-    this.#lifecycle.starts.push(() => loadHandler(module));
-    return lazyResponder(async () => mounted(await loadHandler(module)));
+    const mount: Mount = { base, permitFor, lifecycle: this.#lifecycle };
+    const usual = openService(`The path ${config.path}`, config, mount) ?? inherited;
+    if (config.byMethod === undefined) return usual;
+    const open = (service: ServiceConfig, method: string): Responder => {
+      const owner = `${method} of the path ${config.path}`;
+      checkOptions(owner, service, SERVICE_OPTIONS);
+      return openService(owner, service ?? {}, mount) ?? needsService(owner);
+    };
+    return methodResponder(config.byMethod, open, usual);
   }
+
+  /** From the inside out. The cache stores what is compressed already, and never sees a request that is refused. */
+  #wrap(origin: Responder, config: PathConfig, guard: Guard | undefined): Responder {
+    const { path, compress, cache, redirect, headers } = config;
+    let respond = compress ? withCompression(origin, compress === true ? {} : compress) : origin;
+    if (cache) {
+      const opened = openCache(respond, cache);
+      this.#lifecycle.starts.push(opened.open);
+      respond = opened.respond;
+    }
+    if (redirect !== undefined)
+      respond = withRedirect(respond, {
+        ...(typeof redirect === "string" ? { to: redirect } : redirect),
+        base: path,
+      });
+    if (guard) respond = guarded(respond, guard);
+    return headers === undefined ? respond : withHeaders(respond, headers);
+  }
+}
+
+function guarded(origin: Responder, guard: Guard): Responder {
+  return (request, peer) => guard(request, peer.remoteAddress) ?? origin(request, peer);
 }

@@ -4,7 +4,9 @@ import type { Handler } from "@postwire/fastcgi";
 import { textsOf } from "../options.ts";
 import { handlerOf, statusResponse } from "../responder.ts";
 import { HostTable } from "./host-table.ts";
-import { type Lifecycle, type PathConfig, PathTable } from "./path-table.ts";
+import type { PathConfig } from "./path-config.ts";
+import { PathTable } from "./path-table.ts";
+import type { Lifecycle } from "./service.ts";
 
 /** A virtual host. */
 export interface HostConfig {

@@ -1,0 +1,63 @@
+import { invalidArgument } from "@postwire/channel";
+import { failureResponse, type Handler, type PlainResponse, RequestError } from "@postwire/fastcgi";
+import { contextOf } from "../cgi-variables.ts";
+import { isRecord } from "../options.ts";
+import { handlerOf, keepHeaders, type Responder, responderOf } from "../responder.ts";
+
+/** Response headers by name: a value, a list for several lines, or `false` to remove the header. */
+export type HeaderChanges = Readonly<Record<string, string | readonly string[] | false>>;
+
+/** The client finds the end of a body by these. */
+const FRAMING = new Set(["content-length", "transfer-encoding", "connection", "upgrade", "trailer"]);
+/** Replacing these would lose a login, or make a cache mix up its variants. */
+const ADDED_TO = new Set(["set-cookie", "vary"]);
+/** A lifetime that is meant for the content must not keep a passing error in browsers. */
+const NOT_ON_ERRORS = new Set(["cache-control", "expires"]);
+
+/** Sets and removes headers of a handler's responses. */
+export function headers(handler: Handler, changes: HeaderChanges): Handler {
+  return handlerOf(withHeaders(responderOf(handler, contextOf), changes));
+}
+
+/** {@link headers}, around a responder. */
+export function withHeaders(origin: Responder, changes: HeaderChanges): Responder {
+  if (!isRecord(changes)) throw invalidArgument("headers takes a plain object of names and values.");
+  const all = Object.entries(changes).map(([name, value]) => changeOf(name, value));
+  const onSuccess = editOf(all);
+  const onError = editOf(all.filter(({ name }) => !NOT_ON_ERRORS.has(name)));
+  return async (request, peer) => {
+    let response: PlainResponse;
+    try {
+      response = await origin(request, peer);
+    } catch (error) {
+      if (!(error instanceof RequestError)) throw error;
+      response = failureResponse(error, peer);
+    }
+    return { ...response, rawHeaders: (response.status < 400 ? onSuccess : onError)(response.rawHeaders) };
+  };
+}
+
+interface Change {
+  name: string;
+  values: readonly string[];
+}
+
+function changeOf(typed: string, value: HeaderChanges[string]): Change {
+  const name = typed.toLowerCase();
+  if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+    throw invalidArgument(`${JSON.stringify(typed)} is not the name of a header.`);
+  if (FRAMING.has(name))
+    throw invalidArgument(`The header ${typed} is the server's own, and cannot be changed.`);
+  const values = value === false ? [] : [value].flat();
+  if (values.some((text) => typeof text !== "string" || !/^[\t -~]*$/.test(text)))
+    throw invalidArgument(`The header ${typed} takes one line of ASCII, a list of them, or false.`);
+  return { name, values };
+}
+
+function editOf(changes: readonly Change[]): (rawHeaders: readonly string[]) => string[] {
+  const removed = new Set(
+    changes.filter(({ name, values }) => values.length === 0 || !ADDED_TO.has(name)).map(({ name }) => name),
+  );
+  const added = changes.flatMap(({ name, values }) => values.flatMap((value) => [name, value]));
+  return (rawHeaders) => [...keepHeaders(rawHeaders, (name) => !removed.has(name)), ...added];
+}
