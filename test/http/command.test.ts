@@ -96,11 +96,21 @@ test.each([
   [["URL", "URL", "-T", "-"], 64, /one URL only/],
   [["URL", "-G", "-F", "a=b"], 64, /do not go together/],
   [
-    ["URL", "--retry-all-errors", "--resolve", "a"],
+    ["URL", "--retry-max-time", "--interface", "a"],
     64,
-    /^postwire: --retry-all-errors is a flag of curl that[^?]*$/,
+    /^postwire: --retry-max-time is a flag of curl that[^?]*$/,
   ],
-  [["URL", "-sr0-5"], 64, /-r is a flag of curl .* Use -H/],
+  [["URL", "-sY5"], 64, /-Y is a flag of curl/],
+  [["URL", "--pinnedpubkey", "a"], 64, /is a flag of curl .* --pin takes/],
+  [["URL", "-r", "a-b"], 64, /-r takes bytes/],
+  [["URL", "-r", "0-5", "-T", "file"], 64, /-r is for downloads/],
+  [["URL", "-OJ", "-C", "-"], 64, /neither -J nor -r/],
+  [["URL", "-f", "--fail-with-body"], 64, /do not go together/],
+  [["URL", "URL", "--etag-save", "tag"], 64, /take only one/],
+  [["URL", "--resolve", "a.test:80:name"], 64, /--resolve takes/],
+  [["URL", "--connect-to", "a.test:80"], 64, /--connect-to takes/],
+  [["URL", "--proto", "=ht tp"], 64, /--proto takes/],
+  [["URL", "--netrc-file", "absent"], 66, /Cannot read absent/],
   [["URL", "--hedaer", "a"], 64, /Did you mean --header/],
   [["URL", "-C", "-"], 64, /needs a file/],
   [["URL", "-w", "%{http_cod}"], 64, /Did you mean http_code/],
@@ -213,8 +223,8 @@ test("main() takes its own arguments, and leaves no listener behind, whether it 
   const args = ["http", server.url, "-sv", "-o", join(folder, "out"), "-d", "a=1", "--data-urlencode", "b= "];
   expect([await main(args), server.requests[0].body]).toEqual([0, "a=1&b=+"]);
   expect(await main([...args, "-c", join(folder, "absent", "jar")])).not.toBe(0);
-  expect(await main([...args, "--resolve", "x"])).toBe(64);
-  expect(stderr.mock.calls.join("")).toContain("--resolve is a flag of curl");
+  expect(await main([...args, "--interface", "x"])).toBe(64);
+  expect(stderr.mock.calls.join("")).toContain("--interface is a flag of curl");
   expect(listeners()).toEqual(before);
 });
 

@@ -6,11 +6,11 @@ const ATTEMPT_DELAY_MS = 250;
 const TCP = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 };
 
 /** A host's addresses in the system's order, with the two families taking turns (RFC 8305 §4). */
-export async function addressesOf(host: string): Promise<string[]> {
+export async function addressesOf(host: string, family?: 4 | 6): Promise<string[]> {
   if (isIP(host)) return [host];
-  const hints = process.platform === "win32" ? 0 : dns.ADDRCONFIG;
+  const hints = process.platform === "win32" || family ? 0 : dns.ADDRCONFIG;
   const found = await new Promise<LookupAddress[]>((resolve, reject) => {
-    dns.lookup(host, { all: true, hints }, (error, all) => (error ? reject(error) : resolve(all)));
+    dns.lookup(host, { all: true, hints, family }, (error, all) => (error ? reject(error) : resolve(all)));
   });
   const preferred = found.filter(({ family }) => family === found[0]?.family);
   const others = found.filter(({ family }) => family !== found[0]?.family);

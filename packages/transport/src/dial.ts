@@ -1,4 +1,4 @@
-import { isIPv6, type Socket } from "node:net";
+import { isIP, isIPv6, type Socket } from "node:net";
 import { domainToASCII } from "node:url";
 import {
   abortable,
@@ -51,6 +51,16 @@ export interface DialPathOptions
   path: string;
 }
 
+/** What `dialSocket` takes besides the options of `dial`. */
+export interface SocketOptions {
+  /** The oldest version that `tls` accepts. Default: Node's, which is TLS 1.2. */
+  minTlsVersion?: "TLSv1.2" | "TLSv1.3" | undefined;
+  /** The IP addresses to try, in place of looking up the host or, with a proxy, the proxy. */
+  addresses?: readonly string[] | undefined;
+  /** Use only IPv4, or only IPv6. */
+  family?: 4 | 6 | undefined;
+}
+
 const SHARED_OPTIONS: OptionTable<Omit<DialOptions, "host" | "port" | "tls" | "alpn">> = {
   ...TLS_OPTIONS,
   proxy: is.unchecked,
@@ -60,13 +70,19 @@ const SHARED_OPTIONS: OptionTable<Omit<DialOptions, "host" | "port" | "tls" | "a
   signal: is.unchecked,
 };
 
-const OPTIONS: OptionTable<DialOptions & DialPathOptions> = {
+const OPTIONS: OptionTable<DialOptions & DialPathOptions & SocketOptions> = {
   ...SHARED_OPTIONS,
   host: is.unchecked,
   port: is.unchecked,
   path: is.unchecked,
   tls: is.unchecked,
   alpn: is.unchecked,
+  minTlsVersion: is.oneOf("TLSv1.2", "TLSv1.3"),
+  addresses: {
+    expected: "a list of IP addresses",
+    accepts: (value) => Array.isArray(value) && value.length > 0 && value.every((address) => isIP(address)),
+  },
+  family: { expected: "4 or 6", accepts: (value) => value === 4 || value === 6 },
 };
 const OPTIONS_IN_TLS = { ...TLS_OPTIONS, insecure: is.unchecked };
 
@@ -88,18 +104,23 @@ export async function dial(options: DialOptions | DialPathOptions): Promise<Conn
 }
 
 /** Dials for code that needs the bare socket. The timeouts and the signal cover the dialling only. */
-export async function dialSocket(options: DialOptions | DialPathOptions): Promise<Socket> {
+export async function dialSocket(options: (DialOptions | DialPathOptions) & SocketOptions): Promise<Socket> {
   checkOptions("dial", options, OPTIONS, { unknown: "warn" });
   if (typeof options.tls === "object")
     checkOptions("The tls of dial", options.tls ?? {}, OPTIONS_IN_TLS, { unknown: "warn" });
   const { signal, proxy: proxyUrl, proxyAuthorization } = options as DialOptions;
+  const { family, addresses: given } = options;
   const target = destinationOf(options);
   const timeouts = timeoutsOf(options.timeout);
   const proxy = proxyUrl ? proxyOf(proxyUrl) : undefined;
   if (proxy && target.path) throw invalidArgument("A Unix socket cannot be dialled through a proxy.");
   const insecure = (options.tls as { insecure?: unknown } | undefined)?.insecure === true;
   const tls = options.tls
-    ? tlsClient(allTlsOptionsOf(options), target.host, target.peer, { alpn: options.alpn, insecure })
+    ? tlsClient(allTlsOptionsOf(options), target.host, target.peer, {
+        alpn: options.alpn,
+        insecure,
+        minVersion: options.minTlsVersion,
+      })
     : undefined;
   checkAuthorization(proxyAuthorization);
   if (signal?.aborted) throw aborted(signal.reason);
@@ -109,7 +130,9 @@ export async function dialSocket(options: DialOptions | DialPathOptions): Promis
   let abandoned = false;
   const reach = async (): Promise<Socket> => {
     if (firstHop.path) return connectUnix(firstHop.path, attempts);
-    const addresses = await addressesOf(firstHop.host);
+    const found = given ?? (await addressesOf(firstHop.host, family));
+    const addresses = found.filter((address) => !family || isIP(address) === family);
+    if (addresses.length === 0) throw new Error(`it has no IPv${family} address`);
     if (abandoned) throw new Error("abandoned");
     // The trusted roots are read while the first packets travel.
     if (tls) setImmediate(tls.prepare);

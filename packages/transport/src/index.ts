@@ -1,6 +1,13 @@
 export type { ListenAddress } from "./bind.ts";
 export { Connection, type ConnectionOptions, type Endpoint } from "./connection.ts";
-export { type DialOptions, type DialPathOptions, dial, dialOptionsOf, dialSocket } from "./dial.ts";
+export {
+  type DialOptions,
+  type DialPathOptions,
+  dial,
+  dialOptionsOf,
+  dialSocket,
+  type SocketOptions,
+} from "./dial.ts";
 export { isLoopback, parseHostPort } from "./host.ts";
 export {
   type Listener,

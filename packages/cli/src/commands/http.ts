@@ -1,12 +1,13 @@
 import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import { OutChannel } from "@postwire/channel";
 import { Pipeline, type Progress } from "@postwire/http";
-import type { TypedFlag } from "../arguments.ts";
+import { type TypedFlag, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { EXIT_STATUS, overallStatus, reportFailure } from "../failure.ts";
 import { refuseCurlFlag } from "../http/curl-flags.ts";
 import { JarFile, jarOf } from "../http/files/cookie-file.ts";
-import { destinationsOf } from "../http/files/destinations.ts";
+import { destinationsOf, makeFolder } from "../http/files/destinations.ts";
 import { HeaderFile } from "../http/files/header-file.ts";
 import { FLAGS, type HttpFlags } from "../http/flags.ts";
 import { Observer } from "../http/report/measures.ts";
@@ -14,10 +15,11 @@ import { Meter } from "../http/report/meter.ts";
 import { traceHeads } from "../http/report/report.ts";
 import { Subscriptions } from "../http/report/subscriptions.ts";
 import { WriteOut } from "../http/report/write-out.ts";
+import { loginsOf } from "../http/request/logins.ts";
 import { pipelineOptionsOf } from "../http/request/pipeline-options.ts";
 import { requestOf, targetOf } from "../http/request/request.ts";
 import { uploadsOf, withUpload } from "../http/request/uploads.ts";
-import { shown, urlsOf } from "../http/request/urls.ts";
+import { shown, urlsOf, withUrlFlags } from "../http/request/urls.ts";
 import { inOrder } from "../http/transfer/in-order.ts";
 import { Transfer } from "../http/transfer/transfer.ts";
 
@@ -51,22 +53,27 @@ export const command: Command = defineCommand({
 });
 
 async function run(flags: HttpFlags, operands: string[], typed: readonly TypedFlag[]): Promise<number> {
-  const urls = await urlsOf(operands, flags.urls);
+  const urls = await urlsOf(withUrlFlags(operands, typed), flags.urls);
+  refuseConflicts(flags, urls);
   const uploads = uploadsOf(urls, flags);
-  const { method, options, query } = await requestOf(flags, typed);
-  const settings = await pipelineOptionsOf(flags);
+  const { method, options, query, rulesOut } = await requestOf(flags, typed);
+  const settings = await pipelineOptionsOf(flags, typed);
+  const logins = await loginsOf(flags);
+  const auths = urls.map(logins.of);
   const writeOut = flags["write-out"] === undefined ? undefined : await WriteOut.read(flags["write-out"]);
   const { "dump-header": headerPath = "-", "cookie-jar": jarPath } = flags;
   const jarFile = jarPath === undefined ? undefined : await JarFile.open(jarPath);
   const cookies = await jarOf(flags);
   const files = destinationsOf(urls, flags);
+  if (flags["create-dirs"] && flags["etag-save"]) makeFolder(dirname(flags["etag-save"]), 0o750);
+  const quiet = flags.silent || flags["no-progress-meter"];
   // A bar would run into a body on the same terminal.
-  const meter = new Meter(urls.length, !flags.silent && (files.some(Boolean) || !process.stdout.isTTY));
+  const meter = new Meter(urls.length, !quiet && (files.some(Boolean) || !process.stdout.isTTY));
   const onProgress = (progress: Progress): void => {
     meter.moved(progress);
     observer.of(progress.call)?.moved(progress);
   };
-  const pipeline = new Pipeline({ ...settings, cookies, onProgress });
+  const pipeline = new Pipeline({ ...settings, auth: logins.elsewhere, cookies, onProgress });
   const headerFile = headerPath === "-" ? undefined : await HeaderFile.open(headerPath);
   const output = OutChannel.from(process.stdout);
   const channels = new Subscriptions();
@@ -81,8 +88,12 @@ async function run(flags: HttpFlags, operands: string[], typed: readonly TypedFl
   const window = { running, held: running + (files.some(Boolean) ? 4096 : 0) };
   const start = (index: number): { index: number; transfer: Transfer; ended: Promise<void> } => {
     const url = targetOf(urls[index] as string, uploads[index], query);
-    const request = { method, url, options: withUpload(options, uploads[index]), file: files[index] };
-    const transfer = new Transfer(request, flags, output);
+    const own = { ...withUpload(options, uploads[index]), auth: auths[index] };
+    const transfer = new Transfer(
+      { method, url, options: own, destination: files[index], rulesOut },
+      flags,
+      output,
+    );
     observer.watch(transfer.call, transfer.measures);
     return { index, transfer, ended: pipeline.add(transfer.call).then((call) => meter.ended(call)) };
   };
@@ -100,7 +111,9 @@ async function run(flags: HttpFlags, operands: string[], typed: readonly TypedFl
       await headerFile?.add(measures.heads);
       if (writeOut) {
         meter.clear();
-        await output.write(writeOut.text({ call, measures, index, file: files[index], failure, exitStatus }));
+        await output.write(
+          writeOut.text({ call, measures, index, file: transfer.file, failure, exitStatus }),
+        );
       }
     }
   } finally {
@@ -114,6 +127,13 @@ async function run(flags: HttpFlags, operands: string[], typed: readonly TypedFl
   // Where no server answered, there is nothing to replace the cookies of an earlier run with.
   if (cookies && jarPath !== undefined && (answered || !existsSync(jarPath))) await jarFile?.save(cookies);
   return status;
+}
+
+function refuseConflicts(flags: HttpFlags, urls: readonly string[]): void {
+  if (flags.fail && flags["fail-with-body"])
+    throw usageError("--fail and --fail-with-body do not go together.");
+  if (urls.length > 1 && (flags["etag-save"] ?? flags["etag-compare"]) !== undefined)
+    throw usageError("An ETag belongs to one URL, so --etag-save and --etag-compare take only one.");
 }
 
 /** Removes files that are not whole, then dies of the signal as it would have. */

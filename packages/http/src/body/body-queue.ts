@@ -24,6 +24,10 @@ export class BodyQueue {
     return this.#ended && !this.#failure ? this.#pieces : undefined;
   }
 
+  get failed(): boolean {
+    return this.#failure !== undefined;
+  }
+
   /** False asks for a pause until `resume` is called. */
   write(chunk: Buffer): boolean {
     this.#pieces.push(chunk);

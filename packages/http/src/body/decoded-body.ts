@@ -2,6 +2,7 @@ import { InChannel } from "@postwire/channel";
 import { tooLarge } from "../errors.ts";
 import type { BodyQueue } from "./body-queue.ts";
 import { decompress, decompressAtOnce } from "./decompress.ts";
+import type { Throttle } from "./throttle.ts";
 
 /** Reads a body through its decoders, and holds it to a size, of which `offset` bytes came earlier. */
 export function decodedBody(
@@ -9,10 +10,16 @@ export function decodedBody(
   codings: readonly string[],
   maxBytes: number,
   offset: number,
+  throttle: Throttle | undefined,
 ): InChannel {
   let source: InChannel | undefined;
   let size = offset;
   const open = (): InChannel => {
+    if (throttle)
+      return codings.reduce(
+        decompress,
+        throttle.slow(new InChannel(queue), () => queue.failed),
+      );
     const whole = queue.rest && decompressAtOnce(queue.rest, codings);
     return whole ? InChannel.from(whole) : codings.reduce(decompress, new InChannel(queue));
   };

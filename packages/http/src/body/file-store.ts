@@ -49,13 +49,19 @@ export class FileStore implements Store {
   readonly keepsPart: boolean;
   readonly #draft: Draft;
   readonly #overwrite: boolean;
+  readonly #choosePath: (() => string | Promise<string>) | undefined;
   #path: string;
   #temporary: string | undefined;
   #handle: FileHandle | undefined;
 
-  constructor({ path, overwrite }: Target, draft: Draft = TEMPORARY) {
+  /** A `path` that is a function is called before the first write. */
+  constructor(
+    { path, overwrite }: { path: string | (() => string | Promise<string>); overwrite: boolean },
+    draft: Draft = TEMPORARY,
+  ) {
     this.#overwrite = overwrite;
-    this.#path = path;
+    this.#path = typeof path === "string" ? path : "the file";
+    this.#choosePath = typeof path === "string" ? undefined : path;
     this.#draft = draft;
     this.offset = draft.offset;
     this.keepsPart = draft.kept;
@@ -101,6 +107,7 @@ export class FileStore implements Store {
   }
 
   async #open(): Promise<FileHandle> {
+    if (this.#choosePath) this.#path = await this.#choosePath();
     if (!this.#overwrite) await checkAbsent(this.#path);
     const present = await stat(this.#path).catch(() => undefined);
     // A rename would replace a device or a pipe, such as /dev/null, with a plain file.

@@ -1,5 +1,6 @@
 import type { Sink } from "@postwire/channel";
 import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
+import type { ResponseHead } from "../message/response.ts";
 import { FileStore, pathOfFile } from "./file-store.ts";
 import { ResumableFile } from "./resumable-file.ts";
 import { SinkStore } from "./sink-store.ts";
@@ -10,18 +11,22 @@ import type { BodyStorage } from "./store.ts";
  * when the call fails, unless `end` is false; another status leaves it untouched.
  * With `resume`, what has arrived of a file is kept beside it, and a later attempt or process goes on from there.
  * With `overwrite: false`, the call fails rather than replace a file, even one that appears while it runs.
+ * `fileFor` names the file once the head of the response is known.
  * With `"stream"` the call ends at the head, whatever the status, and the body is read as it arrives.
  */
 export type ResponseStorage =
   | "memory"
   | "stream"
   | { file: string | URL; resume?: boolean | undefined; overwrite?: boolean | undefined }
+  | { fileFor: (head: ResponseHead) => string | Promise<string>; overwrite?: boolean | undefined }
   | { sink: Sink; end?: boolean | undefined };
 
 const STORAGE_OPTIONS: OptionTable<
-  Extract<ResponseStorage, { file: unknown }> & Extract<ResponseStorage, { sink: unknown }>
+  Extract<ResponseStorage, { file: unknown }> &
+    Extract<ResponseStorage, { sink: unknown }> & { fileFor: unknown }
 > = {
   file: is.unchecked,
+  fileFor: is.function,
   resume: is.unchecked,
   overwrite: is.unchecked,
   sink: is.unchecked,
@@ -31,7 +36,10 @@ const STORAGE_OPTIONS: OptionTable<
 export function checkStorage(storage: ResponseStorage): ResponseStorage {
   if (storage === "memory" || storage === "stream") return storage;
   if (typeof storage === "object") checkOptions("storage", storage, STORAGE_OPTIONS, { unknown: "warn" });
-  if (typeof storage === "object" && ("sink" in storage ? storage.sink : isPath(storage.file)))
+  if (
+    typeof storage === "object" &&
+    ("sink" in storage ? storage.sink : "fileFor" in storage ? storage.fileFor : isPath(storage.file))
+  )
     return storage;
   throw invalidArgument('storage must be "memory", "stream", { file } or { sink }.');
 }
@@ -44,8 +52,14 @@ function isPath(file: unknown): boolean {
 export function storageOf(option: ResponseStorage): BodyStorage | undefined {
   if (typeof option === "string") return undefined;
   if ("sink" in option) return new SinkStore(option.sink, option.end ?? true);
-  const target = { path: pathOfFile(option.file), overwrite: option.overwrite ?? true };
-  if (option.resume) return new ResumableFile(target);
+  const overwrite = option.overwrite ?? true;
+  if ("file" in option && option.resume)
+    return new ResumableFile({ path: pathOfFile(option.file), overwrite });
+  const pathFor = (head: ResponseHead): string | (() => string | Promise<string>) =>
+    "file" in option ? pathOfFile(option.file) : () => option.fileFor(head);
   // The answer to HEAD is no content, so it must not empty a file.
-  return { storeFor: (request) => (request.hasResponseBody ? new FileStore(target) : undefined) };
+  return {
+    storeFor: (request, head) =>
+      request.hasResponseBody ? new FileStore({ path: pathFor(head), overwrite }) : undefined,
+  };
 }

@@ -1,6 +1,7 @@
 import { InChannel, PostwireError } from "@postwire/channel";
 import { coded } from "../errors.ts";
 import type { RequestBody } from "./request-body.ts";
+import type { Throttle } from "./throttle.ts";
 
 /** A larger write would hide a slow server's progress from the idle timer. */
 const SLICE_BYTES = 256 * 1024;
@@ -16,10 +17,12 @@ export class Upload implements AsyncIterable<Buffer> {
   starved = false;
   readonly #body: RequestBody;
   readonly #events: UploadEvents;
+  readonly #throttle: Throttle | undefined;
   #channel: InChannel | undefined;
   #closed = false;
 
-  constructor(body: RequestBody, events: UploadEvents) {
+  constructor(body: RequestBody, events: UploadEvents, throttle: Throttle | undefined) {
+    this.#throttle = throttle;
     this.#body = body;
     this.#events = events;
   }
@@ -30,7 +33,8 @@ export class Upload implements AsyncIterable<Buffer> {
     try {
       if (this.#closed) throw new Error("the attempt is over");
       this.starved = true;
-      this.#channel = InChannel.from(await this.#body.open());
+      const source = InChannel.from(await this.#body.open());
+      this.#channel = this.#throttle?.slow(source) ?? source;
       if (this.#closed) await this.#channel.close();
       for await (const chunk of this.#channel) {
         this.starved = false;

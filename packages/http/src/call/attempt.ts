@@ -152,10 +152,14 @@ export class Attempt implements Exchange {
     if (this.cancelled || !request) return undefined;
     const { body } = this.request;
     if (!body || this.#hop.goesInOnePiece) return { request, body: body?.bytes };
-    this.#upload = new Upload(body, {
-      sent: (bytes) => this.#progress("upload", bytes, body.length),
-      failed: (error) => this.#owner.fail(error),
-    });
+    this.#upload = new Upload(
+      body,
+      {
+        sent: (bytes) => this.#progress("upload", bytes, body.length),
+        failed: (error) => this.#owner.fail(error),
+      },
+      this.#owner.settings.throttles?.upload,
+    );
     return { request, body: this.#upload };
   }
 
@@ -222,7 +226,12 @@ export class Attempt implements Exchange {
   }
 
   #prepareFor(head: ResponseHead, bodiless: boolean): void {
-    const { decompress, throwOnStatus, maxResponseBytes = Number.POSITIVE_INFINITY } = this.#owner.settings;
+    const {
+      decompress,
+      throwOnStatus,
+      throttles,
+      maxResponseBytes = Number.POSITIVE_INFINITY,
+    } = this.#owner.settings;
     const wanted = head.status < 300;
     // Nobody expects to have to close the body of an error that was thrown.
     const streamed = this.streamed && !(throwOnStatus && head.status >= 400);
@@ -237,12 +246,12 @@ export class Attempt implements Exchange {
     if (this.#hop.handshaking && (head.status === 401 || head.status === 407))
       this.#owner.onReserved(this.#pool.reserve(this.#connection));
     const accepted = this.#hop.accept(head);
-    if (!store && !codings?.length && !streamed && !accepted) {
+    if (!store && !codings?.length && !streamed && !accepted && !throttles) {
       this.#chunks = new ChunkList();
       return;
     }
     const queue = new BodyQueue(() => this.#connection?.resume(this));
-    const body = decodedBody(queue, codings ?? [], this.#maxBytes, this.#offset);
+    const body = decodedBody(queue, codings ?? [], this.#maxBytes, this.#offset, throttles?.download);
     this.#queue = queue;
     if (streamed) return void this.#stream(head, queue, body, accepted);
     this.#download = new Download(queue, body, store ?? memoryStore(), accepted);

@@ -38,6 +38,7 @@ export function firstRequestOf(
     origin: url.origin,
     credentials: takeCredentials(url),
     asterisk: options?.target === "*",
+    rawPath: options?.pathAsIs ? rawPathOf(call.url) + url.search : undefined,
     headers: headers.length > 0 ? headers.filter(([name]) => !STEERING.has(name)) : headers,
     body,
     chunked: settings.chunked || coding !== undefined,
@@ -54,6 +55,13 @@ export function baseUrlOf(given: string | URL, base: URL | undefined): URL {
   const url = urlOf(String(given), base);
   if (!url.pathname.endsWith("/")) url.pathname += "/";
   return url;
+}
+
+/** Only what could not stand in a request line is encoded. */
+function rawPathOf(text: string): string {
+  const path = /^https?:\/\/[^/\\?#]+(\/[^?#]*)?(?:[?#]|$)/i.exec(text);
+  if (!path) throw invalidArgument("pathAsIs needs an absolute URL.");
+  return (path[1] ?? "/").replace(/[^!-~]+/g, encodeURI);
 }
 
 /** The URL's own query stays as it was written. */

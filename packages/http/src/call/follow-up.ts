@@ -54,17 +54,20 @@ export class FollowUps {
       this.#wasMisdirected = true;
       return { reason: "resent" };
     }
-    if (!isTransient(head.status)) return undefined;
+    const { retryOn } = this.#settings;
+    if (!retryOn && !isTransient(head.status)) return undefined;
     const delay = retryDelayOf(this.#settings, this.#retries, head.headers.get("retry-after"));
     if (delay === undefined) return undefined;
     const error = new HttpStatusError(head);
+    if (retryOn && !retryOn(error)) return undefined;
     return (await this.#mayRepeat(request, error)) ? this.#repeat("resent", error, delay) : undefined;
   }
 
   /** After a loss that is the request's own. */
   async afterLoss(request: HttpRequest, loss: Loss, error: PostwireError): Promise<NextAttempt | undefined> {
     if (loss === "refused" && this.#refusals++ < MAX_REFUSALS) return { reason: "resent" };
-    const transient = error.kind === "temporary" || error.kind === "unreachable";
+    const transient =
+      this.#settings.retryOn?.(error) ?? (error.kind === "temporary" || error.kind === "unreachable");
     const delay = transient ? retryDelayOf(this.#settings, this.#retries) : undefined;
     if (loss === "unreachable" || loss === "refused")
       return delay === undefined ? undefined : this.#repeat("next", error, delay);
@@ -74,8 +77,8 @@ export class FollowUps {
   }
 
   async #redirect(from: HttpRequest, head: ResponseHead): Promise<NextAttempt | undefined> {
-    const { redirect, maxRedirects } = this.#settings;
-    const request = await redirectOf(this.#call, from, head, redirect);
+    const { maxRedirects } = this.#settings;
+    const request = await redirectOf(this.#call, from, head, this.#settings);
     if (!request) return undefined;
     if (++this.#redirects <= maxRedirects) return { reason: "next", request };
     const message = `The call to ${this.#host} was redirected more than ${maxRedirects} times (maxRedirects).`;

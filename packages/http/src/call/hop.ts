@@ -68,6 +68,7 @@ export class Hop {
   get goesInOnePiece(): boolean {
     const { body, chunked } = this.request;
     if (!body) return true;
+    if (this.#settings.throttles && body.length !== 0) return false;
     return body.bytes !== undefined && body.bytes.length <= SMALL_BODY_BYTES && !chunked && !this.#expect;
   }
 
@@ -123,7 +124,7 @@ export class Hop {
     if (this.#storageFields) fields.push(...this.#storageFields);
     if (this.#cookies) addCookies(fields, this.#cookies);
     const forwarded = this.#route.proxy?.forwards;
-    const path = asterisk ? "*" : pathOf(url, origin);
+    const path = asterisk ? "*" : (request.rawPath ?? pathOf(url, origin));
     // RFC 9112 §3.2.4: to a proxy, "*" is an empty path.
     const target = forwarded ? origin + (asterisk ? "" : path) : path;
     if (body?.once) body.once.copying = this.#awaitsChallenge;

@@ -78,6 +78,12 @@ export interface SharedOptions extends TlsOptions {
   redirect?: Mode | ((call: HttpCall, to: URL, status: number) => boolean | Promise<boolean>) | undefined;
   /** Default 10. */
   maxRedirects?: number | undefined;
+  /** The redirects after which a POST stays a POST, with its body. Default: none, as in browsers. */
+  keepPostAfter?: readonly (301 | 302)[] | undefined;
+  /** Take credentials and every header along to any origin that a redirect names. Default false. */
+  trustRedirects?: boolean | undefined;
+  /** Which statuses and network failures `retries` is for, in place of 429, 5xx and the failures that may pass. */
+  retryOn?: ((error: PostwireError) => boolean) | undefined;
   /** How often to try again after 429, 5xx or a network failure, where `reconnect` allows. Default 0. */
   retries?: number | undefined;
   /** The wait before the first retry, unless `Retry-After` names one. It doubles each time. Default 500. */
@@ -94,6 +100,16 @@ export interface SharedOptions extends TlsOptions {
   http2?: boolean | "prior-knowledge" | undefined;
   /** A Unix socket to connect to in place of the URL's host, also after a redirect. No proxy is used. */
   socketPath?: string | undefined;
+  /** Another host and port to connect to. `Host` and the name that the certificate must carry stay the URL's. */
+  connectTo?: ((host: string, port: number) => { host: string; port: number } | undefined) | undefined;
+  /** The IP addresses of a host, in place of a lookup. It is asked once for each origin. */
+  resolve?: ((host: string, port: number) => readonly string[] | undefined) | undefined;
+  /** Use only IPv4, or only IPv6. */
+  family?: 4 | 6 | undefined;
+  /** Default: Node's, which is TLS 1.2. */
+  minTlsVersion?: "TLSv1.2" | "TLSv1.3" | undefined;
+  /** Bodies move no faster than this, up and down each. A pipeline's limit is for all its calls together. */
+  maxBytesPerSecond?: number | undefined;
   /** Accept any certificate that `pin` does not rule out. Anyone on the way can then read and change the calls. */
   insecure?: boolean | undefined;
   /** Keep cookies: in a jar of the pipeline's with `true`, or in this one. Default false. */
@@ -124,6 +140,8 @@ export interface CallOptions extends SharedOptions {
   form?: Form | undefined;
   /** Fields to add to the URL's query. */
   query?: Query | undefined;
+  /** Send the path of an absolute URL as it is written, with any `.` and `..` in it. */
+  pathAsIs?: boolean | undefined;
   /** For `OPTIONS *`. */
   target?: "*" | undefined;
   /** Overrides {@link HttpCall.isIdempotent}. */

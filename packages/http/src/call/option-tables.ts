@@ -44,19 +44,34 @@ const COOKIES: OptionRule = {
 /** The options that say how to reach an origin. */
 export type Routing = Pick<
   SharedOptions,
-  keyof TlsOptions | "http2" | "socketPath" | "insecure" | "proxy" | "noProxy" | "proxyAuth" | "tunnel"
+  | keyof TlsOptions
+  | "http2"
+  | "socketPath"
+  | "insecure"
+  | "proxy"
+  | "noProxy"
+  | "proxyAuth"
+  | "tunnel"
+  | "connectTo"
+  | "resolve"
+  | "family"
+  | "minTlsVersion"
 >;
 
 export const ROUTING_OPTIONS: OptionTable<Routing> = {
   ...TLS_OPTIONS,
+  connectTo: is.function,
+  family: { expected: "4 or 6", accepts: (value) => value === 4 || value === 6 },
   http2: {
     expected: 'true, false or "prior-knowledge"',
     accepts: (value) => typeof value === "boolean" || value === "prior-knowledge",
   },
   insecure: is.unchecked,
+  minTlsVersion: is.oneOf("TLSv1.2", "TLSv1.3"),
   noProxy: is.unchecked,
   proxy: is.unchecked,
   proxyAuth: is.unchecked,
+  resolve: is.function,
   socketPath: is.unchecked,
   tunnel: is.unchecked,
 };
@@ -70,6 +85,11 @@ export const SHARED_OPTIONS: OptionTable<SharedOptions> = {
   expect: is.unchecked,
   headers: is.unchecked,
   hooks: OBJECT,
+  keepPostAfter: {
+    expected: "a list of 301 and 302",
+    accepts: (value) => Array.isArray(value) && value.every((status) => status === 301 || status === 302),
+  },
+  maxBytesPerSecond: is.integer(1),
   maxRedirects: count(0),
   maxResponseBytes: count(0),
   maxRetryDelay: count(0),
@@ -78,10 +98,12 @@ export const SHARED_OPTIONS: OptionTable<SharedOptions> = {
   redirect: MODE,
   retries: count(0),
   retryDelay: count(0),
+  retryOn: is.function,
   signal: is.unchecked,
   storage: is.unchecked,
   throwOnStatus: is.boolean,
   timeout: is.unchecked,
+  trustRedirects: is.boolean,
 };
 
 export const CALL_OPTIONS: OptionTable<CallOptions> = {
@@ -92,6 +114,7 @@ export const CALL_OPTIONS: OptionTable<CallOptions> = {
   hasResponseBody: is.unchecked,
   isIdempotent: is.unchecked,
   json: is.unchecked,
+  pathAsIs: is.boolean,
   query: is.unchecked,
   target: is.unchecked,
 };

@@ -21,7 +21,7 @@ export async function redirectOf(
   call: HttpCall,
   request: HttpRequest,
   { status, headers }: ResponseHead,
-  mode: Settings["redirect"],
+  { redirect: mode, keepPostAfter, trustRedirects }: Settings,
 ): Promise<HttpRequest | undefined> {
   const url = REDIRECTS.has(status) && mode !== "never" && locate(headers.getAll("location")[0], request.url);
   if (!url) return undefined;
@@ -30,13 +30,17 @@ export async function redirectOf(
     if (downgrade || !(request.isIdempotent || status === 303)) return undefined;
   }
   // RFC 9110 §15.4: 303 asks for a GET, and by long custom 301 and 302 do so after a POST.
-  const asGet = status === 303 ? request.method !== "HEAD" : status < 303 && request.method === "POST";
+  const byCustom = status < 303 && request.method === "POST" && !keepPostAfter.includes(status as 301 | 302);
+  const asGet = status === 303 ? request.method !== "HEAD" : byCustom;
   if (!asGet && request.body?.spent()) return undefined;
   if (typeof mode === "function" && !(await mode(call, new URL(url), status))) return undefined;
 
-  const { headers: allowed } = url.origin === request.origin ? request : withoutSecrets(request);
-  const kept = allowed.filter(([name]) => !(asGet && name.startsWith("content-")));
-  const next = { ...request, url, origin: url.origin, headers: kept };
+  const leaves = url.origin !== request.origin;
+  const { headers: allowed } = leaves && !trustRedirects ? withoutSecrets(request) : request;
+  const kept = allowed.filter(
+    ([name]) => !(asGet && name.startsWith("content-")) && !(leaves && name === "host"),
+  );
+  const next = { ...request, url, origin: url.origin, rawPath: undefined, headers: kept };
   if (!asGet) return next;
   const traits = { isIdempotent: true, hasRequestBody: false, hasResponseBody: true };
   return { ...next, ...traits, method: "GET", body: undefined, asterisk: false };

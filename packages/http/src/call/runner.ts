@@ -142,7 +142,9 @@ export class CallRunner implements AttemptOwner {
     if (pipelined) tally.callsPipelined++;
     if (resent) tally.callsResent++;
     if (diagnostics.request.hasSubscribers)
-      this.scope.runInAsyncScope(() => diagnostics.request.publish({ call: this.call, pipelined, resent }));
+      this.scope.runInAsyncScope(() =>
+        diagnostics.request.publish({ call: this.call, method: this.#hop.request.method, pipelined, resent }),
+      );
   }
 
   onResponse(received: Received): void {
@@ -229,6 +231,9 @@ export class CallRunner implements AttemptOwner {
   }
 
   #visit(request: HttpRequest, reason: SendReason): void {
+    // Trust passes from one origin to the next, and never starts at one that only a page has named.
+    if (this.settings.trustRedirects && this.#hop?.request.origin === this.#homeOrigin)
+      this.#homeOrigin = request.origin;
     const route = this.settings.router.route(request.url, request.origin, this.#home);
     this.#hop = new Hop(request, route, this.settings, this.context.keyring, this.#authFor(request.origin));
     this.#send(reason);

@@ -1,11 +1,12 @@
 import { checkOptions } from "@postwire/channel";
 import { type Timeouts, timeoutsOf } from "@postwire/transport";
 import { checkStorage } from "../body/storage.ts";
+import { Throttle } from "../body/throttle.ts";
 import type { CookieJar } from "../cookies/jar.ts";
 import { MemoryCookieJar } from "../cookies/memory-jar.ts";
 import { Router } from "../route/router.ts";
 import { mergeHooks } from "./hooks.ts";
-import type { SharedOptions } from "./http-call.ts";
+import type { Progress, SharedOptions } from "./http-call.ts";
 import { HOOKS } from "./option-tables.ts";
 
 type Defaulted =
@@ -15,6 +16,8 @@ type Defaulted =
   | "reconnect"
   | "redirect"
   | "maxRedirects"
+  | "keepPostAfter"
+  | "trustRedirects"
   | "hooks"
   | "throwOnStatus"
   | "retries"
@@ -26,6 +29,8 @@ export type Settings = { readonly [Name in Defaulted]: NonNullable<SharedOptions
   readonly expect: boolean | undefined;
   readonly maxResponseBytes: number | undefined;
   readonly onProgress: SharedOptions["onProgress"];
+  readonly retryOn: SharedOptions["retryOn"];
+  readonly throttles: Readonly<Record<Progress["direction"], Throttle>> | undefined;
   readonly cookies: CookieJar | undefined;
   readonly timeouts: Timeouts;
   readonly router: Router;
@@ -33,6 +38,7 @@ export type Settings = { readonly [Name in Defaulted]: NonNullable<SharedOptions
 
 export function settingsOf(options: SharedOptions, defaults?: Settings): Settings {
   checkOptions("hooks", options.hooks, HOOKS, { prefix: "hooks." });
+  const rate = options.maxBytesPerSecond;
   return {
     hooks: mergeHooks(defaults?.hooks ?? {}, options.hooks),
     throwOnStatus: options.throwOnStatus ?? defaults?.throwOnStatus ?? false,
@@ -44,6 +50,10 @@ export function settingsOf(options: SharedOptions, defaults?: Settings): Setting
     reconnect: options.reconnect ?? defaults?.reconnect ?? "idempotent",
     redirect: options.redirect ?? defaults?.redirect ?? "idempotent",
     maxRedirects: options.maxRedirects ?? defaults?.maxRedirects ?? 10,
+    keepPostAfter: options.keepPostAfter ?? defaults?.keepPostAfter ?? [],
+    trustRedirects: options.trustRedirects ?? defaults?.trustRedirects ?? false,
+    retryOn: options.retryOn ?? defaults?.retryOn,
+    throttles: rate ? { upload: new Throttle(rate), download: new Throttle(rate) } : defaults?.throttles,
     retries: options.retries ?? defaults?.retries ?? 0,
     retryDelay: options.retryDelay ?? defaults?.retryDelay ?? 500,
     maxRetryDelay: options.maxRetryDelay ?? defaults?.maxRetryDelay ?? 60_000,

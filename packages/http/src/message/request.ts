@@ -23,6 +23,8 @@ export interface HttpRequest {
   /** The credentials that stood in the call's URL. */
   readonly credentials: Credentials | undefined;
   readonly asterisk: boolean;
+  /** The path and query to send in place of the URL's, which are normalized. */
+  readonly rawPath: string | undefined;
   /** The caller's, without those that the fields below stand for. */
   readonly headers: readonly Header[];
   readonly body: RequestBody | undefined;

@@ -1,4 +1,4 @@
-import type { Socket } from "node:net";
+import { isIPv6, type Socket } from "node:net";
 import { PostwireError, restate } from "@postwire/channel";
 import { type DialOptions, dialSocket, ProxyError, type Timeouts } from "@postwire/transport";
 import type { Login } from "../auth/login.ts";
@@ -23,7 +23,8 @@ export async function dialRoute(
 
 /** A challenge is answered on the same connection where the proxy keeps it open, and else on a new one. */
 async function dialTunnel(options: DialOptions, login: Login): Promise<Socket> {
-  const request = { method: "CONNECT", target: `${options.host}:${options.port}`, body: new Uint8Array() };
+  const host = isIPv6(options.host) ? `[${options.host}]` : options.host;
+  const request = { method: "CONNECT", target: `${host}:${options.port}`, body: new Uint8Array() };
   let gaveUp = false;
   const onProxyChallenge = async (challenges: readonly string[]): Promise<string | undefined> => {
     gaveUp = !(await login.challenge(challenges));

@@ -4,6 +4,7 @@ import {
   type DialPathOptions,
   type ProxyAddress,
   proxyOf,
+  type SocketOptions,
   tlsOptionsOf,
 } from "@postwire/transport";
 import type { Auth } from "../auth/authenticator.ts";
@@ -21,7 +22,7 @@ export interface Route {
   readonly key: string;
   /** How errors name the other side. */
   readonly peer: string;
-  readonly dial: DialOptions | DialPathOptions;
+  readonly dial: (DialOptions | DialPathOptions) & SocketOptions;
   /** Whether HTTP/2 is offered in the TLS handshake, or spoken without asking. */
   readonly http2: "offered" | "assumed" | undefined;
   /** An HTTP proxy on the way. Unless it `forwards` each request, it gives a tunnel. */
@@ -65,43 +66,47 @@ export class Router {
   }
 
   #plan(url: URL, servername: string | undefined): Route {
-    const { insecure, tunnel, proxyAuth, socketPath } = this.#routing;
-    const { origin, hostname: host, host: peer } = url;
-    const tls = url.protocol === "https:" && { ...tlsOptionsOf(this.#routing), insecure, servername };
+    const { insecure, tunnel, proxyAuth, socketPath, connectTo, resolve, family, minTlsVersion } =
+      this.#routing;
+    const { origin, host: peer } = url;
+    const name = url.hostname.replace(/^\[|\]$/g, "");
+    const tls = url.protocol === "https:" && {
+      ...tlsOptionsOf(this.#routing),
+      insecure,
+      servername: servername ?? name,
+    };
     const port = url.port ? Number(url.port) : tls ? 443 : 80;
-    const trust = tls ? fingerprintOf(Object.entries(tls).flat(2)) : "";
     const assumed = this.#routing.http2 === "prior-knowledge" ? "assumed" : undefined;
     const http2 = tls && this.#routing.http2 ? "offered" : assumed;
-    const kind = `${http2} ${trust}`;
-    if (socketPath !== undefined) {
-      const dial = {
-        path: socketPath,
-        tls: tls && { ...tls, servername: servername ?? host.replace(/^\[|\]$/g, "") },
-      };
-      return { origin, peer: socketPath, http2, key: `${kind} unix ${socketPath}`, dial };
-    }
-    const proxyUrl = this.#proxyFor(url, port);
-    if (!proxyUrl) return { origin, peer, http2, key: kind, dial: { host, port, tls } };
+    /** `way` is what else sets its connections apart. */
+    const route = (dial: Route["dial"], way = ""): Route => {
+      const all = { ...dial, family, minTlsVersion };
+      const key = fingerprintOf([http2, way, ...Object.entries({ ...all, ...tls }).flat(2)]);
+      return { origin, peer, http2, key, dial: all };
+    };
+    if (socketPath !== undefined) return { ...route({ path: socketPath, tls }), peer: socketPath };
 
-    const address = proxyOf(proxyUrl);
-    if (address.scheme !== "http") {
-      return { origin, peer, http2, key: `${kind} ${proxyUrl}`, dial: { host, port, tls, proxy: proxyUrl } };
+    const diverted = connectTo?.(name, port);
+    const target = { host: diverted?.host ?? name, port: diverted?.port ?? port };
+    const proxyUrl = this.#proxyFor(url, port);
+    const address = proxyUrl ? proxyOf(proxyUrl) : undefined;
+    const firstHop = address ?? target;
+    const addresses = resolve?.(firstHop.host.replace(/^\[|\]$/g, ""), firstHop.port);
+    if (address?.scheme !== "http") {
+      // With socks5, unlike socks5h, the host is looked up on this side.
+      const [host = target.host] =
+        (address?.scheme === "socks5" && resolve?.(target.host, target.port)) || [];
+      return route({ host, port: target.port, addresses, tls, proxy: address && proxyUrl });
     }
     const proxy = {
       origin: originOf(address),
       auth: proxyAuth ?? address.credentials,
-      forwards: !tls && !tunnel && !http2,
+      forwards: !tls && !tunnel && !http2 && !diverted,
     };
-    return {
-      origin,
-      peer: proxy.forwards ? `${peer} (through ${address.host}:${address.port})` : peer,
-      http2,
-      key: `${kind} ${proxy.origin} ${proxy.forwards} ${proxy.auth && identityOf(proxy.auth)}`,
-      dial: proxy.forwards
-        ? { host: address.host, port: address.port }
-        : { host, port, tls, proxy: proxy.origin },
-      proxy,
-    };
+    const way = `${proxy.forwards} ${proxy.auth && identityOf(proxy.auth)}`;
+    if (!proxy.forwards) return { ...route({ ...target, addresses, tls, proxy: proxy.origin }, way), proxy };
+    const through = `${peer} (through ${address.host}:${address.port})`;
+    return { ...route({ host: address.host, port: address.port, addresses }, way), peer: through, proxy };
   }
 
   #proxyFor(url: URL, port: number): string | URL | false | undefined {

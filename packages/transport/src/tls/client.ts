@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import type { Duplex } from "node:stream";
-import { checkServerIdentity, connect, type TLSSocket } from "node:tls";
+import { checkServerIdentity, connect, type SecureVersion, type TLSSocket } from "node:tls";
 import type { PostwireError } from "@postwire/channel";
 import { badTlsOption, handshakeFailed, tlsError } from "../errors.ts";
 import { checkAlpn } from "./alpn.ts";
@@ -18,12 +18,20 @@ export function tlsClient(
   options: TlsOptions,
   host: string,
   peer: string,
-  { alpn, insecure }: { alpn?: readonly string[] | undefined; insecure?: boolean } = {},
+  {
+    alpn,
+    insecure,
+    minVersion,
+  }: {
+    alpn?: readonly string[] | undefined;
+    insecure?: boolean;
+    minVersion?: SecureVersion | undefined;
+  } = {},
 ): TlsClient {
   const name = options.servername ?? host;
   const pin = options.pin === undefined ? undefined : parsePin(options.pin);
   const verifies = !insecure && checksChain(options);
-  const context = contextFor(options, verifies);
+  const context = contextFor(options, verifies, minVersion);
   const ALPNProtocols = checkAlpn(alpn);
   const objection = (socket: TLSSocket): PostwireError | undefined => {
     const certificate = socket.getPeerCertificate();

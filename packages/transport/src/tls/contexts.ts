@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
-import tls, { type SecureContext } from "node:tls";
+import tls, { type SecureContext, type SecureVersion } from "node:tls";
 import { badTlsOption } from "../errors.ts";
 import type { TlsOptions } from "./options.ts";
 import { pemOf } from "./pem.ts";
@@ -13,7 +13,11 @@ const contexts = new Map<string, SecureContext>();
  * Checks the options at once, and gives a function for their context, which connections with equal options share.
  * Reading Node's own roots takes tens of milliseconds, so where nothing can be wrong that waits for the first call.
  */
-export function contextFor(options: TlsOptions, verifies: boolean): () => SecureContext {
+export function contextFor(
+  options: TlsOptions,
+  verifies: boolean,
+  minVersion?: SecureVersion,
+): () => SecureContext {
   if ((options.cert === undefined) !== (options.key === undefined))
     throw badTlsOption("cert and key go together.");
   const ca = verifies ? authoritiesOf("ca", options.ca) : [];
@@ -23,13 +27,19 @@ export function contextFor(options: TlsOptions, verifies: boolean): () => Secure
   // A program can replace the default roots while it runs. Node reads them again only for a new context.
   const roots = ca === undefined && replacedRoots();
   const name = createHash("sha256")
-    .update(JSON.stringify([ca, extraCa, cert, key, roots]))
+    .update(JSON.stringify([ca, extraCa, cert, key, roots, minVersion]))
     .digest("base64");
   const context = (): SecureContext =>
     shared(name, () => {
       const trusted = extraCa ? [...(ca ?? defaultRoots()), ...extraCa] : ca;
       try {
-        return tls.createSecureContext({ ca: trusted, cert, key, allowPartialTrustChain: !!trusted });
+        return tls.createSecureContext({
+          ca: trusted,
+          cert,
+          key,
+          minVersion,
+          allowPartialTrustChain: !!trusted,
+        });
       } catch (error) {
         throw badTlsOption(`cert or key cannot be used: ${(error as Error).message}.`, error);
       }

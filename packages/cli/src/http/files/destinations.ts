@@ -1,13 +1,17 @@
 import { lstatSync, mkdirSync } from "node:fs";
-import { extname, join, resolve } from "node:path";
+import { dirname, extname, join, resolve } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
 import { PostwireError, reasonOf } from "@postwire/channel";
-import { safeFilename } from "@postwire/mime";
+import type { ResponseHead } from "@postwire/http";
+import { parse, safeFilename } from "@postwire/mime";
 import { usageError } from "../../arguments.ts";
 import type { HttpFlags } from "../flags.ts";
 
-/** The file for each URL, or `undefined` for standard output. */
-export function destinationsOf(urls: readonly string[], flags: HttpFlags): (string | undefined)[] {
+/** A file, or a function that names one once the head of the response is known. */
+export type Destination = string | ((head: ResponseHead) => Promise<string>);
+
+/** Where each URL's body goes, or `undefined` for standard output. */
+export function destinationsOf(urls: readonly string[], flags: HttpFlags): (Destination | undefined)[] {
   const { output, "output-dir": given } = flags;
   if (output && output.length !== urls.length && output.join() !== "-") {
     throw usageError("Give one -o for each URL, or --output-dir DIR.");
@@ -17,19 +21,43 @@ export function destinationsOf(urls: readonly string[], flags: HttpFlags): (stri
     throw usageError("-C takes only -, and finds the offset itself.");
   if (resumes && (output ? output.includes("-") : given === undefined && !flags["remote-name"]))
     throw usageError("-C - needs a file: give -o, -O or --output-dir.");
+  if (resumes && (flags["remote-header-name"] || flags.range !== undefined))
+    throw usageError("-C - goes with neither -J nor -r.");
   const folder = given ?? ".";
+  makeFolder(folder);
+  if (output) {
+    const files = output.map((file) => (file === "-" ? undefined : resolve(folder, file)));
+    if (flags["create-dirs"]) for (const file of files) if (file) makeFolder(dirname(file), 0o750);
+    return files;
+  }
+  if (given === undefined && !flags["remote-name"]) return [];
+  const unused = namer(folder);
+  if (!flags["remote-header-name"]) return urls.map((url) => join(folder, unused(fileNameOf(url))));
+  return urls.map((url) => {
+    // A retry must not take a second name.
+    let chosen: Promise<string> | undefined;
+    return (head) =>
+      (chosen ??= suggestedName(head).then((name) => join(folder, unused(name ?? fileNameOf(url)))));
+  });
+}
+
+export function makeFolder(folder: string, mode?: number): void {
   try {
-    mkdirSync(folder, { recursive: true });
+    mkdirSync(folder, { recursive: true, mode });
   } catch (cause) {
     throw new PostwireError("NO_OUTPUT", `Cannot make ${folder}: ${reasonOf(cause)}.`, {
       kind: "disk",
       cause,
     });
   }
-  if (output) return output.map((file) => (file === "-" ? undefined : resolve(folder, file)));
-  if (given === undefined && !flags["remote-name"]) return [];
-  const unused = namer(folder);
-  return urls.map((url) => join(folder, unused(fileNameOf(url))));
+}
+
+/** `Content-Disposition` comes from mail, whose parser knows every way to write a name in it. */
+async function suggestedName({ headers }: ResponseHead): Promise<string | undefined> {
+  const [value] = headers.getAll("content-disposition");
+  if (value === undefined) return undefined;
+  const { root } = await parse(Buffer.from(`Content-Disposition: ${value}\r\n\r\n`, "latin1"));
+  return root.filename ? safeFilename(root.filename) : undefined;
 }
 
 function fileNameOf(url: string): string {

@@ -11,11 +11,19 @@ export class Measures {
   /** Every head that came, those of redirects and challenges too. */
   readonly heads: ResponseHead[] = [];
   readonly bytes = { upload: 0, download: 0 };
+  /** That of the latest request. */
+  method: string | undefined;
   redirects = 0;
   connections = 0;
   remote: { address: string | undefined; port: number | undefined } | undefined;
   readonly #moments = new Map<Moment, number>();
+  readonly #onHead: ((head: ResponseHead) => void) | undefined;
   #start: number | undefined;
+
+  /** `onHead` sees each head before any of its body is stored. */
+  constructor(onHead?: (head: ResponseHead) => void) {
+    this.#onHead = onHead;
+  }
 
   /** Seconds from the first use of the network; 0 for what did not happen, as connecting where a connection was open. */
   seconds(moment: Moment): number {
@@ -27,7 +35,14 @@ export class Measures {
     if (moment) this.#moments.set(moment, performance.now() - this.#start);
   }
 
-  requested(): void {
+  answered(head: ResponseHead): void {
+    this.heads.push(head);
+    this.mark("starttransfer");
+    this.#onHead?.(head);
+  }
+
+  requested(method: string): void {
+    this.method = method;
     const { status = 0 } = this.heads.at(-1) ?? {};
     if (status >= 300 && status < 400) this.redirects++;
     if (this.redirects > 0) this.#moments.set("redirect", this.#moments.get("starttransfer") ?? 0);
@@ -47,11 +62,12 @@ export class Observer {
   #latest = new Measures();
 
   constructor(channels: Subscriptions) {
-    channels.on<{ call: HttpCall }>("postwire:http:request", ({ call }) => this.of(call)?.requested());
+    channels.on<{ call: HttpCall; method: string }>("postwire:http:request", ({ call, method }) =>
+      this.of(call)?.requested(method),
+    );
     channels.on<{ call: HttpCall }>("postwire:http:done", ({ call }) => this.of(call)?.mark("total"));
     channels.on<{ call: HttpCall; head: ResponseHead }>("postwire:http:response", ({ call, head }) => {
-      this.of(call)?.heads.push(head);
-      this.of(call)?.mark("starttransfer");
+      this.of(call)?.answered(head);
     });
     channels.on("postwire:http:dial", () => this.#latest.mark());
     channels.on<{ origin: string }>("postwire:http:connect", ({ origin }) => {

@@ -44,8 +44,8 @@ export function headerText(value: string): string {
 
 /** Shows every head on standard error from now on. */
 export function traceHeads(channels: Subscriptions): void {
-  channels.on<{ call: HttpCall }>("postwire:http:request", ({ call }) => {
-    trace(">", `${call.method} ${shown(call.effectiveUrl)}`, call.effectiveHeaders);
+  channels.on<{ call: HttpCall; method: string }>("postwire:http:request", ({ call, method }) => {
+    trace(">", `${method} ${shown(call.effectiveUrl)}`, call.effectiveHeaders);
   });
   channels.on<{ head: ResponseHead }>("postwire:http:response", ({ head }) => {
     const { protocol, status, statusText, headers } = head;

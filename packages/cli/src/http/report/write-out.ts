@@ -56,7 +56,7 @@ const VARIABLES: ReadonlyMap<string, Variable> = new Map(
     filename_effective: ({ file }) => file ?? "",
     http_code: status,
     http_version: ({ measures }) => measures.heads.at(-1)?.protocol.slice("HTTP/".length) ?? "0",
-    method: ({ call, measures }) => methodAfter(call.method, measures),
+    method: ({ call, measures }) => measures.method ?? call.method,
     num_redirects: ({ measures }) => measures.redirects,
     redirect_url: redirectUrl,
     response_code: status,
@@ -115,10 +115,4 @@ function redirectUrl(result: Result): string {
   return result.call.outcome === "redirection" && location && URL.canParse(location, base)
     ? new URL(location, base).href
     : "";
-}
-
-function methodAfter(method: string, { heads }: Measures): string {
-  const becomesGet = ({ status }: { status: number }): boolean =>
-    status === 303 ? method !== "HEAD" : method === "POST" && (status === 301 || status === 302);
-  return heads.slice(0, -1).some(becomesGet) ? "GET" : method;
 }

@@ -1,9 +1,9 @@
 import { basename } from "node:path";
-import { PostwireError } from "@postwire/channel";
-import type { Body, CallOptions, Credentials } from "@postwire/http";
+import type { Body, CallOptions } from "@postwire/http";
 import { type TypedFlag, usageError } from "../../arguments.ts";
 import { openInput, readTypedFile } from "../../files.ts";
 import type { HttpFlags } from "../flags.ts";
+import { type Conditions, conditionsOf } from "./conditions.ts";
 import { DATA_FLAGS, dataOf } from "./data.ts";
 import { formOf } from "./form.ts";
 import { SMALL_BYTES } from "./uploads.ts";
@@ -16,6 +16,7 @@ export interface Template {
   readonly options: CallOptions;
   /** What `-G` adds to the query. */
   readonly query: string | undefined;
+  readonly rulesOut: Conditions["rulesOut"];
 }
 
 export async function requestOf(flags: HttpFlags, typed: readonly TypedFlag[]): Promise<Template> {
@@ -25,7 +26,11 @@ export async function requestOf(flags: HttpFlags, typed: readonly TypedFlag[]): 
   const query = flags.get && hasData ? (await dataOf(typed)).toString() : undefined;
   const form = (flags.form ?? flags["form-string"]) && (await formOf(typed));
   const body = form?.body ?? (query === undefined ? await bodyOf(flags, typed) : undefined);
+  if (flags.range !== undefined && (body ?? upload) !== undefined)
+    throw usageError("-r is for downloads, and takes no data to send.");
+  const conditions = await conditionsOf(flags);
   const headers = {
+    ...conditions.headers,
     ...impliedHeaders(flags, hasData && !flags.get),
     ...(await headersOf(flags.header ?? [])),
   };
@@ -39,23 +44,19 @@ export async function requestOf(flags: HttpFlags, typed: readonly TypedFlag[]): 
   return {
     method: flags.request ?? implied,
     query,
-    options: { body, headers, auth: credentialsOf(flags), expect: large || undefined },
+    rulesOut: (body ?? upload) === undefined && !flags.head ? conditions.rulesOut : undefined,
+    options: { body, headers, pathAsIs: flags["path-as-is"], expect: large || undefined },
   };
 }
 
-/** As with curl, an upload to a URL that ends in a slash gets the file's name. */
+/** As with curl, an upload to a URL that ends in a slash gets the file's name. The path is not normalized here. */
 export function targetOf(text: string, upload: string | undefined, query: string | undefined): string {
   const named = upload !== undefined && upload !== "-";
   if (!named && !query) return text;
-  const url = new URL(text);
-  if (named && url.pathname.endsWith("/")) url.pathname += encodeURIComponent(basename(upload));
-  if (query) url.search = url.search === "" ? query : `${url.search}&${query}`;
-  return url.href;
-}
-
-export function loginOf(text: string): { user: string; password: string | undefined } {
-  const [user = "", password] = text.split(/:(.*)/s);
-  return { user, password };
+  const [, site, path, own = ""] = /^(\w+:\/*[^/?#]*)([^?#]*)(?:\?([^#]*))?/.exec(text) ?? [];
+  const name = named && new URL(text).pathname.endsWith("/") ? encodeURIComponent(basename(upload)) : "";
+  const search = [own, query?.replaceAll("#", "%23")].filter(Boolean).join("&");
+  return `${site}${name ? path?.replace(/\/?$/, "/") : path || "/"}${name}${search && `?${search}`}`;
 }
 
 /** Each inner list is one way to say what a request carries. With `-G`, data is no body. */
@@ -101,22 +102,6 @@ async function headersOf(given: readonly string[]): Promise<Headers> {
     }
   }
   return Object.fromEntries(headers);
-}
-
-function credentialsOf(flags: HttpFlags): Credentials | undefined {
-  if (flags["oauth2-bearer"] !== undefined) return { token: flags["oauth2-bearer"] };
-  // curl wants "-u :" with it, and takes the user from the ticket whatever -u says.
-  if (flags.negotiate) return { scheme: "negotiate" };
-  if (flags.user === undefined) return undefined;
-  const { user, password = process.env.POSTWIRE_PASSWORD } = loginOf(flags.user);
-  if (password === undefined) {
-    throw new PostwireError("NO_PASSWORD", "-u has no password.", {
-      advice: "Put it in POSTWIRE_PASSWORD.",
-      kind: "configuration",
-    });
-  }
-  const scheme = flags.digest ? "digest" : flags.basic ? "basic" : undefined;
-  return { user, password, scheme, preemptive: !flags.anyauth };
 }
 
 /** A header takes a character for each byte, and what was typed goes as UTF-8. */

@@ -1,6 +1,22 @@
 import { PostwireError } from "@postwire/channel";
-import { usageError } from "../../arguments.ts";
+import { type TypedFlag, usageError } from "../../arguments.ts";
 import { readTypedFile } from "../../files.ts";
+
+/** The operands, with the value of each `--url` in its place among them, since `-o` and `-T` pair with them in order. */
+export function withUrlFlags(operands: readonly string[], typed: readonly TypedFlag[]): string[] {
+  const urls = [...operands];
+  const takenByFlags = new Set<number>();
+  let inserted = 0;
+  for (const { name, value, index, inlineValue } of typed as readonly (TypedFlag & {
+    index: number;
+    inlineValue?: boolean;
+  })[]) {
+    if (name === "url") urls.splice(index - takenByFlags.size + inserted++, 0, value as string);
+    takenByFlags.add(index);
+    if (value !== undefined && !inlineValue) takenByFlags.add(index + 1);
+  }
+  return urls;
+}
 
 /** Every URL is checked before the first is asked for. In a list, blank lines and `#` comments are skipped. */
 export async function urlsOf(operands: readonly string[], list: string | undefined): Promise<string[]> {
