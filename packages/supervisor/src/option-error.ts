@@ -1,4 +1,4 @@
-import { PostwireError } from "@postwire/channel";
+import { checkOptions, is, LONGEST_TIMER, type OptionRule, PostwireError } from "@postwire/channel";
 
 type Path = readonly (string | number)[];
 
@@ -17,13 +17,23 @@ export class OptionError extends PostwireError {
   }
 }
 
-/** Also the longest that a timer can wait. */
-const MAX_WHOLE = 2 ** 31 - 1;
+/** Checks the options that stand at `path`, so that a bad value is an `OptionError`. */
+export function checkOptionsAt(
+  path: Path,
+  owner: string,
+  options: object,
+  table: Readonly<Record<string, OptionRule>>,
+): void {
+  const error = (message: string): OptionError => {
+    const [name, ...problem] = message.split(" ");
+    return new OptionError([...path, name as string], problem.join(" "));
+  };
+  checkOptions(owner, options, table, { error });
+}
 
-export function whole(path: Path, value: number | undefined, least: number, fallback: number): number {
-  if (value === undefined) return fallback;
-  if (Number.isInteger(value) && value >= least && value <= MAX_WHOLE) return value;
-  throw new OptionError(path, `must be a whole number from ${least} to ${MAX_WHOLE}.`);
+/** The rule for a count or a time. */
+export function wholeFrom(least: number): OptionRule {
+  return is.integer(least, LONGEST_TIMER);
 }
 
 export function oneOf<const Word extends string>(path: Path, value: unknown, words: readonly Word[]): Word {

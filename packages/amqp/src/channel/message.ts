@@ -1,9 +1,8 @@
-import { checkOptions, is, type OptionTable } from "@postwire/channel";
 import type { Content } from "../codec/decoder.ts";
 import type { Method } from "../codec/methods.ts";
 import { failOnAccess, type Properties } from "../codec/properties.ts";
 import { AmqpError } from "../errors.ts";
-import { checkObject } from "../options.ts";
+import { checkCall } from "./call-options.ts";
 import type { Deliveries } from "./deliveries.ts";
 
 /** A message from a queue. It stays the broker's until it is acknowledged. */
@@ -50,9 +49,6 @@ export interface RejectOptions extends AckOptions {
   /** Default true. False discards the message, or sends it to the queue's dead-letter exchange. */
   requeue?: boolean | undefined;
 }
-
-const ACK_OPTIONS: OptionTable<AckOptions> = { multiple: is.boolean };
-const REJECT_OPTIONS: OptionTable<RejectOptions> = { multiple: is.boolean, requeue: is.boolean };
 
 export class ReceivedMessage implements Message {
   readonly body: Buffer;
@@ -111,18 +107,13 @@ export class ReceivedMessage implements Message {
   }
 
   ack(options?: AckOptions): boolean {
-    if (options !== undefined) checkSwitches("ack", options, ACK_OPTIONS);
+    if (options !== undefined) checkCall("ack", options);
     return this.#deliveries?.settle(this.deliveryTag, "ack", options?.multiple === true) ?? false;
   }
 
   reject(options: RejectOptions = {}): boolean {
-    checkSwitches("reject", options, REJECT_OPTIONS);
+    checkCall("reject", options);
     const verdict = options.requeue === false ? "discard" : "requeue";
     return this.#deliveries?.settle(this.deliveryTag, verdict, options.multiple === true) ?? false;
   }
-}
-
-function checkSwitches(owner: string, options: object, table: OptionTable<AckOptions>): void {
-  checkObject(owner, options);
-  checkOptions(owner, options, table);
 }

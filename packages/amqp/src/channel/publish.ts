@@ -1,8 +1,8 @@
-import { aborted, asBuffer, checkOptionNames, invalidArgument, onAbort } from "@postwire/channel";
-import { encodeProperties, PROPERTY_NAMES, type Properties } from "../codec/properties.ts";
+import { aborted, asBuffer, invalidArgument, onAbort } from "@postwire/channel";
+import { encodeProperties, type Properties } from "../codec/properties.ts";
 import { outcomeUnknown, tooLarge } from "../errors.ts";
-import { checkObject } from "../options.ts";
 import type { Topology } from "../recovery/topology.ts";
+import { checkCall } from "./call-options.ts";
 import type { Unconfirmed } from "./confirms.ts";
 import type { Operation } from "./dispatcher.ts";
 import type { Session } from "./session.ts";
@@ -16,13 +16,6 @@ export interface PublishOptions extends Properties {
   /** Stops the wait. A message that was not sent yet is then never sent. */
   signal?: AbortSignal | undefined;
 }
-
-export const PUBLISH_NAMES: ReadonlySet<string> = new Set([
-  ...PROPERTY_NAMES,
-  "persistent",
-  "mandatory",
-  "signal",
-]);
 
 export interface PublishContext {
   readonly topology: Topology;
@@ -53,8 +46,7 @@ export class Publish implements Operation, Unconfirmed {
     body: string | Uint8Array,
     options: PublishOptions,
   ) {
-    checkObject("publish", options);
-    checkOptionNames("publish", options, PUBLISH_NAMES);
+    checkCall("publish", options);
     if (typeof exchange !== "string" || typeof routingKey !== "string")
       throw invalidArgument('The exchange and the routing key must be strings. The default exchange is "".');
     if (typeof body !== "string" && !(body instanceof Uint8Array))

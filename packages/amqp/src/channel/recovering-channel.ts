@@ -1,16 +1,9 @@
-import {
-  checkOptionNames,
-  checkOptions,
-  invalidArgument,
-  is,
-  LONGEST_TIMER,
-  type OptionTable,
-} from "@postwire/channel";
+import { invalidArgument } from "@postwire/channel";
 import { checkedInteger } from "../codec/byte-writer.ts";
 import type { Content } from "../codec/decoder.ts";
 import type { Backlog } from "../connection/backlog.ts";
 import { AmqpError } from "../errors.ts";
-import { checkObject, type Settings } from "../options.ts";
+import type { Settings } from "../options.ts";
 import type { Binding, Topology } from "../recovery/topology.ts";
 import type {
   AmqpChannel,
@@ -22,10 +15,11 @@ import type {
   QueueOptions,
   RequestOptions,
 } from "./amqp-channel.ts";
+import { checkCall, checkName } from "./call-options.ts";
 import { type ConsumeOptions, type Consumer, QueueConsumer } from "./consumer.ts";
 import { Dispatcher, type DispatcherHost } from "./dispatcher.ts";
 import type { Message } from "./message.ts";
-import { PUBLISH_NAMES, Publish, type PublishContext, type PublishOptions } from "./publish.ts";
+import { Publish, type PublishContext, type PublishOptions } from "./publish.ts";
 import { Requests } from "./requests.ts";
 import type { ChannelMode } from "./session.ts";
 import { Transaction } from "./transaction.ts";
@@ -39,25 +33,6 @@ export interface ChannelHost extends DispatcherHost, PublishContext {
   guard(listener: () => void): void;
 }
 
-const CHANNEL_OPTIONS: OptionTable<ChannelOptions> = {
-  mode: is.oneOf("confirm", "transaction", "plain"),
-  maxUnconfirmed: is.integer(1),
-  maxWaiting: is.integer(1),
-  onReturn: is.unchecked,
-};
-const OPTION_NAMES = {
-  declareExchange: ["durable", "autoDelete", "internal", "passive", "arguments"],
-  deleteExchange: ["ifUnused"],
-  declareQueue: ["durable", "exclusive", "autoDelete", "passive", "arguments"],
-  deleteQueue: ["ifUnused", "ifEmpty"],
-  bind: ["arguments"],
-  consume: ["prefetch", "tag", "noLocal", "noAck", "exclusive", "arguments", "signal"],
-  get: ["noAck"],
-  qos: ["global"],
-  recover: ["requeue"],
-  request: [...PUBLISH_NAMES, "timeout"].filter((name) => name !== "replyTo" && name !== "correlationId"),
-  close: ["timeout"],
-};
 const CLOSE_TIMEOUT_MS = 10_000;
 const NO_OPTIONS = {};
 
@@ -88,8 +63,7 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   private constructor(host: ChannelHost, options: ChannelOptions) {
-    checkObject("channel", options);
-    checkOptions("channel", options, CHANNEL_OPTIONS);
+    checkCall("channel", options);
     const { mode = "confirm", maxUnconfirmed = 1000, maxWaiting = 1_000_000, onReturn } = options;
     this.mode = mode;
     this.#host = host;
@@ -107,7 +81,7 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   async declareExchange(name: string, type = "direct", options: ExchangeOptions = {}): Promise<void> {
-    check("declareExchange", options, name);
+    checkCall("declareExchange", options, name);
     const fields = { ...options, exchange: name, type, durable: options.durable ?? true };
     await this.#dispatcher.call(
       () => ({ name: "exchange.declare", ...fields }),
@@ -116,7 +90,7 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   async deleteExchange(name: string, options: { ifUnused?: boolean | undefined } = {}): Promise<void> {
-    check("deleteExchange", options, name);
+    checkCall("deleteExchange", options, name);
     await this.#dispatcher.call(
       () => ({ name: "exchange.delete", exchange: name, ...options }),
       () => this.#topology.removeExchange(name),
@@ -124,7 +98,7 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   async declareQueue(name = "", options: QueueOptions = {}): Promise<QueueInfo> {
-    check("declareQueue", options);
+    checkCall("declareQueue", options);
     const exclusive = options.exclusive ?? name === "";
     const fields = { ...options, exclusive, durable: options.durable ?? !exclusive };
     return this.#dispatcher.call(
@@ -140,7 +114,7 @@ export class RecoveringChannel implements AmqpChannel {
     name: string,
     options: { ifUnused?: boolean | undefined; ifEmpty?: boolean | undefined } = {},
   ): Promise<number> {
-    check("deleteQueue", options, name);
+    checkCall("deleteQueue", options, name);
     return this.#dispatcher.call(
       () => ({ name: "queue.delete", queue: this.#topology.currentName(name), ...options }),
       ({ messages }) => {
@@ -206,11 +180,11 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   consume(queue: string, options: ConsumeOptions = {}): Consumer {
-    check("consume", options, queue);
+    checkCall("consume", options, queue);
     const tag = options.tag || `postwire-${++this.#consumersMade}`;
     // RabbitMQ would end the whole connection for it.
     if (this.#consumers.has(tag)) throw invalidArgument(`This channel already has a consumer "${tag}".`);
-    const prefetch = checkedInteger(options.prefetch ?? this.#prefetch, "prefetch", 0xffff);
+    const prefetch = options.prefetch ?? this.#prefetch;
     const { backlog, justReconnected } = this.#host;
     const finished = (): void => void this.#consumers.delete(tag);
     const context = {
@@ -228,7 +202,7 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   async get(queue: string, options: { noAck?: boolean | undefined } = {}): Promise<Message | undefined> {
-    check("get", options, queue);
+    checkCall("get", options, queue);
     const { noAck = false } = options;
     return this.#dispatcher.call(
       () => ({ name: "basic.get", queue: this.#topology.currentName(queue), noAck }),
@@ -243,7 +217,7 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   async qos(prefetch: number, options: { global?: boolean | undefined } = {}): Promise<void> {
-    check("qos", options);
+    checkCall("qos", options);
     checkedInteger(prefetch, "prefetch", 0xffff);
     if (!options.global) {
       // Each consumer sends its prefetch as it starts.
@@ -259,9 +233,8 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   async recover(options: { requeue?: boolean | undefined } = {}): Promise<void> {
-    check("recover", options);
+    checkCall("recover", options);
     const { requeue = true } = options;
-    if (typeof requeue !== "boolean") throw invalidArgument("requeue must be true or false.");
     await this.#dispatcher.call(({ deliveries }) => {
       deliveries.flush();
       deliveries.forgetAll();
@@ -283,7 +256,7 @@ export class RecoveringChannel implements AmqpChannel {
     body: string | Uint8Array,
     options: RequestOptions = {},
   ): Promise<Message> {
-    check("request", options);
+    checkCall("request", options);
     if (this.mode === "transaction") throw invalidArgument("A request cannot be part of a transaction.");
     const {
       timeout = this.#host.settings.timeouts.idle,
@@ -293,7 +266,7 @@ export class RecoveringChannel implements AmqpChannel {
     } = options;
     return this.#requests.send(
       (addition) => this.#prepare(exchange, routingKey, body, { ...rest, mandatory, ...addition }),
-      checkedInteger(timeout, "timeout", LONGEST_TIMER),
+      timeout,
       signal,
     );
   }
@@ -331,7 +304,7 @@ export class RecoveringChannel implements AmqpChannel {
     ends: Omit<Binding, "arguments">,
     options: BindOptions,
   ): Promise<void> {
-    check("bind", options, ends.destination);
+    checkCall("bind", options, ends.destination);
     const binding = { ...ends, arguments: options.arguments };
     await this.#dispatcher.call(
       () => this.#topology.commandFor(verb, binding),
@@ -349,18 +322,6 @@ export class RecoveringChannel implements AmqpChannel {
 }
 
 export function closeTimeoutOf(options: CloseOptions, { timeouts }: Settings): number {
-  check("close", options);
-  const { timeout = Math.ceil(Math.min(timeouts.idle || Infinity, CLOSE_TIMEOUT_MS)) } = options;
-  return checkedInteger(timeout, "timeout", LONGEST_TIMER);
-}
-
-function check(call: keyof typeof OPTION_NAMES, options: object, ...names: string[]): void {
-  checkObject(call, options);
-  checkOptionNames(call, options, new Set(OPTION_NAMES[call]));
-  for (const name of names) checkName(call, name);
-}
-
-/** To a broker, an empty name means the queue that was declared last, which `purge(undefined)` must not empty. */
-function checkName(call: string, name: string): void {
-  if (typeof name !== "string" || name === "") throw invalidArgument(`${call} needs a name.`);
+  checkCall("close", options);
+  return options.timeout ?? Math.ceil(Math.min(timeouts.idle || Infinity, CLOSE_TIMEOUT_MS));
 }

@@ -1,4 +1,3 @@
-import { invalidArgument } from "@postwire/channel";
 import { AmqpError } from "../errors.ts";
 import type { ByteReader } from "./byte-reader.ts";
 import { ByteWriter, checkedInteger } from "./byte-writer.ts";
@@ -53,16 +52,12 @@ const LAYOUT = Object.entries({
   appId: "shortstr",
 } as const).map(([name, type], index) => ({ name: name as keyof Properties, type, flag: 0x8000 >> index }));
 
-export const PROPERTY_NAMES: readonly (keyof Properties)[] = LAYOUT.map(({ name }) => name);
-
 const NO_PROPERTIES = Buffer.alloc(2);
 const SCRATCH_BYTES = 4096;
 let spareWriter: ByteWriter | undefined;
 
 /** Gives the flags and the values. `persistent` stands in for `deliveryMode`. */
 export function encodeProperties(properties: Properties, persistent?: boolean): Buffer {
-  if (persistent !== undefined && typeof persistent !== "boolean")
-    throw invalidArgument("persistent must be true or false.");
   const writer = spareWriter ?? new ByteWriter(SCRATCH_BYTES);
   spareWriter = undefined;
   writer.length = 2;

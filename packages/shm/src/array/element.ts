@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { checkWhole } from "../whole-number.ts";
 
 /** The element types that hold a `number`. */
@@ -52,7 +52,11 @@ const VIEWS = {
   biguint64: BigUint64Array,
 } satisfies Record<NumberType | BigIntType, unknown>;
 
-const RECORD_OPTIONS = new Set(["bytes", "encode", "decode"]);
+const RECORD_OPTIONS: OptionTable<RecordType<unknown>> = {
+  bytes: is.unchecked,
+  encode: is.unchecked,
+  decode: is.unchecked,
+};
 const MAX_RECORD_BYTES = 16 * 1024 * 1024;
 
 export function elementOf<Value>(type: NumberType | BigIntType | RecordType<Value>): Element<Value> {
@@ -94,7 +98,7 @@ function numberElement<Value>(type: string, View: ViewConstructor<Value>): Eleme
 
 /** A record begins with the count of bytes that it leaves unused, so an element that was never set reads as `bytes` zeros. */
 function recordElement<Value>(record: RecordType<Value>): Element<Value> {
-  checkOptionNames("A record type", record, RECORD_OPTIONS);
+  checkOptions("A record type", record, RECORD_OPTIONS);
   const room = checkWhole("bytes", record.bytes, 1, MAX_RECORD_BYTES);
   if (typeof record.encode !== "function" || typeof record.decode !== "function")
     throw invalidArgument("A record type needs the functions encode and decode.");

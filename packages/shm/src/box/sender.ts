@@ -1,5 +1,14 @@
 import type { Socket } from "node:net";
-import { aborted, checkOptionNames, onAbort, PostwireError, Queue, startTimer } from "@postwire/channel";
+import {
+  aborted,
+  checkOptions,
+  is,
+  type OptionTable,
+  onAbort,
+  PostwireError,
+  Queue,
+  startTimer,
+} from "@postwire/channel";
 import { dialSocket } from "@postwire/transport";
 import { provesAbsent } from "../socket-probe.ts";
 import { BATCH_BYTES, type Encoded, encodeMessage, framesOf, mostBytesOf } from "./encoding.ts";
@@ -27,7 +36,7 @@ interface Waiter {
   settle(error?: Error): void;
 }
 
-const OPTIONS = new Set(["signal"]);
+const OPTIONS: OptionTable<SendOptions> = { signal: is.unchecked };
 const MAX_WANTED = 4096;
 /** What Linux takes into an empty Unix socket at once, with a margin. More could wait in Node, and be lost at exit. */
 const SOCKET_BYTES = 160 * 1024;
@@ -101,7 +110,7 @@ class Sender<Message> implements MessageSender<Message> {
 
   send(message: Message, options?: SendOptions): Promise<void> {
     try {
-      if (options) checkOptionNames("send", options, OPTIONS);
+      if (options) checkOptions("send", options, OPTIONS);
       if (this.#closing) throw new PostwireError("SHM_CLOSED", "This sender was closed.", { kind: "usage" });
       if (this.#failure) throw this.#failure;
       if (options?.signal?.aborted) throw aborted(options.signal.reason);
@@ -116,7 +125,7 @@ class Sender<Message> implements MessageSender<Message> {
   }
 
   async close(options: SendOptions = {}): Promise<void> {
-    checkOptionNames("close", options, OPTIONS);
+    checkOptions("close", options, OPTIONS);
     this.#closing = true;
     this.#flush();
     const stopListening = onAbort(options.signal, (reason) => this.#fail(aborted(reason)));

@@ -1,8 +1,11 @@
-import { checkOptionNames, PostwireError } from "@postwire/channel";
+import { checkOptions, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { dial } from "@postwire/transport";
 import { type AdminAnswer, type AdminCommand, type AdminResult, adminSocketIn } from "./protocol.ts";
 
-const OPTIONS = new Set(["timeout", "signal"]);
+const OPTIONS: OptionTable<NonNullable<Parameters<typeof sendAdmin>[3]>> = {
+  timeout: is.unchecked,
+  signal: is.unchecked,
+};
 const MAX_ANSWER_BYTES = 64 * 1024 * 1024;
 
 /**
@@ -15,7 +18,7 @@ export async function sendAdmin(
   args: readonly string[] = [],
   options: { timeout?: number | undefined; signal?: AbortSignal | undefined } = {},
 ): Promise<AdminResult> {
-  checkOptionNames("sendAdmin", options, OPTIONS);
+  checkOptions("sendAdmin", options, OPTIONS);
   const { timeout: idle = 600_000, signal } = options;
   const connection = await dial({ path: adminSocketIn(socketDir), timeout: { idle }, signal }).catch(
     (cause) => {

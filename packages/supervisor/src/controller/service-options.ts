@@ -1,9 +1,9 @@
 import { resolve } from "node:path";
-import { checkOptionNames } from "@postwire/channel";
+import { is, type OptionTable } from "@postwire/channel";
 import type { ListenAddress } from "@postwire/transport";
 import { SUPERVISOR } from "../logs/log-options.ts";
 import type { Assignment, Protocol } from "../messages.ts";
-import { OptionError, oneOf, whole } from "../option-error.ts";
+import { checkOptionsAt, OptionError, oneOf, wholeFrom } from "../option-error.ts";
 
 /** Where a service listens. `systemd` takes the passed sockets of that `FileDescriptorName`, or with `true` all. */
 export type ServiceAddress = ListenAddress | { systemd: string | true };
@@ -69,10 +69,21 @@ export interface ServiceSettings {
   queueTimeout: number;
 }
 
-const TIMES = ["startTimeout", "drainTimeout", "queueTimeout"];
-const COUNTS = ["workers", "connectionLimit", "queueLimit"];
-const OPTIONS = new Set(["module", "site", "protocol", "listen", "user", "group", ...TIMES, ...COUNTS]);
-const POOL_OPTIONS = new Set(["min", "max", "jobs", "spare", "idleTimeout"]);
+const POSITIVE = wholeFrom(1);
+const OPTIONS: OptionTable<ServiceOptions> = {
+  module: is.unchecked,
+  site: is.unchecked,
+  protocol: is.unchecked,
+  listen: is.unchecked,
+  workers: { ...POSITIVE, accepts: (value) => isObject(value) || POSITIVE.accepts(value) },
+  user: is.unchecked,
+  group: is.unchecked,
+  startTimeout: POSITIVE,
+  drainTimeout: POSITIVE,
+  connectionLimit: POSITIVE,
+  queueLimit: POSITIVE,
+  queueTimeout: POSITIVE,
+};
 
 export function serviceSettingsOf(name: string, options: ServiceOptions): ServiceSettings {
   const at = (...keys: string[]): string[] => ["services", name, ...keys];
@@ -81,13 +92,13 @@ export function serviceSettingsOf(name: string, options: ServiceOptions): Servic
       at(),
       `needs another name: letters, digits, "_", "." and "-", and not "${SUPERVISOR}".`,
     );
-  checkOptionNames(`The service ${name}`, options, OPTIONS);
+  checkOptionsAt(at(), `The service ${name}`, options, OPTIONS);
   const { module, site, user, group } = options;
   if (!module === !site) throw new OptionError(at(), "needs a module or a site, and not both.");
   const protocols = site ? (["http", "fastcgi"] as const) : (["http", "fastcgi", "node", "raw"] as const);
   const listen = [options.listen ?? []].flat();
   if (listen.length === 0) throw new OptionError(at("listen"), "must be given.");
-  const size = sizeOf(options.workers, at("workers"));
+  const size = sizeOf(options.workers ?? 1, at("workers"));
   return {
     name,
     listen,
@@ -98,30 +109,32 @@ export function serviceSettingsOf(name: string, options: ServiceOptions): Servic
       site: site && resolve(site),
       user,
       group,
-      drainTimeout: whole(at("drainTimeout"), options.drainTimeout, 1, 30_000),
+      drainTimeout: options.drainTimeout ?? 30_000,
       jobs: Number.isFinite(size.jobs) ? size.jobs : undefined,
     },
-    startTimeout: whole(at("startTimeout"), options.startTimeout, 1, 30_000),
-    connectionLimit: whole(at("connectionLimit"), options.connectionLimit, 1, Number.POSITIVE_INFINITY),
-    queueLimit: whole(at("queueLimit"), options.queueLimit, 1, 1024),
-    queueTimeout: whole(at("queueTimeout"), options.queueTimeout, 1, 60_000),
+    startTimeout: options.startTimeout ?? 30_000,
+    connectionLimit: options.connectionLimit ?? Number.POSITIVE_INFINITY,
+    queueLimit: options.queueLimit ?? 1024,
+    queueTimeout: options.queueTimeout ?? 60_000,
   };
 }
 
-function sizeOf(workers: ServiceOptions["workers"], at: string[]): PoolSize {
-  if (typeof workers !== "object" || workers === null) {
-    const count = whole(at, workers, 1, 1);
-    return { min: count, max: count, jobs: Number.POSITIVE_INFINITY, spare: 0, idleTimeout: 1 };
-  }
-  checkOptionNames("workers", workers, POOL_OPTIONS);
-  if (workers.max === undefined) throw new OptionError([...at, "max"], "must be given.");
-  const min = whole([...at, "min"], workers.min, 0, 1);
-  const jobs = whole([...at, "jobs"], workers.jobs, 1, 50);
-  return {
-    min,
-    max: whole([...at, "max"], workers.max, Math.max(min, 1), 1),
-    jobs,
-    spare: whole([...at, "spare"], workers.spare, 0, Math.floor(jobs / 5)),
-    idleTimeout: whole([...at, "idleTimeout"], workers.idleTimeout, 1, 30_000),
+function sizeOf(workers: number | PoolOptions, at: string[]): PoolSize {
+  if (typeof workers === "number")
+    return { min: workers, max: workers, jobs: Number.POSITIVE_INFINITY, spare: 0, idleTimeout: 1 };
+  const { min = 1, max, jobs = 50, spare = Math.floor(jobs / 5), idleTimeout = 30_000 } = workers;
+  const table: OptionTable<PoolOptions> = {
+    min: wholeFrom(0),
+    max: wholeFrom(Math.max(min, 1)),
+    jobs: POSITIVE,
+    spare: wholeFrom(0),
+    idleTimeout: POSITIVE,
   };
+  checkOptionsAt(at, "workers", workers, table);
+  if (max === undefined) throw new OptionError([...at, "max"], "must be given.");
+  return { min, max, jobs, spare, idleTimeout };
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === "object" && value !== null;
 }

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import type { Listener } from "@postwire/transport";
 import type { AdminCommand, AdminResult } from "../admin/protocol.ts";
 import { claimSocketDir, listenForAdmin } from "../admin/server.ts";
@@ -37,13 +37,18 @@ export interface Supervisor extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-const OPTIONS = new Set(["socketDir", "services", "logs", "workerArgs"]);
+const OPTIONS: OptionTable<SupervisorOptions> = {
+  socketDir: is.unchecked,
+  services: is.unchecked,
+  logs: is.unchecked,
+  workerArgs: is.unchecked,
+};
 
 /** Listens for every service and starts its workers. It installs no signal handlers. */
 export async function startSupervisor(options: SupervisorOptions): Promise<Supervisor> {
   if (isWorker())
     throw invalidArgument("This process is a worker.\nWhere isWorker() is true, call runWorker().");
-  checkOptionNames("startSupervisor", options, OPTIONS);
+  checkOptions("startSupervisor", options, OPTIONS);
   if (!options.socketDir) throw new OptionError(["socketDir"], "must be given.");
   const names = Object.keys(options.services ?? {});
   if (names.length === 0) throw new OptionError(["services"], "must hold at least one service.");

@@ -1,5 +1,5 @@
 import { basename, resolve } from "node:path";
-import { checkOptionNames } from "@postwire/channel";
+import { checkOptions, is, type OptionTable } from "@postwire/channel";
 import { OptionError, oneOf } from "../option-error.ts";
 import { FIELDS, type Format, formatOf } from "./format.ts";
 import { LEVELS, type Level, levelOf } from "./levels.ts";
@@ -40,23 +40,23 @@ export interface LogSettings {
 /** The service and the channel of the controller's own records. */
 export const SUPERVISOR = "supervisor";
 
-const OPTIONS = new Set([
-  "to",
-  "file",
-  "address",
-  "facility",
-  "name",
-  "level",
-  "service",
-  "channel",
-  "format",
-]);
+const OPTIONS: OptionTable<LogOptions> = {
+  to: is.unchecked,
+  file: is.unchecked,
+  address: is.unchecked,
+  facility: is.unchecked,
+  name: is.unchecked,
+  level: is.unchecked,
+  service: is.unchecked,
+  channel: is.unchecked,
+  format: is.unchecked,
+};
 const ONLY_FOR = { file: "file", address: "syslog", facility: "syslog" } as const;
 const SYSLOG_FORMAT = "{service}[{pid}] {channel}: {text}";
 
 export function logSettingsOf(options: LogOptions, index: number, services: readonly string[]): LogSettings {
   const at = (name: string): (string | number)[] => ["logs", index, name];
-  checkOptionNames("A log", options, OPTIONS);
+  checkOptions("A log", options, OPTIONS);
   const to = oneOf(at("to"), options.to, ["stderr", "file", "syslog"]);
   for (const [name, kind] of Object.entries(ONLY_FOR)) {
     if (to !== kind && options[name as keyof LogOptions] !== undefined)

@@ -5,8 +5,7 @@ import { isIPv6 } from "node:net";
 import { hostname } from "node:os";
 import { resolve } from "node:path";
 import type { Writable } from "node:stream";
-import { setTimeout as sleep } from "node:timers/promises";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, within } from "@postwire/channel";
 import { dialSocket, parseHostPort } from "@postwire/transport";
 import { LEVELS } from "./levels.ts";
 import type { Line, Sink } from "./sinks.ts";
@@ -99,7 +98,7 @@ function streamSink(connect: () => Promise<Link>, encode: (line: Line) => string
     },
     async close() {
       link?.stream.end();
-      await Promise.race([link?.ended, sleep(WAIT_MS, undefined, { ref: false })]);
+      if (link) await within(link.ended, WAIT_MS, () => "");
       link?.destroy();
     },
   };

@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { LEVELS, type Level, levelOf } from "../logs/levels.ts";
 import { currentLink, type Link } from "./link.ts";
 
@@ -20,15 +20,18 @@ export interface Mutex {
   unlock(): void;
 }
 
-const LOG_OPTIONS = new Set(["channel"]);
-const LOCK_OPTIONS = new Set(["signal", "timeout"]);
+const LOG_OPTIONS: OptionTable<{ channel?: string }> = { channel: is.unchecked };
+const LOCK_OPTIONS: OptionTable<LockOptions> = {
+  signal: is.unchecked,
+  timeout: { expected: "a number of milliseconds", accepts: (value) => (value as number) >= 0 },
+};
 const MAX_NAME_LENGTH = 256;
 /** The mutexes that `run` holds. A stray `unlock` must not release them while their action runs. */
 const running = new Set<string>();
 
 /** Writes to the supervisor's logs before it returns, on the channel `app` by default. Outside a worker, to standard error. */
 export function log(level: Level, text: string, options: { channel?: string | undefined } = {}): void {
-  checkOptionNames("log", options, LOG_OPTIONS);
+  checkOptions("log", options, LOG_OPTIONS);
   const known = levelOf(level);
   if (!known) throw invalidArgument(`The level must be one of ${LEVELS.join(", ")}.`);
   const channel = checkName("A channel", options.channel ?? "app");
@@ -46,9 +49,8 @@ export function onMessage(listener: (text: string) => unknown): () => void {
 export function mutex(name: string): Mutex {
   checkName("The name of a mutex", name);
   const lock = async (options: LockOptions = {}): Promise<void> => {
-    checkOptionNames("lock", options, LOCK_OPTIONS);
+    checkOptions("lock", options, LOCK_OPTIONS);
     const { timeout = 60_000, signal } = options;
-    if (!(timeout >= 0)) throw invalidArgument("timeout must be a number of milliseconds.");
     await requireLink().lock(name, timeout, signal);
   };
   return {

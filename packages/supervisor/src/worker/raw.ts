@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import type { Socket } from "node:net";
 import { inspect } from "node:util";
-import type { Channel } from "@postwire/channel";
+import { type Channel, within } from "@postwire/channel";
 import { Connection } from "@postwire/transport";
 import { log } from "./api.ts";
 import { type Application, defaultExportOf } from "./application.ts";
@@ -41,10 +41,8 @@ export async function loadRaw(path: string): Promise<Application> {
 
 async function finish(connection: Connection): Promise<void> {
   await connection.output.close();
-  const timer = setTimeout(() => connection.close(), CLOSING_MS);
-  try {
+  const discardInput = async (): Promise<void> => {
     while (await connection.input.read());
-  } finally {
-    clearTimeout(timer);
-  }
+  };
+  await within(discardInput(), CLOSING_MS, () => {});
 }

@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import { inspect } from "node:util";
-import { checkOptionNames, PostwireError } from "@postwire/channel";
+import { checkOptions, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { ASSIGNMENT_VARIABLE, type Assignment, type ToWorker } from "../messages.ts";
 import type { Application, WorkerOptions } from "./application.ts";
 import { Connections } from "./connections.ts";
@@ -8,6 +8,7 @@ import { ControllerLink, tell } from "./controller-link.ts";
 import { publishLink } from "./link.ts";
 import { loadApplication } from "./load.ts";
 
+const OPTIONS: OptionTable<WorkerOptions> = { readSite: is.unchecked };
 /** systemd may signal every process at once. Waiting lets the controller see a shutdown, and not replace this worker. */
 const RETIRE_DELAY_MS = 500;
 
@@ -18,7 +19,7 @@ export function isWorker(): boolean {
 
 /** Loads the service's module and serves what the controller hands over. It ends the process when it is done. */
 export async function runWorker(options: WorkerOptions = {}): Promise<never> {
-  checkOptionNames("runWorker", options, new Set(["readSite"]));
+  checkOptions("runWorker", options, OPTIONS);
   if (!isWorker())
     throw new PostwireError("SUPERVISOR_NOT_A_WORKER", "No supervisor started this process.", {
       kind: "usage",

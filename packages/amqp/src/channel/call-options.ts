@@ -1,0 +1,99 @@
+// The options of each call. A value that is unchecked here is checked as it is encoded.
+import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
+import { checkObject } from "../options.ts";
+import type {
+  AmqpChannel,
+  BindOptions,
+  ChannelOptions,
+  CloseOptions,
+  ExchangeOptions,
+  QueueOptions,
+  RequestOptions,
+} from "./amqp-channel.ts";
+import type { ConsumeOptions } from "./consumer.ts";
+import type { AckOptions, RejectOptions } from "./message.ts";
+import type { PublishOptions } from "./publish.ts";
+
+interface OptionsByCall {
+  channel: ChannelOptions;
+  declareExchange: ExchangeOptions;
+  deleteExchange: NonNullable<Parameters<AmqpChannel["deleteExchange"]>[1]>;
+  declareQueue: QueueOptions;
+  deleteQueue: NonNullable<Parameters<AmqpChannel["deleteQueue"]>[1]>;
+  bind: BindOptions;
+  publish: PublishOptions;
+  request: RequestOptions;
+  consume: ConsumeOptions;
+  get: NonNullable<Parameters<AmqpChannel["get"]>[1]>;
+  ack: AckOptions;
+  reject: RejectOptions;
+  qos: NonNullable<Parameters<AmqpChannel["qos"]>[1]>;
+  recover: NonNullable<Parameters<AmqpChannel["recover"]>[0]>;
+  close: CloseOptions;
+}
+
+const { unchecked, boolean } = is;
+const DECLARATION = {
+  durable: is.nullOr(boolean),
+  autoDelete: boolean,
+  passive: boolean,
+  arguments: unchecked,
+};
+const MESSAGE = {
+  contentType: unchecked,
+  contentEncoding: unchecked,
+  headers: unchecked,
+  deliveryMode: unchecked,
+  priority: unchecked,
+  expiration: unchecked,
+  messageId: unchecked,
+  timestamp: unchecked,
+  type: unchecked,
+  userId: unchecked,
+  appId: unchecked,
+  persistent: boolean,
+  mandatory: unchecked,
+  signal: unchecked,
+};
+const TABLES: { [Call in keyof OptionsByCall]: OptionTable<OptionsByCall[Call]> } = {
+  channel: {
+    mode: is.oneOf("confirm", "transaction", "plain"),
+    maxUnconfirmed: is.integer(1),
+    maxWaiting: is.integer(1),
+    onReturn: unchecked,
+  },
+  declareExchange: { ...DECLARATION, internal: boolean },
+  deleteExchange: { ifUnused: boolean },
+  declareQueue: { ...DECLARATION, exclusive: is.nullOr(boolean) },
+  deleteQueue: { ifUnused: boolean, ifEmpty: boolean },
+  bind: { arguments: unchecked },
+  publish: { ...MESSAGE, correlationId: unchecked, replyTo: unchecked },
+  request: { ...MESSAGE, timeout: is.integer(0, LONGEST_TIMER) },
+  consume: {
+    prefetch: is.nullOr(is.integer(0, 0xffff)),
+    tag: unchecked,
+    noLocal: unchecked,
+    noAck: unchecked,
+    exclusive: unchecked,
+    arguments: unchecked,
+    signal: unchecked,
+  },
+  get: { noAck: boolean },
+  ack: { multiple: boolean },
+  reject: { multiple: boolean, requeue: boolean },
+  qos: { global: unchecked },
+  recover: { requeue: boolean },
+  close: { timeout: is.integer(0, LONGEST_TIMER) },
+};
+
+/** Checks a call's options, and the name of the queue or exchange that it acts on, if it has one. */
+export function checkCall(call: keyof OptionsByCall, options: object, ...names: string[]): void {
+  checkObject(call, options);
+  checkOptions(call, options, TABLES[call]);
+  for (const name of names) checkName(call, name);
+}
+
+/** To a broker, an empty name means the queue that was declared last, which `purge(undefined)` must not empty. */
+export function checkName(call: string, name: string): void {
+  if (typeof name !== "string" || name === "") throw invalidArgument(`${call} needs a name.`);
+}
