@@ -163,7 +163,16 @@ export function command(broker) {
 
   test.each([
     ["no queue", "", [], {}, 78, /reached no queue.*\n.*--allow-unrouted/],
-    ["a wrong password", "", [], { POSTWIRE_AMQP_PASSWORD: "secret" }, 77, /refused the login/],
+    ["a wrong password", "guest@", [], { POSTWIRE_AMQP_PASSWORD: "secret" }, 77, /refused the login/],
+    ["the variable with no user", "", [], { POSTWIRE_AMQP_PASSWORD: "secret" }, 78, /reached no queue/],
+    [
+      "the variable with guest:guest",
+      "guest:guest@",
+      [],
+      { POSTWIRE_AMQP_PASSWORD: "secret" },
+      78,
+      /reached no queue/,
+    ],
     ["no password", "me@", [], {}, 78, /no password for the broker/],
     ["a password in the URL", "me:secret@", [], {}, 64, /holds a password.*\nSet POSTWIRE_AMQP_PASSWORD/],
     ["a large input", "", ["--max-size", "2"], {}, 65, /--max-size/],

@@ -23,7 +23,7 @@ export type BrokerValues = Values<typeof BROKER_FLAGS>;
 export async function brokerOptions(url: string, values: BrokerValues): Promise<ConnectOptions> {
   const { pin, proxy, tls, timeout } = values;
   const command = values["amqp-password-command"];
-  const password = passwordFor(url, Boolean(command || values.cert));
+  const password = passwordFor(url, Boolean(command || values.cert), process.env);
   const read = (path: string | undefined): Promise<string> | undefined =>
     path ? readLooseText(path) : undefined;
   return {

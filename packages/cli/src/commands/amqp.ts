@@ -1,6 +1,7 @@
 import { type AmqpChannel, AmqpClient, parseBrokerUrl } from "@postwire/amqp";
 import { BROKER_FLAGS, type BrokerValues, brokerOptions } from "../amqp/broker.ts";
 import { CONSUME_FLAGS, consume, planOf } from "../amqp/consume.ts";
+import { LOGIN_HINT } from "../amqp/login.ts";
 import { PUBLISH_FLAGS, publishLines, senderOf } from "../amqp/publish.ts";
 import { pickAction, refuseExtra, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
@@ -30,6 +31,7 @@ export const command: Command = defineCommand({
     TLS_UNTRUSTED:
       "Give the broker's authority with --ca FILE, or its certificate's fingerprint with --pin SHA256.",
     TLS_NOT_SPOKEN: "For a port without TLS, use amqp:// in place of amqps://.",
+    AMQP_LOGIN_REFUSED: LOGIN_HINT,
     AMQP_PLAINTEXT: "Use amqps://, or --tls none if you trust the network.",
     AMQP_RETURNED: "Check --exchange and --routing-key, or give --allow-unrouted.",
     AMQP_BAD_HEADERS: "The message stays in the queue. Without --json its body can be read.",

@@ -16,7 +16,7 @@ export const AMQP_DESTINATION: DestinationKind = {
     "amqp-key": { value: "FILE", help: "Its private key, if not in the same file" },
     "amqp-tls": { value: "none", help: "With amqp://, allows a password in the clear beyond loopback" },
   },
-  make(url, values, { tls }) {
+  make(url, values, { tls, env }) {
     const flags = values as Record<string, string | undefined>;
     const { exchange, "routing-key": routingKey, "amqp-password-command": passwordCommand } = flags;
     if (routingKey === undefined) throw usageError("--amqp needs --routing-key.");
@@ -24,7 +24,7 @@ export const AMQP_DESTINATION: DestinationKind = {
     return amqp(url, {
       exchange,
       routingKey,
-      password: passwordFor(url, Boolean(passwordCommand || cert)),
+      password: passwordFor(url, Boolean(passwordCommand || cert), env),
       passwordCommand,
       allowPlaintext: allowsPlaintext(flags["amqp-tls"], "--amqp-tls"),
       cert,
