@@ -5,12 +5,15 @@ import { command } from "./suites/command.js";
 import { connecting } from "./suites/connecting.js";
 import { consuming } from "./suites/consuming.js";
 import { declaring } from "./suites/declaring.js";
+import { failingOver } from "./suites/failing-over.js";
 import { fetching } from "./suites/fetching.js";
 import { interoperating } from "./suites/interoperating.js";
 import { publishing } from "./suites/publishing.js";
 import { recovering } from "./suites/recovering.js";
 import { requesting } from "./suites/requesting.js";
+import { streaming } from "./suites/streaming.js";
 import { transacting } from "./suites/transacting.js";
+import { working } from "./suites/working.js";
 
 const SUITES = {
   connecting,
@@ -20,6 +23,9 @@ const SUITES = {
   transacting,
   requesting,
   recovering,
+  "failing over": failingOver,
+  streaming,
+  working,
   interoperating,
   command,
   fetching,

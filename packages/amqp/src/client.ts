@@ -2,7 +2,8 @@ import { EventEmitter } from "node:events";
 import { aborted, excerpt, onAbort, pauseOrThrow, startTimer } from "@postwire/channel";
 import type { AmqpChannel, ChannelOptions, CloseOptions } from "./channel/amqp-channel.ts";
 import { Clock } from "./channel/clock.ts";
-import { type ChannelHost, closeTimeoutOf, RecoveringChannel } from "./channel/recovering-channel.ts";
+import { closeChannels, closeTimeoutOf } from "./channel/closing.ts";
+import { type ChannelHost, RecoveringChannel } from "./channel/recovering-channel.ts";
 import { Backlog } from "./connection/backlog.ts";
 import type { Connection, ConnectionObserver } from "./connection/connection.ts";
 import { DEFAULT_HEARTBEAT_SECONDS, openConnection } from "./connection/handshake.ts";
@@ -10,6 +11,7 @@ import { type AmqpError, closedByUser, timedOut } from "./errors.ts";
 import { type ConnectOptions, type Settings, settingsOf } from "./options.ts";
 import { Backoff, isTransient } from "./recovery/backoff.ts";
 import { type RestoreHost, restoreTopology } from "./recovery/restore.ts";
+import { Rotation } from "./recovery/rotation.ts";
 import { Topology } from "./recovery/topology.ts";
 
 /** What an {@link AmqpClient} emits. No event needs a listener, and one that throws only causes a warning. */
@@ -40,6 +42,7 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
   readonly #settings: Settings;
   readonly #host: ChannelHost & RestoreHost;
   readonly #backoff: Backoff;
+  readonly #rotation: Rotation;
   /** Fires when the client ends, and ends its connection or the attempt at one. */
   readonly #life = new AbortController();
   readonly #stopListening: () => void;
@@ -52,13 +55,13 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
   #returnedAt = -Infinity;
   #closing: Promise<void> | undefined;
 
-  /** Connects and logs in. This first connection is tried once. */
+  /** Connects and logs in. Each URL is tried once, unless `reconnect.initial` is set. */
   static async connect(options: ConnectOptions): Promise<AmqpClient> {
     const settings = settingsOf(options);
     if (options.signal?.aborted) throw aborted(options.signal.reason);
     const client = new AmqpClient(settings, options.signal);
     try {
-      client.#use(await client.#open());
+      await client.#connect();
       return client;
     } catch (error) {
       client.#end(error as Error);
@@ -71,8 +74,10 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
     Object.defineProperty(this, EventEmitter.captureRejectionSymbol, { value: warn });
     this.#settings = settings;
     this.#backoff = new Backoff(settings.reconnect);
+    this.#rotation = new Rotation(settings.brokers);
     const { idle, total } = settings.timeouts;
-    const releaseMs = RELEASE_HEARTBEATS * (settings.heartbeat || DEFAULT_HEARTBEAT_SECONDS * 1000);
+    const heartbeats = settings.brokers.map(({ heartbeat }) => heartbeat || DEFAULT_HEARTBEAT_SECONDS * 1000);
+    const releaseMs = RELEASE_HEARTBEATS * Math.max(...heartbeats);
     this.#host = {
       settings,
       maxBodyBytes: settings.maxBodyBytes,
@@ -113,7 +118,7 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
     return RecoveringChannel.open(this.#host, options);
   }
 
-  /** Closes every channel, which waits for confirms and sends acknowledgements, and then the connection. */
+  /** Closes every channel, which waits for jobs and confirms and sends acknowledgements, and then the connection. */
   async close(options: CloseOptions = {}): Promise<void> {
     this.#closing ??= this.#close(closeTimeoutOf(options, this.#settings));
     await this.#closing;
@@ -126,7 +131,7 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
 
   async #close(timeout: number): Promise<void> {
     const deadline = performance.now() + timeout;
-    await Promise.all(Array.from(this.#host.channels, (channel) => channel.close({ timeout })));
+    await closeChannels(this.#host.channels, timeout);
     const connection = this.#connection;
     const timer = setTimeout(() => this.#end(closedByUser("client")), deadline - performance.now());
     connection?.close();
@@ -135,12 +140,28 @@ export class AmqpClient extends EventEmitter<AmqpClientEvents> implements AsyncD
     this.#end(closedByUser("client"));
   }
 
+  async #connect(): Promise<void> {
+    const { initial, attempts } = this.#settings.reconnect;
+    for (let retries = 0; ; retries++) {
+      try {
+        return this.#use(await this.#open());
+      } catch (error) {
+        if (!initial || retries >= attempts || !isTransient(error)) throw error;
+      }
+      await pauseOrThrow(this.#backoff.nextDelay(), this.#life.signal);
+    }
+  }
+
   #open(): Promise<Connection> {
     const observer: ConnectionObserver = {
       blocked: (reason) => this.#setBlocked(reason),
       ended: (connection, error) => connection === this.#connection && this.#lost(error),
     };
-    return openConnection(this.#settings, this.#host.backlog, observer, this.#life.signal);
+    const { signal } = this.#life;
+    return this.#rotation.first(
+      (broker) => openConnection({ ...this.#settings, ...broker }, this.#host.backlog, observer, signal),
+      signal,
+    );
   }
 
   #use(connection: Connection): void {

@@ -23,6 +23,8 @@ test.each([
   [{ url: "amqp://localhost", hartbeat: 0 }, /Did you mean heartbeat/],
   [{ url: "amqp://localhost", reconnect: { delay: 1 } }, /no option "delay"/],
   [{ url: "amqp://localhost", maxBodyBytes: Number.NaN }, /maxBodyBytes/],
+  [{ url: [] }, /at least one/],
+  [{ url: ["amqps://me:secret@localhost:1", "amqp://localhost:1"] }, /mixes/],
   ["amqp://me:secret@localhost", /as an object/],
 ])("%j is refused, without its password", (options, message) => {
   expect(() => settingsOf(options)).toThrow(message);

@@ -10,10 +10,13 @@ import {
 } from "@postwire/transport";
 import { type BrokerAddress, parseBrokerUrl, passwordIn } from "./url.ts";
 
+/** The nodes of one cluster, which are tried in turn. All have TLS, or none has. */
+export type BrokerUrls = readonly (string | URL)[];
+
 /** Where and how to connect. Times are milliseconds. */
 export interface ConnectOptions extends TlsOptions {
-  /** `amqps://USER@HOST:PORT/VHOST`, or `amqp://` without TLS. Without a user, RabbitMQ's `guest` logs in. */
-  url: string | URL;
+  /** `amqps://USER@HOST:PORT/VHOST`, or `amqp://` without TLS, or a list of them. Without a user, `guest` logs in. */
+  url: string | URL | BrokerUrls;
   /** In place of the URL's. */
   user?: string | undefined;
   /** In place of the URL's. A function is asked at each connection, so it can give a fresh token. */
@@ -52,23 +55,30 @@ export interface ReconnectOptions {
   minDelay?: number | undefined;
   /** Default 10,000. */
   maxDelay?: number | undefined;
-  /** How many attempts in a row may fail before the client ends. Default: no limit. */
+  /** How many attempts in a row may fail before the client ends. Each tries every URL. Default: no limit. */
   attempts?: number | undefined;
+  /** Also retry the first connection, so that `connect` waits for a broker that is not up yet. */
+  initial?: boolean | undefined;
 }
 
-export type ReconnectPolicy = Record<keyof ReconnectOptions, number>;
+export type ReconnectPolicy = Record<"minDelay" | "maxDelay" | "attempts", number>;
 
-/** The options, checked and with their defaults. */
-export interface Settings extends BrokerAddress {
+/** One URL, with the login for it. */
+export interface Broker extends BrokerAddress {
   user: string;
   /** Absent for EXTERNAL. */
   password: (() => string | Promise<string>) | undefined;
+}
+
+/** The options, checked and with their defaults. */
+export interface Settings {
+  brokers: readonly Broker[];
   allowPlaintext: boolean;
   tlsOptions: TlsOptions;
   proxy: string | URL | undefined;
   locale: string | undefined;
   name: string | undefined;
-  reconnect: ReconnectPolicy;
+  reconnect: ReconnectPolicy & { initial: boolean };
   timeouts: Timeouts;
   trace: ((line: string) => void) | undefined;
   maxFrameBytes: number;
@@ -100,6 +110,7 @@ const RECONNECT_OPTIONS: OptionTable<ReconnectOptions> = {
   minDelay: is.integer(1, LONGEST_TIMER),
   maxDelay: is.integer(1, LONGEST_TIMER),
   attempts: is.infinityOr(is.integer(0, LONGEST_TIMER)),
+  initial: is.boolean,
 };
 
 /** Refuses anything in the place of options that is no object. */
@@ -111,21 +122,23 @@ export function checkObject(owner: string, options: unknown): void {
 export function settingsOf(options: ConnectOptions): Settings {
   checkObject("AmqpClient.connect", options);
   checkOptions("AmqpClient.connect", options, CONNECT_OPTIONS);
-  const address = parseBrokerUrl(options.url);
+  const brokers = [options.url].flat().map((url) => brokerAt(url, options));
+  const [first] = brokers;
+  if (!first) throw invalidArgument("url must name at least one broker.");
+  if (brokers.some(({ tls }) => tls !== first.tls))
+    throw invalidArgument(
+      "url mixes amqps:// and amqp://, so a failure could turn TLS off.\nUse one of them.",
+    );
   const { proxy, locale, name, trace } = options;
   const tlsOptions = tlsOptionsOf(options);
-  const [unused] = address.tls ? [] : Object.keys(tlsOptions);
+  const [unused] = first.tls ? [] : Object.keys(tlsOptions);
   if (unused) throw invalidArgument(`${unused} is for TLS, and amqp:// has none.\nUse amqps://.`);
   const { maxFrameBytes = MIB, maxBodyBytes = 128 * MIB, maxBufferedBytes = 32 * MIB } = options;
-  const user = options.user ?? address.user;
   return {
-    ...address,
-    user: user ?? "guest",
-    password: passwordOf(options, user),
+    brokers,
     allowPlaintext: options.allowPlaintext === true,
     tlsOptions,
     proxy,
-    heartbeat: checkedHeartbeat(options.heartbeat ?? address.heartbeat),
     locale,
     name,
     reconnect: policyOf(options.reconnect ?? true),
@@ -137,8 +150,23 @@ export function settingsOf(options: ConnectOptions): Settings {
   };
 }
 
-function passwordOf(options: ConnectOptions, user: string | undefined): Settings["password"] {
-  const given = options.password ?? passwordIn(options.url);
+function brokerAt(url: string | URL, options: ConnectOptions): Broker {
+  const address = parseBrokerUrl(url);
+  const user = options.user ?? address.user;
+  return {
+    ...address,
+    user: user ?? "guest",
+    password: passwordOf(url, options, user),
+    heartbeat: checkedHeartbeat(options.heartbeat ?? address.heartbeat),
+  };
+}
+
+function passwordOf(
+  url: string | URL,
+  options: ConnectOptions,
+  user: string | undefined,
+): Broker["password"] {
+  const given = options.password ?? passwordIn(url);
   const { mechanism = options.cert && given === undefined ? "EXTERNAL" : "PLAIN" } = options;
   if (mechanism === "EXTERNAL") return undefined;
   const password = given ?? (user === undefined ? "guest" : undefined);
@@ -153,7 +181,7 @@ function checkedHeartbeat(heartbeat: number | undefined): number | undefined {
   throw invalidArgument("heartbeat is in milliseconds: from 1000 to 65535000, or 0 for none.");
 }
 
-function policyOf(reconnect: boolean | ReconnectOptions): ReconnectPolicy {
+function policyOf(reconnect: boolean | ReconnectOptions): Settings["reconnect"] {
   const given = typeof reconnect === "boolean" ? { attempts: reconnect ? undefined : 0 } : reconnect;
   checkObject("reconnect", given);
   checkOptions("reconnect", given, RECONNECT_OPTIONS, { prefix: "reconnect." });
@@ -161,6 +189,7 @@ function policyOf(reconnect: boolean | ReconnectOptions): ReconnectPolicy {
     minDelay = 100,
     maxDelay = Math.max(minDelay, 10_000),
     attempts = Infinity,
+    initial = false,
   }: ReconnectOptions = given;
-  return { minDelay, maxDelay, attempts };
+  return { minDelay, maxDelay, attempts, initial };
 }

@@ -4,6 +4,7 @@ import type { ConsumeOptions, Consumer } from "./consumer.ts";
 import type { Message } from "./message.ts";
 import type { PublishOptions } from "./publish.ts";
 import type { ChannelMode } from "./session.ts";
+import type { Worker, WorkOptions } from "./worker.ts";
 
 /** Options of `client.channel`. */
 export interface ChannelOptions {
@@ -69,7 +70,7 @@ export interface RequestOptions extends Omit<PublishOptions, "replyTo" | "correl
 
 /** Options of `close`. */
 export interface CloseOptions {
-  /** How long earlier calls and the broker are waited for. Default 10,000 ms, or `timeout.idle` if less. */
+  /** How long jobs, earlier calls and the broker are waited for. Default 10,000 ms, or `timeout.idle` if less. */
   timeout?: number | undefined;
 }
 
@@ -123,6 +124,8 @@ export interface AmqpChannel extends AsyncDisposable {
   ): Promise<void>;
   /** Starts a consumer at once. Leaving its loop cancels it. */
   consume(queue: string, options?: ConsumeOptions): Consumer;
+  /** Runs `handler` on each message. It is acknowledged when the handler resolves, and tried again when it throws. */
+  work(queue: string, handler: (message: Message) => unknown, options?: WorkOptions): Worker;
   /** One message, or `undefined` if the queue is empty. */
   get(queue: string, options?: { noAck?: boolean | undefined }): Promise<Message | undefined>;
   /** Sets the default prefetch of later consumers, or with `global` one limit for all of the channel's. */
@@ -142,6 +145,6 @@ export interface AmqpChannel extends AsyncDisposable {
   ): Promise<Message>;
   /** Publishes to a request's `replyTo`, with its `correlationId`. It does not acknowledge the request. */
   reply(request: Message, body: string | Uint8Array, options?: PublishOptions): Promise<void>;
-  /** Ends the consumers, waits for earlier calls, and closes. Unacknowledged messages are requeued. */
+  /** Waits for workers, for what cancelled consumers gave out, and for earlier calls. The rest is requeued. */
   close(options?: CloseOptions): Promise<void>;
 }

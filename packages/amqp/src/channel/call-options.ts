@@ -13,6 +13,7 @@ import type {
 import type { ConsumeOptions } from "./consumer.ts";
 import type { AckOptions, RejectOptions } from "./message.ts";
 import type { PublishOptions } from "./publish.ts";
+import type { WorkOptions } from "./worker.ts";
 
 interface OptionsByCall {
   channel: ChannelOptions;
@@ -24,6 +25,7 @@ interface OptionsByCall {
   publish: PublishOptions;
   request: RequestOptions;
   consume: ConsumeOptions;
+  work: WorkOptions;
   get: NonNullable<Parameters<AmqpChannel["get"]>[1]>;
   ack: AckOptions;
   reject: RejectOptions;
@@ -77,6 +79,16 @@ const TABLES: { [Call in keyof OptionsByCall]: OptionTable<OptionsByCall[Call]> 
     exclusive: unchecked,
     arguments: unchecked,
     signal: unchecked,
+  },
+  work: {
+    concurrency: is.integer(1, 0xffff),
+    attempts: is.infinityOr(is.integer(1)),
+    minDelay: is.integer(1, LONGEST_TIMER),
+    maxDelay: is.integer(1, LONGEST_TIMER),
+    onError: is.function,
+    prefetch: is.integer(1, 0xffff),
+    exclusive: boolean,
+    arguments: unchecked,
   },
   get: { noAck: boolean },
   ack: { multiple: boolean },

@@ -4,8 +4,10 @@ import type { Backlog } from "../connection/backlog.ts";
 import { AmqpError, isHeldByAnother } from "../errors.ts";
 import type { Topology } from "../recovery/topology.ts";
 import type { Dispatcher, Operation } from "./dispatcher.ts";
+import { HeldMessages } from "./held-messages.ts";
 import type { Message, ReceivedMessage } from "./message.ts";
 import type { Session, Subscriber } from "./session.ts";
+import { StreamPosition } from "./stream-position.ts";
 
 /** Options of `consume`. */
 export interface ConsumeOptions {
@@ -19,7 +21,7 @@ export interface ConsumeOptions {
   noAck?: boolean | undefined;
   /** Be the queue's only consumer. */
   exclusive?: boolean | undefined;
-  /** Such as `x-priority`. */
+  /** Such as `x-priority`, or `x-stream-offset` for a stream queue. */
   arguments?: FieldTable | undefined;
   /** Cancels the consumer; its loop throws `ABORTED`. */
   signal?: AbortSignal | undefined;
@@ -31,7 +33,7 @@ export interface Consumer extends AsyncIterableIterator<Message, undefined, unde
   readonly tag: string;
   /** Resolves once the broker has first accepted it. The loop reports a failure too, so awaiting is optional. */
   readonly ready: Promise<void>;
-  /** Ends the loop, and requeues what it has not reached. Messages that it gave out can still be settled. */
+  /** Ends the loop, and requeues what it has not reached. `close` then waits until what it gave out is settled. */
   cancel(): Promise<void>;
 }
 
@@ -44,6 +46,7 @@ export interface ConsumerContext {
   /** The limit for all of the channel's consumers together, or 0. */
   channelPrefetch(): number;
   finished(): void;
+  awaitAtClose(settled: Promise<void>): void;
 }
 
 type Result = IteratorResult<Message, undefined>;
@@ -60,6 +63,10 @@ export class QueueConsumer implements Consumer, Subscriber {
   readonly #options: ConsumeOptions;
   readonly #buffer = new Queue<ReceivedMessage>();
   readonly #readers = new Queue<{ resolve(result: Result): void; reject(error: Error): void }>();
+  readonly #held = new HeldMessages();
+  readonly #position: StreamPosition;
+  /** The message that the body of the loop is at. */
+  #atHand: Message | undefined;
   #settleReady: (error?: Error) => void = () => {};
   #hasStarted = false;
   /** The latest attempt to subscribe. */
@@ -84,10 +91,35 @@ export class QueueConsumer implements Consumer, Subscriber {
     this.#context = context;
     this.#queue = queue;
     this.#options = options;
+    this.#position = new StreamPosition(options.arguments);
     this.ready = new Promise((resolve, reject) => {
       this.#settleReady = (error) => (error ? reject(error) : resolve());
     });
     this.ready.catch(() => {});
+  }
+
+  /** A stream keeps every message, and RabbitMQ ends the connection if one is rejected. */
+  get readsStream(): boolean {
+    return this.#position.isStream;
+  }
+
+  /** Whether a message that the loop gave out can still be settled. */
+  holds(message: Message): boolean {
+    return this.#held.has(message);
+  }
+
+  /** Gives up a message that the loop gave out, for another consumer to take. */
+  giveBack(message: Message): void {
+    if (this.readsStream) this.#held.delete(message);
+    else message.reject();
+  }
+
+  /** After `cancel`, resolves once the broker has read the acknowledgements so far, or cannot any more. */
+  async flush(): Promise<void> {
+    const { dispatcher } = this.#context;
+    // An acknowledgement has no answer. A second cancel has one, and changes nothing.
+    if (dispatcher.hasSession)
+      await dispatcher.call(() => ({ name: "basic.cancel", tag: this.tag })).catch(() => {});
   }
 
   start(): void {
@@ -97,6 +129,7 @@ export class QueueConsumer implements Consumer, Subscriber {
   }
 
   next(): Promise<Result> {
+    this.#atHand = undefined;
     const message = this.#take();
     if (message) return Promise.resolve({ done: false, value: message });
     return new Promise((resolve, reject) => {
@@ -106,6 +139,8 @@ export class QueueConsumer implements Consumer, Subscriber {
   }
 
   async return(): Promise<Result> {
+    // A loop that is left by `break` or an error has seldom started work on its last message.
+    if (this.#atHand && !this.#cancelling) this.#held.delete(this.#atHand);
     this.#abandon();
     await this.cancel();
     return DONE;
@@ -121,7 +156,10 @@ export class QueueConsumer implements Consumer, Subscriber {
 
   cancel(): Promise<void> {
     this.#finish();
-    this.#cancelling ??= this.#unsubscribe();
+    if (this.#cancelling) return this.#cancelling;
+    const settled = this.#held.emptied();
+    if (settled) this.#context.awaitAtClose(settled);
+    this.#cancelling = this.#unsubscribe();
     return this.#cancelling;
   }
 
@@ -136,6 +174,11 @@ export class QueueConsumer implements Consumer, Subscriber {
 
   deliver(message: ReceivedMessage): void {
     if (this.noAck && this.#abandoned) return;
+    if (!this.#position.arrived(message)) {
+      // The acknowledgement makes room under the prefetch.
+      if (message.handOver()) message.ack();
+      return;
+    }
     if (this.noAck) this.#context.backlog.add(message.size);
     this.#buffer.push(message);
     const next = this.#readers.length > 0 && this.#take();
@@ -161,19 +204,33 @@ export class QueueConsumer implements Consumer, Subscriber {
     if (this.#finished && !this.noAck) return undefined;
     for (let message = this.#buffer.shift(); message; message = this.#buffer.shift()) {
       if (this.noAck && !this.#isOver) this.#context.backlog.remove(message.size);
-      if (message.handOver()) return message;
+      if (this.#handOver(message)) return message;
     }
     return undefined;
   }
 
+  #handOver(message: ReceivedMessage): boolean {
+    const onRelease = (done: boolean): void => {
+      this.#held.delete(message);
+      if (done) this.#position.done(message);
+    };
+    if (!message.handOver(onRelease)) return false;
+    if (this.noAck) onRelease(true);
+    else this.#held.add(message);
+    this.#atHand = message;
+    return true;
+  }
+
   #subscribe(): void {
-    const { prefetch, noLocal, exclusive, arguments: args } = this.#options;
+    const { prefetch, noLocal, exclusive } = this.#options;
     const { tag, noAck } = this;
     // One that is resumed waits for as long as the client tries to reconnect.
     const patient = this.#hasStarted;
     const reject = (error: Error): void => this.#refused(error);
     const consume = (session: Session): void => {
-      const queue = this.#context.topology.currentName(this.#queue);
+      const { topology } = this.#context;
+      const queue = topology.currentName(this.#queue);
+      const args = this.#position.subscribing(topology.isStream(queue));
       const answered = (): void => this.#subscribed(session);
       const fields = { queue, tag, noLocal, noAck, exclusive, arguments: args };
       try {
@@ -215,12 +272,15 @@ export class QueueConsumer implements Consumer, Subscriber {
 
   /** An attempt that was sent has failed. */
   #refused(error: Error): void {
-    const { method } = error as AmqpError;
+    const { method, replyText } = error as AmqpError;
     if (this.#session && !this.#session.hasEnded) {
       // It timed out. If the broker accepts it after all, it is cancelled then.
       this.#fail(error);
       void this.cancel();
-    } else if (method !== "basic.consume" && method !== "basic.qos") {
+    } else if (
+      (method !== "basic.consume" && method !== "basic.qos") ||
+      this.#position.wasMistaken(replyText)
+    ) {
       this.interrupted(error);
     } else {
       const waitsForItself =
@@ -260,7 +320,8 @@ export class QueueConsumer implements Consumer, Subscriber {
   #unsubscribed(): void {
     this.#session = undefined;
     // Not before now, or the broker would deliver them to this consumer again.
-    if (!this.noAck) for (const message of this.#buffer.drain()) message.giveBack();
+    const unseen = this.noAck ? [] : this.#buffer.drain();
+    if (!this.readsStream) for (const message of unseen) message.giveBack();
     this.#onCancelled?.();
     this.#releaseReaders();
   }

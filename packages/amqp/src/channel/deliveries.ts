@@ -3,6 +3,9 @@ import type { Command } from "../codec/methods.ts";
 /** `buffered` waits for its consumer's loop, `held` is with the application, and `acked` is about to be written. */
 type State = "buffered" | "held" | "acked";
 
+/** Hears that the application no longer holds a message. Unless it is `done` with it, the message comes again. */
+export type OnRelease = (done: boolean) => void;
+
 export interface DeliveryWire {
   send(command: Command<"basic.ack" | "basic.reject">): void;
   /** Asks for a call of `flush` before the next write. */
@@ -21,6 +24,7 @@ export class Deliveries {
   readonly #states = new Map<number, State>();
   /** In a transaction: what a rollback makes unacknowledged again. */
   readonly #uncommitted: Map<number, State> | undefined;
+  readonly #watchers = new Map<number, OnRelease>();
   #acked: number[] = [];
   #ended = false;
 
@@ -34,9 +38,10 @@ export class Deliveries {
   }
 
   /** Passes a message to the application. False if the broker has taken it back meanwhile. */
-  handOver(tag: number): boolean {
+  handOver(tag: number, onRelease?: OnRelease): boolean {
     if (!this.#states.has(tag)) return false;
     this.#states.set(tag, "held");
+    if (onRelease) this.#watchers.set(tag, onRelease);
     return true;
   }
 
@@ -78,6 +83,7 @@ export class Deliveries {
 
   /** For a commit. */
   keepSettled(): void {
+    for (const tag of this.#uncommitted?.keys() ?? []) this.#release(tag, true);
     this.#uncommitted?.clear();
   }
 
@@ -99,6 +105,7 @@ export class Deliveries {
   forgetAll(): void {
     this.#states.clear();
     this.#acked = [];
+    for (const tag of this.#watchers.keys()) this.#release(tag, false);
   }
 
   end(): void {
@@ -106,7 +113,14 @@ export class Deliveries {
     this.forgetAll();
   }
 
+  #release(tag: number, done: boolean): void {
+    const onRelease = this.#watchers.get(tag);
+    this.#watchers.delete(tag);
+    onRelease?.(done);
+  }
+
   #settleOne(tag: number, verdict: "ack" | "requeue" | "discard"): void {
+    if (!this.#uncommitted) this.#release(tag, verdict !== "requeue");
     if (verdict === "ack" && !this.#uncommitted) {
       this.#states.set(tag, "acked");
       if (this.#acked.push(tag) === 1) this.#wire.requestFlush();

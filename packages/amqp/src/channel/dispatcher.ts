@@ -67,6 +67,10 @@ export class Dispatcher {
     return this.#session?.hasUncommitted ?? false;
   }
 
+  get hasSession(): boolean {
+    return this.#session !== undefined;
+  }
+
   submit(operation: Operation): void {
     const { maxWaiting } = this.#settings;
     if (this.#failure || this.#closed) {

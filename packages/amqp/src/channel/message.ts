@@ -3,7 +3,7 @@ import type { Method } from "../codec/methods.ts";
 import { failOnAccess, type Properties } from "../codec/properties.ts";
 import { AmqpError } from "../errors.ts";
 import { checkCall } from "./call-options.ts";
-import type { Deliveries } from "./deliveries.ts";
+import type { Deliveries, OnRelease } from "./deliveries.ts";
 
 /** A message from a queue. It stays the broker's until it is acknowledged. */
 export interface Message {
@@ -85,8 +85,8 @@ export class ReceivedMessage implements Message {
   }
 
   /** False if the broker has taken the message back, so that nobody should see it. */
-  handOver(): boolean {
-    return this.#deliveries?.handOver(this.deliveryTag) ?? true;
+  handOver(onRelease?: OnRelease): boolean {
+    return this.#deliveries?.handOver(this.deliveryTag, onRelease) ?? true;
   }
 
   giveBack(): void {

@@ -16,34 +16,38 @@ import type {
   RequestOptions,
 } from "./amqp-channel.ts";
 import { checkCall, checkName } from "./call-options.ts";
-import { type ConsumeOptions, type Consumer, QueueConsumer } from "./consumer.ts";
+import { type Closable, closeChannels, closeTimeoutOf } from "./closing.ts";
+import { type ConsumeOptions, QueueConsumer } from "./consumer.ts";
 import { Dispatcher, type DispatcherHost } from "./dispatcher.ts";
 import type { Message } from "./message.ts";
 import { Publish, type PublishContext, type PublishOptions } from "./publish.ts";
 import { Requests } from "./requests.ts";
 import type { ChannelMode } from "./session.ts";
 import { Transaction } from "./transaction.ts";
+import { QueueWorker, type Worker, type WorkOptions } from "./worker.ts";
 
 export interface ChannelHost extends DispatcherHost, PublishContext {
   readonly settings: Settings;
   readonly backlog: Backlog;
-  readonly channels: Set<AmqpChannel>;
+  readonly channels: Set<Closable>;
   justReconnected(): boolean;
   /** Runs a function of the application's, whose failure must not disturb the client. */
   guard(listener: () => void): void;
 }
 
-const CLOSE_TIMEOUT_MS = 10_000;
 const NO_OPTIONS = {};
 
 /** Checks the arguments of each call, and turns it into operations. {@link AmqpChannel} has the documentation. */
-export class RecoveringChannel implements AmqpChannel {
+export class RecoveringChannel implements AmqpChannel, Closable {
   readonly mode: ChannelMode;
   readonly #host: ChannelHost;
   readonly #topology: Topology;
   readonly #dispatcher: Dispatcher;
   readonly #requests: Requests;
   readonly #consumers = new Map<string, QueueConsumer>();
+  readonly #workers = new Set<Worker>();
+  /** For each cancelled consumer, the promise that the messages which it gave out are settled. */
+  readonly #jobs = new Set<Promise<void>>();
   readonly #hearsReturns: boolean;
   /** The one that new calls join. Absent in the other modes. */
   #transaction: Transaction | undefined;
@@ -179,7 +183,7 @@ export class RecoveringChannel implements AmqpChannel {
     }
   }
 
-  consume(queue: string, options: ConsumeOptions = {}): Consumer {
+  consume(queue: string, options: ConsumeOptions = {}): QueueConsumer {
     checkCall("consume", options, queue);
     const tag = options.tag || `postwire-${++this.#consumersMade}`;
     // RabbitMQ would end the whole connection for it.
@@ -194,11 +198,28 @@ export class RecoveringChannel implements AmqpChannel {
       justReconnected,
       channelPrefetch: () => this.#channelPrefetch,
       finished,
+      awaitAtClose: (settled: Promise<void>) => {
+        this.#jobs.add(settled);
+        void settled.then(() => this.#jobs.delete(settled));
+      },
     };
     const consumer = new QueueConsumer(context, queue, { ...options, tag, prefetch });
     this.#consumers.set(tag, consumer);
     consumer.start();
     return consumer;
+  }
+
+  work(queue: string, handler: (message: Message) => unknown, options: WorkOptions = {}): Worker {
+    checkCall("work", options, queue);
+    if (typeof handler !== "function") throw invalidArgument("work needs a function to handle each message.");
+    if (this.mode === "transaction") throw invalidArgument("work cannot be part of a transaction.");
+    const { concurrency = 1, prefetch = concurrency, exclusive, arguments: args } = options;
+    const consumer = this.consume(queue, { prefetch, exclusive, arguments: args });
+    const worker = new QueueWorker(consumer, handler, { ...options, concurrency }, this.#host.guard);
+    const forget = (): void => void this.#workers.delete(worker);
+    this.#workers.add(worker);
+    worker.done.then(forget, forget);
+    return worker;
   }
 
   async get(queue: string, options: { noAck?: boolean | undefined } = {}): Promise<Message | undefined> {
@@ -278,8 +299,18 @@ export class RecoveringChannel implements AmqpChannel {
   }
 
   async close(options: CloseOptions = {}): Promise<void> {
-    const timeout = closeTimeoutOf(options, this.#host.settings);
+    await closeChannels([this], closeTimeoutOf(options, this.#host.settings));
+  }
+
+  windDown(): Promise<unknown>[] {
+    const stopping = Array.from(this.#workers, (worker) => worker.stop());
     for (const consumer of this.#consumers.values()) consumer.stop();
+    return [...stopping, ...this.#jobs];
+  }
+
+  async shut(timeout: number): Promise<void> {
+    // A job may have started another consumer meanwhile.
+    this.windDown();
     await this.#dispatcher.close(timeout);
     this.#host.channels.delete(this);
   }
@@ -319,9 +350,4 @@ export class RecoveringChannel implements AmqpChannel {
     this.#transaction = new Transaction(this.#dispatcher);
     return transaction;
   }
-}
-
-export function closeTimeoutOf(options: CloseOptions, { timeouts }: Settings): number {
-  checkCall("close", options);
-  return options.timeout ?? Math.ceil(Math.min(timeouts.idle || Infinity, CLOSE_TIMEOUT_MS));
 }

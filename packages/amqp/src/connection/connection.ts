@@ -12,7 +12,7 @@ import {
   REPLY,
   timedOut,
 } from "../errors.ts";
-import type { Settings } from "../options.ts";
+import type { Broker, Settings } from "../options.ts";
 import type { Backlog } from "./backlog.ts";
 import { Heartbeat } from "./heartbeat.ts";
 import { traceLine } from "./trace.ts";
@@ -73,7 +73,7 @@ export class Connection {
   #closing = false;
   #failure: Error | undefined;
 
-  constructor(socket: Socket, settings: Settings, backlog: Backlog, observer: ConnectionObserver) {
+  constructor(socket: Socket, settings: Settings & Broker, backlog: Backlog, observer: ConnectionObserver) {
     this.peer = `${settings.host.includes(":") ? `[${settings.host}]` : settings.host}:${settings.port}`;
     this.#socket = socket;
     this.#trace = settings.trace;

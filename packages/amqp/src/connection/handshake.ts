@@ -4,7 +4,7 @@ import { dialSocket, isLoopback } from "@postwire/transport";
 import { MIN_FRAME_MAX } from "../codec/encoder.ts";
 import type { Method, MethodName } from "../codec/methods.ts";
 import { AmqpError, protocolError } from "../errors.ts";
-import type { Settings } from "../options.ts";
+import type { Broker, Settings } from "../options.ts";
 import type { Backlog } from "./backlog.ts";
 import { Connection, type ConnectionObserver, type Tuning } from "./connection.ts";
 
@@ -20,7 +20,7 @@ const CAPABILITIES = {
 
 /** Dials, logs in and opens the virtual host. `signal` ends the attempt, and later the connection. */
 export async function openConnection(
-  settings: Settings,
+  settings: Settings & Broker,
   backlog: Backlog,
   observer: ConnectionObserver,
   signal: AbortSignal,
@@ -57,7 +57,7 @@ export async function openConnection(
   }
 }
 
-function checkPlaintext({ tls, password, allowPlaintext, proxy, host }: Settings): void {
+function checkPlaintext({ tls, password, allowPlaintext, proxy, host }: Settings & Broker): void {
   if (tls || !password || allowPlaintext || (isLoopback(host) && !proxy)) return;
   const message = `The connection to ${excerpt(host)} would have no TLS, so the password was not sent.\nUse amqps://, or allowPlaintext if you trust the network.`;
   throw new AmqpError("AMQP_PLAINTEXT", message);
@@ -65,7 +65,7 @@ function checkPlaintext({ tls, password, allowPlaintext, proxy, host }: Settings
 
 async function logIn(
   connection: Connection,
-  { user, name, password: hasPassword, locale: wanted }: Settings,
+  { user, name, password: hasPassword, locale: wanted }: Settings & Broker,
   password: string | undefined,
 ): Promise<Tuning> {
   const start = expected(await connection.nextControl(), "connection.start");
@@ -94,7 +94,7 @@ async function logIn(
 }
 
 /** From the broker, 0 means that it sets no limit. */
-function negotiate(offer: Tuning, { maxFrameBytes, heartbeat }: Settings): Tuning {
+function negotiate(offer: Tuning, { maxFrameBytes, heartbeat }: Settings & Broker): Tuning {
   if (offer.frameMax !== 0 && offer.frameMax < MIN_FRAME_MAX)
     throw protocolError(`a frame size of ${offer.frameMax} bytes, where ${MIN_FRAME_MAX} is the least`);
   const usual = Math.min(offer.heartbeat || DEFAULT_HEARTBEAT_SECONDS, DEFAULT_HEARTBEAT_SECONDS);

@@ -3,7 +3,7 @@ import type { ReconnectPolicy } from "../options.ts";
 
 /** A connection that ends sooner than this does not reset the delay, so that a flapping broker is not hammered. */
 const STABLE_MS = 1000;
-const NOT_TRUSTED = new Set(["TLS_UNTRUSTED", "TLS_WRONG_NAME", "TLS_WRONG_PIN"]);
+const NOT_TRUSTED = new Set(["AMQP_PLAINTEXT", "TLS_UNTRUSTED", "TLS_WRONG_NAME", "TLS_WRONG_PIN"]);
 
 /** The delays between attempts to reconnect. */
 export class Backoff {

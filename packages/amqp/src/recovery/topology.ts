@@ -47,6 +47,10 @@ export class Topology {
     return this.#queues.get(queue)?.name ?? queue;
   }
 
+  isStream(queue: string): boolean {
+    return this.#queues.get(queue)?.fields.arguments?.["x-queue-type"] === "stream";
+  }
+
   commandFor(verb: "bind" | "unbind", binding: Binding): Command<`${Binding["to"]}.${typeof verb}`> {
     const { to, destination, source, ...rest } = binding;
     if (to === "exchange") return { name: `exchange.${verb}`, destination, source, ...rest };

@@ -65,8 +65,13 @@ export async function consume(
     for await (const message of consumer) {
       // Once the last is acknowledged, the broker would send another, which would go back marked as redelivered.
       if (--left === 0) await consumer.cancel();
-      await handle(message).catch((error: PostwireError) => {
-        if (!plan.rejectFailed || (error.code !== "EXEC_FAILED" && error !== message.error)) throw error;
+      await handle(message).catch(async (error: PostwireError) => {
+        if (!plan.rejectFailed || (error.code !== "EXEC_FAILED" && error !== message.error)) {
+          // Closing the channel would wait for a message that is not settled.
+          await consumer.cancel();
+          message.reject();
+          throw error;
+        }
         say(printable(`postwire: ${error.message} The message is rejected.`));
         message.reject({ requeue: false });
       });

@@ -42,6 +42,7 @@ export class Printer {
       for (const message of messages) message.ack();
     } catch (error) {
       this.#onFailure(error);
+      for (const message of messages) message.reject();
     }
   }
 }

@@ -1,0 +1,79 @@
+import { once } from "node:events";
+import { expect, test } from "vitest";
+import { connect, numbers, setUp, take, texts } from "../clients.js";
+import { startForwarder } from "../forwarder.js";
+
+const STREAM = { arguments: { "x-queue-type": "stream" } };
+
+export function streaming(broker) {
+  /** A consumer on a client that did not declare the queue. `outage` publishes while that client is cut off. */
+  async function start(offset, declaration = STREAM) {
+    const { channel, queue } = await setUp(broker.url, { queue: declaration });
+    const link = await startForwarder(broker.port);
+    const client = await connect(link.url);
+    const reading = await client.channel();
+    const consumer = reading.consume(queue, { arguments: offset && { "x-stream-offset": offset } });
+    await consumer.ready;
+    const publish = async (bodies, options) => {
+      for (const body of bodies) await channel.publish("", queue, body, options);
+    };
+    const outage = async (bodies) => {
+      await reading.declareQueue(queue, { passive: true });
+      link.refusing = true;
+      await Promise.all([once(client, "disconnected"), link.cut()]);
+      await publish(bodies);
+      link.refusing = false;
+      await once(client, "reconnected");
+    };
+    const takeAndAck = async (count) => texts((await take(consumer, count)).filter((each) => each.ack()));
+    return { client, reading, queue, consumer, publish, outage, takeAndAck };
+  }
+
+  test.each(["next", "first", undefined])("a consumer from %s goes on where it was", async (offset) => {
+    const { publish, outage, takeAndAck } = await start(offset);
+    await publish("123");
+    expect(await takeAndAck(3)).toEqual([..."123"]);
+    await outage("456");
+    await publish("7");
+    expect(await takeAndAck(4)).toEqual([..."4567"]);
+  });
+
+  test("what was unacknowledged or not reached comes again, and nothing else", async () => {
+    const { consumer, publish, outage, takeAndAck } = await start("next");
+    await publish("12345");
+    const [first, second, , fourth] = await take(consumer, 4);
+    second.ack({ multiple: true });
+    expect([first.ack(), fourth.ack()]).toEqual([false, true]);
+    await outage("6");
+    expect(await takeAndAck(3)).toEqual([..."356"]);
+    await outage("7");
+    expect(await takeAndAck(1)).toEqual(["7"]);
+  });
+
+  test("a consumer that has had no message yet misses none", async () => {
+    const { publish, outage, takeAndAck } = await start("next");
+    await outage("12");
+    await publish("3");
+    expect(await takeAndAck(3)).toEqual([..."123"]);
+  });
+
+  test("cancelling with messages in hand keeps the connection", async () => {
+    const { client, reading, queue, consumer, publish, takeAndAck } = await start("first");
+    await publish(numbers(5));
+    await takeAndAck(1);
+    await expect.poll(() => client.lines.filter((line) => line.includes("basic.deliver"))).toHaveLength(5);
+    await consumer.cancel();
+    await reading.declareQueue(queue, { passive: true });
+    expect(client.sent("basic.reject")).toEqual([]);
+  });
+
+  test("offsets that were copied into an ordinary queue change nothing", async () => {
+    const { publish, outage, takeAndAck } = await start(undefined, {});
+    const copied = { headers: { "x-stream-offset": 5 } };
+    await publish("12", copied);
+    expect(await takeAndAck(2)).toEqual([..."12"]);
+    await outage("3");
+    await publish("4", copied);
+    expect(await takeAndAck(2)).toEqual([..."34"]);
+  });
+}
