@@ -1,6 +1,9 @@
+import { once } from "node:events";
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
 import { mutex } from "@postwire/supervisor";
-import { expect, test } from "vitest";
-import { eventually, service, supervise } from "../support/supervisor.js";
+import { expect, onTestFinished, test } from "vitest";
+import { eventually, isRunning, service, supervise, superviseIn } from "../support/supervisor.js";
 
 const FOUR = ["a", "b", "c", "d"].map((name) => service(name)).join("");
 
@@ -58,6 +61,44 @@ test("a draining worker finishes what it does under a mutex", async () => {
   );
   await admin("disable");
   expect(read("job")).toBe("done");
+});
+
+/** Kills a supervisor whose worker is inside the mutex `m`, and stays there until the file `leave` exists. */
+async function orphanInsideMutex() {
+  const { evaluate, pids, child, folder, write } = await supervise(service("a"));
+  const [orphan] = await pids();
+  onTestFinished(() => void (isRunning(orphan) && process.kill(orphan, "SIGKILL")));
+  await evaluate(`
+    onDrain(() => new Promise(() => {}));
+    await new Promise((inside) => void mutex("m").run(async () => {
+      for (inside(); !fs.existsSync("leave"); ) await sleep(10);
+    }));`);
+  await Promise.all([once(child, "exit"), child.kill("SIGKILL")]);
+  return { orphan, folder, write };
+}
+
+const tryMutex = (name, timeout) => `return mutex("${name}").run(() => "inside", { timeout: ${timeout} })`;
+
+test("after supervisors are killed, the next grants a mutex only once its old holder has left it", async () => {
+  const { orphan, folder, write } = await orphanInsideMutex();
+  const { child } = await superviseIn(folder);
+  await Promise.all([once(child, "exit"), child.kill("SIGKILL")]);
+  const { evaluate } = await superviseIn(folder);
+  expect(await evaluate(tryMutex("other", 0))).toBe("inside");
+  expect(await evaluate(tryMutex("m", 100))).toBe("TIMEOUT");
+  write("leave", "");
+  expect([await evaluate(tryMutex("m", 0)), isRunning(orphan)]).toEqual(["inside", true]);
+});
+
+test("an old holder that cannot answer keeps its mutex until it dies, and leaves no file behind", async () => {
+  const { orphan, folder } = await orphanInsideMutex();
+  process.kill(orphan, "SIGSTOP");
+  const { evaluate, admin, exited } = await superviseIn(folder);
+  expect(await evaluate(tryMutex("m", 100))).toBe("TIMEOUT");
+  process.kill(orphan, "SIGKILL");
+  expect(await evaluate(tryMutex("m", 0))).toBe("inside");
+  await Promise.all([admin("shutdown"), exited]);
+  expect(readdirSync(join(folder, "run"))).toEqual(["admin.lock"]);
 });
 
 test("outside a worker a mutex is an error, and not a lock that excludes nobody", async () => {

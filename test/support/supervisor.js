@@ -12,7 +12,7 @@ export const APP = `
 import fs from "node:fs";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { log, mutex, onMessage } from "@postwire/supervisor";
+import { log, mutex, onDrain, onMessage } from "@postwire/supervisor";
 export default async (request, response) => {
   const body = await text(request);
   if (request.url !== "/run") return response.end(String(process.pid));

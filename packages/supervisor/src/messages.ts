@@ -3,7 +3,7 @@
 /** What a service's module exports: a web handler for `http` and `fastcgi`, a `node:http` listener, or a `RawHandler`. */
 export type Protocol = "http" | "fastcgi" | "node" | "raw";
 
-/** Holds a worker's `Assignment`, as JSON. */
+/** Holds the `WorkerAssignment`, as JSON. */
 export const ASSIGNMENT_VARIABLE = "POSTWIRE_WORKER";
 
 /** Where a worker writes what `log` is given, as lines of JSON. */
@@ -20,6 +20,14 @@ export interface Assignment {
   drainTimeout: number;
   /** How many connections it may have at a time, if there is a limit. */
   jobs: number | undefined;
+  /** It asks to be replaced once it has more bytes resident. */
+  maxMemory: number | undefined;
+}
+
+/** What one worker is told: its service's assignment, and what is its own. */
+export interface WorkerAssignment extends Assignment {
+  /** Where it listens for a later supervisor, to tell it which mutexes it still holds. */
+  socket: string;
 }
 
 export type ToWorker =
@@ -37,8 +45,8 @@ export type ToController =
   /** Acknowledges the connection `accepted`, if given, and says how many are open. */
   | { postwire: "load"; accepted?: number | undefined; open: number }
   | { postwire: "checked"; id: number }
-  /** It got a signal, and would like to be replaced. */
-  | { postwire: "retire" }
+  /** It would like to be replaced. There is no reason after a signal. */
+  | { postwire: "retire"; reason?: string }
   | { postwire: "lock"; id: number; name: string }
   /** Gives up a mutex, or the place in its queue. */
   | { postwire: "unlock"; id: number; name: string }

@@ -7,7 +7,18 @@ import type {
   SupervisorOptions,
 } from "@postwire/supervisor";
 import { parseCount } from "../quantities.ts";
-import { count, path, type Reader, readTable, text, texts, time } from "../toml/table-reader.ts";
+import {
+  count,
+  flag,
+  path,
+  type Reader,
+  readTable,
+  size,
+  text,
+  texts,
+  textTable,
+  time,
+} from "../toml/table-reader.ts";
 import { readToml, type TomlValue } from "../toml/toml-value.ts";
 import { readMode } from "../web/site-file.ts";
 import { address } from "../web/site-paths.ts";
@@ -55,6 +66,11 @@ function readService(table: TomlValue): ServiceOptions {
         : count(value),
     user: nameOrId,
     group: nameOrId,
+    env: textTable,
+    "node-args": texts,
+    "max-memory": size,
+    keepalive: (value) => (typeof value.raw === "boolean" ? value.raw : time(value)),
+    nodelay: flag,
     "start-timeout": time,
     "drain-timeout": time,
     "connection-limit": count,

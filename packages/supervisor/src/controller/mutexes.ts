@@ -2,6 +2,7 @@
 interface Claim {
   owner: Claimant;
   id: number;
+  granted: boolean;
 }
 
 export interface Claimant {
@@ -11,11 +12,14 @@ export interface Claimant {
 /** Each mutex is a queue whose first claim holds it. It exists only while it is claimed. */
 export class Mutexes {
   readonly #queues = new Map<string, Claim[]>();
+  /** What each worker of an earlier supervisor holds. Until it has said, that may be any mutex. */
+  readonly #orphans = new Map<string, readonly string[] | "any">();
 
   claim(name: string, owner: Claimant, id: number): void {
     const queue = this.#queues.get(name) ?? [];
     this.#queues.set(name, queue);
-    if (queue.push({ owner, id }) === 1) owner.grant(id);
+    queue.push({ owner, id, granted: false });
+    this.#handOn(name, queue);
   }
 
   release(name: string, owner: Claimant, id: number): void {
@@ -23,19 +27,28 @@ export class Mutexes {
     const index = queue.findIndex((claim) => claim.owner === owner && claim.id === id);
     if (index < 0) return;
     queue.splice(index, 1);
-    if (index === 0) this.#handOn(name, queue);
+    this.#handOn(name, queue);
   }
 
   releaseAll(owner: Claimant): void {
     for (const [name, queue] of this.#queues) {
       const rest = queue.filter((claim) => claim.owner !== owner);
       this.#queues.set(name, rest);
-      if (rest[0] !== queue[0]) this.#handOn(name, rest);
+      this.#handOn(name, rest);
     }
   }
 
+  heldByOrphan(orphan: string, names: readonly string[] | "any"): void {
+    if (names.length === 0) this.#orphans.delete(orphan);
+    else this.#orphans.set(orphan, names);
+    for (const [name, queue] of this.#queues) this.#handOn(name, queue);
+  }
+
   #handOn(name: string, [next]: readonly Claim[]): void {
-    if (next) next.owner.grant(next.id);
-    else this.#queues.delete(name);
+    if (!next) return void this.#queues.delete(name);
+    if (next.granted) return;
+    for (const names of this.#orphans.values()) if (names === "any" || names.includes(name)) return;
+    next.granted = true;
+    next.owner.grant(next.id);
   }
 }

@@ -38,6 +38,16 @@ export interface ServiceOptions {
   user?: string | number | undefined;
   /** Their group. Default: the user's own. */
   group?: string | number | undefined;
+  /** Variables that workers get on top of the supervisor's own. */
+  env?: Readonly<Record<string, string>> | undefined;
+  /** Flags for the workers' Node, such as `--max-old-space-size=512`. */
+  nodeArgs?: readonly string[] | undefined;
+  /** A worker that has more bytes resident is replaced. It is checked every second. Default: no limit. */
+  maxMemory?: number | undefined;
+  /** TCP keep-alive probes begin after this much silence, or with `true` after 60,000. Default false. */
+  keepalive?: boolean | number | undefined;
+  /** False lets the system gather small writes (Nagle's algorithm). Default true. */
+  nodelay?: boolean | undefined;
   /** How long a worker may take to load. Default 30,000. */
   startTimeout?: number | undefined;
   /** How long a leaving worker may take to finish. Default 30,000. */
@@ -62,6 +72,11 @@ export interface ServiceSettings {
   name: string;
   listen: readonly ServiceAddress[];
   assignment: Assignment;
+  env: Readonly<Record<string, string>>;
+  nodeArgs: readonly string[];
+  /** 0 is off. */
+  keepalive: number;
+  nodelay: boolean;
   size: PoolSize;
   startTimeout: number;
   connectionLimit: number;
@@ -70,6 +85,8 @@ export interface ServiceSettings {
 }
 
 const POSITIVE = wholeFrom(1);
+/** The range that Linux takes. */
+const KEEPALIVE = is.integer(1000, 32_767_000);
 const OPTIONS: OptionTable<ServiceOptions> = {
   module: is.unchecked,
   site: is.unchecked,
@@ -78,6 +95,23 @@ const OPTIONS: OptionTable<ServiceOptions> = {
   workers: { ...POSITIVE, accepts: (value) => isObject(value) || POSITIVE.accepts(value) },
   user: is.unchecked,
   group: is.unchecked,
+  env: {
+    expected: "a table of texts, with no = in a name",
+    accepts: (value) =>
+      isObject(value) &&
+      !Array.isArray(value) &&
+      Object.entries(value).every(([name, text]) => /^[^=\0]+$/.test(name) && isText(text)),
+  },
+  nodeArgs: {
+    expected: "a list of Node's flags",
+    accepts: (value) => Array.isArray(value) && value.every(isText) && (value[0]?.startsWith("-") ?? true),
+  },
+  maxMemory: { ...is.integer(1024 * 1024), expected: "a size of 1 MiB or more" },
+  keepalive: {
+    expected: "true, false, or a time from 1 s to 32767 s",
+    accepts: (value) => typeof value === "boolean" || KEEPALIVE.accepts(value),
+  },
+  nodelay: is.boolean,
   startTimeout: POSITIVE,
   drainTimeout: POSITIVE,
   connectionLimit: POSITIVE,
@@ -93,7 +127,7 @@ export function serviceSettingsOf(name: string, options: ServiceOptions): Servic
       `needs another name: letters, digits, "_", "." and "-", and not "${SUPERVISOR}".`,
     );
   checkOptionsAt(at(), `The service ${name}`, options, OPTIONS);
-  const { module, site, user, group } = options;
+  const { module, site, user, group, maxMemory, keepalive } = options;
   if (!module === !site) throw new OptionError(at(), "needs a module or a site, and not both.");
   const protocols = site ? (["http", "fastcgi"] as const) : (["http", "fastcgi", "node", "raw"] as const);
   const listen = [options.listen ?? []].flat();
@@ -103,12 +137,17 @@ export function serviceSettingsOf(name: string, options: ServiceOptions): Servic
     name,
     listen,
     size,
+    env: options.env ?? {},
+    nodeArgs: options.nodeArgs ?? [],
+    keepalive: keepalive === true ? 60_000 : keepalive || 0,
+    nodelay: options.nodelay ?? true,
     assignment: {
       protocol: oneOf(at("protocol"), options.protocol ?? "http", protocols),
       module: module && resolve(module),
       site: site && resolve(site),
       user,
       group,
+      maxMemory,
       drainTimeout: options.drainTimeout ?? 30_000,
       jobs: Number.isFinite(size.jobs) ? size.jobs : undefined,
     },
@@ -133,6 +172,11 @@ function sizeOf(workers: number | PoolOptions, at: string[]): PoolSize {
   checkOptionsAt(at, "workers", workers, table);
   if (max === undefined) throw new OptionError([...at, "max"], "must be given.");
   return { min, max, jobs, spare, idleTimeout };
+}
+
+/** The system cannot pass a NUL to a process. */
+function isText(value: unknown): value is string {
+  return typeof value === "string" && !value.includes("\0");
 }
 
 function isObject(value: unknown): value is object {

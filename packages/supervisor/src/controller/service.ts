@@ -1,4 +1,4 @@
-import { isIPv6 } from "node:net";
+import { isIPv6, type Socket } from "node:net";
 import { PostwireError, takeTurns } from "@postwire/channel";
 import { type ListenAddress, type Listener, listenSockets } from "@postwire/transport";
 import type { Reply, ServiceStatus } from "../admin/protocol.ts";
@@ -42,7 +42,7 @@ export class Service {
     const onError = (error: Error): void => this.#logs.say("error", error.message, this.name);
     // The backlog keeps the limit.
     const options = { onError, maxConnections: Number.POSITIVE_INFINITY };
-    const listener = await listenSockets(address, options, (socket) => this.#pool.accept(socket));
+    const listener = await listenSockets(address, options, (socket) => this.#accept(socket));
     const { host, port, path = `fd ${(address as { fd?: number }).fd}` } = listener;
     this.#listeners.set(listener, host ? `${isIPv6(host) ? `[${host}]` : host}:${port}` : path);
   }
@@ -70,6 +70,14 @@ export class Service {
     await Promise.all([...this.#listeners.keys()].map((listener) => listener.close()));
     await this.#pool.close();
     await this.#commands(() => {});
+  }
+
+  /** The options belong to the system's socket, so they go with it to the worker. */
+  #accept(socket: Socket): void {
+    const { keepalive, nodelay } = this.#settings;
+    if (keepalive) socket.setKeepAlive(true, keepalive);
+    if (!nodelay) socket.setNoDelay(false);
+    this.#pool.accept(socket);
   }
 
   #inTurn<Result>(action: () => Promise<Result>): Promise<Result> {

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
+import { onDisk } from "@postwire/disk";
 import type { Listener } from "@postwire/transport";
 import type { AdminCommand, AdminResult } from "../admin/protocol.ts";
 import { claimSocketDir, listenForAdmin } from "../admin/server.ts";
@@ -9,6 +10,7 @@ import { OptionError } from "../option-error.ts";
 import { isWorker } from "../worker/run-worker.ts";
 import { runCommand } from "./commands.ts";
 import { Mutexes } from "./mutexes.ts";
+import { watchOrphans } from "./orphans.ts";
 import { Service } from "./service.ts";
 import { type ServiceOptions, serviceSettingsOf } from "./service-options.ts";
 import { PassedSockets } from "./systemd.ts";
@@ -63,12 +65,15 @@ export async function startSupervisor(options: SupervisorOptions): Promise<Super
     unlock();
     throw error;
   });
-  const args = options.workerArgs ?? [...process.execArgv, ...process.argv.slice(1)];
-  const host = { args, logs, mutexes: new Mutexes() };
+  const { workerArgs } = options;
+  const [flags, program] = workerArgs ? [[], workerArgs] : [process.execArgv, process.argv.slice(1)];
+  const host = { flags, program, socketDir, logs, mutexes: new Mutexes() };
+  const released = new AbortController();
   const services: Service[] = [];
   let adminListener: Listener | undefined;
   const release = async (): Promise<void> => {
     await Promise.all(services.map((service) => service.close()));
+    released.abort();
     await adminListener?.close();
     await logs.close();
     unlock();
@@ -87,6 +92,7 @@ export async function startSupervisor(options: SupervisorOptions): Promise<Super
   const target = { services, logs, close };
 
   try {
+    await onDisk(socketDir, async () => watchOrphans(socketDir, host.mutexes, released.signal));
     const passed = new PassedSockets(process.env);
     for (const each of settings) {
       const service = new Service(each, host);

@@ -3,15 +3,18 @@ import type { Socket } from "node:net";
 import { LONGEST_TIMER, reasonOf } from "@postwire/channel";
 import type { Reply, WorkerStatus } from "../admin/protocol.ts";
 import type { Logs } from "../logs/logs.ts";
-import { ASSIGNMENT_VARIABLE, type ToController, type ToWorker } from "../messages.ts";
+import { ASSIGNMENT_VARIABLE, type ToController, type ToWorker, type WorkerAssignment } from "../messages.ts";
 import type { Claimant, Mutexes } from "./mutexes.ts";
+import { newWorkerSocket, removeWorkerSocket } from "./orphans.ts";
 import type { ServiceSettings } from "./service-options.ts";
 import { withoutSystemdSockets } from "./systemd.ts";
 
 /** What the workers of all services have in common. */
 export interface WorkerHost {
-  /** Node's arguments for a worker. */
-  args: readonly string[];
+  /** Node's arguments for a worker. A service's own go between the two, so that they win over `flags`. */
+  flags: readonly string[];
+  program: readonly string[];
+  socketDir: string;
   logs: Logs;
   mutexes: Mutexes;
 }
@@ -45,6 +48,7 @@ export class WorkerProcess implements Claimant {
   readonly #offers = new Map<number, Socket>();
   readonly #questions = new Map<number, (reply: Omit<Reply, "pid">) => void>();
   readonly #quota: number;
+  readonly #socket: string;
   #state: WorkerStatus["state"] = "starting";
   #open = 0;
   #offered = 0;
@@ -60,11 +64,14 @@ export class WorkerProcess implements Claimant {
     this.#quota = quota;
     this.#host = host;
     this.#events = events;
+    this.#socket = newWorkerSocket(host.socketDir);
+    const assignment: WorkerAssignment = { ...settings.assignment, socket: this.#socket };
     // In a process group of its own, Ctrl-C does not reach it, nor any signal handler of the application.
-    this.#child = spawn(process.execPath, host.args, {
+    this.#child = spawn(process.execPath, [...host.flags, ...settings.nodeArgs, ...host.program], {
       env: {
         ...withoutSystemdSockets(process.env),
-        [ASSIGNMENT_VARIABLE]: JSON.stringify(settings.assignment),
+        ...settings.env,
+        [ASSIGNMENT_VARIABLE]: JSON.stringify(assignment),
       },
       stdio: ["ignore", "pipe", "pipe", "ipc", "pipe"],
       detached: true,
@@ -189,7 +196,14 @@ export class WorkerProcess implements Claimant {
         this.#failure ??= message.reason;
         break;
       case "retire":
-        if (this.#state === "serving") this.#state = "worn";
+        if (this.#state !== "serving") return;
+        this.#state = "worn";
+        if (message.reason)
+          this.#host.logs.say(
+            "warning",
+            `Worker ${this.pid} is replaced: ${message.reason}.`,
+            this.#settings.name,
+          );
         this.#events.changed();
         break;
       case "lock":
@@ -245,6 +259,7 @@ export class WorkerProcess implements Claimant {
     clearTimeout(this.#deadline);
     clearTimeout(this.#checkTimer);
     this.#host.mutexes.releaseAll(this);
+    removeWorkerSocket(this.#socket);
     this.#takeBackOffers(this.#offered);
     for (const answer of this.#questions.values()) answer({ error: "It ended before it answered." });
     this.#onLoaded(this.#failure ?? exit);

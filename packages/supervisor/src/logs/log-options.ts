@@ -20,9 +20,9 @@ export interface LogOptions {
   name?: string | undefined;
   /** The least grave level that is written. Default `info`. */
   level?: Level | undefined;
-  /** Only these services. The supervisor's general records are under `supervisor`. */
+  /** Only these services; `*` stands for any text. The supervisor's general records are under `supervisor`. */
   service?: string | readonly string[] | undefined;
-  /** Only these channels. */
+  /** Only these channels; `*` stands for any text. */
   channel?: string | readonly string[] | undefined;
   /** `json`, or a template with `{time}`, `{level}`, `{service}`, `{pid}`, `{channel}` and `{text}`. */
   format?: string | undefined;
@@ -31,8 +31,8 @@ export interface LogOptions {
 export interface LogSettings {
   name: string;
   level: Level;
-  services: readonly string[] | undefined;
-  channels: readonly string[] | undefined;
+  takesService(name: string): boolean;
+  takesChannel(name: string): boolean;
   format: Format;
   open(): Promise<Sink>;
 }
@@ -67,12 +67,16 @@ export function logSettingsOf(options: LogOptions, index: number, services: read
   );
   if (!format)
     throw new OptionError(at("format"), `must be "json", or a text with any of {${FIELDS.join("}, {")}}.`);
-  const only = listOf(options.service)?.map((name) => oneOf(at("service"), name, [...services, SUPERVISOR]));
+  const known = [...services, SUPERVISOR];
+  for (const pattern of [options.service ?? []].flat()) {
+    if (!known.some(matcherOf(pattern)))
+      throw new OptionError(at("service"), `must be one of ${known.join(", ")}, or match one with *.`);
+  }
   return {
     name: options.name ?? basename(options.file ?? to),
     level: oneOf(at("level"), levelOf(options.level ?? "info"), LEVELS),
-    services: only,
-    channels: listOf(options.channel),
+    takesService: matcherOf(options.service),
+    takesChannel: matcherOf(options.channel),
     format,
     open: openerOf(options, at),
   };
@@ -91,6 +95,13 @@ function openerOf(options: LogOptions, at: (name: string) => (string | number)[]
   throw new OptionError(at("address"), "must be a socket's path, udp://HOST:PORT or tcp://HOST:PORT.");
 }
 
-function listOf(value: string | readonly string[] | undefined): readonly string[] | undefined {
-  return typeof value === "string" ? [value] : value;
+/** Without patterns, every name matches. */
+function matcherOf(patterns: string | readonly string[] | undefined): (name: string) => boolean {
+  const expressions = [patterns ?? "*"].flat().map((pattern) => {
+    const source = String(pattern)
+      .replace(/[^\w*]/g, "\\$&")
+      .replace(/\*+/g, ".*");
+    return new RegExp(`^${source}$`, "s");
+  });
+  return (name) => expressions.some((expression) => expression.test(name));
 }

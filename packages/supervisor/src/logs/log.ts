@@ -41,9 +41,9 @@ export class Log {
   }
 
   write(record: LogRecord): void {
-    const { services, channels, format } = this.#settings;
+    const { takesService, takesChannel, format } = this.#settings;
     if (LEVELS.indexOf(record.level) > LEVELS.indexOf(this.#level)) return;
-    if (services?.includes(record.service) === false || channels?.includes(record.channel) === false) return;
+    if (!takesService(record.service) || !takesChannel(record.channel)) return;
     if (this.#waiting.length === 0) void this.#inTurn(() => this.#flush());
     for (const text of format(record)) {
       this.#waiting.push({ record, text });

@@ -1,6 +1,6 @@
 import { checkOptions, invalidArgument, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { LEVELS, type Level, levelOf } from "../logs/levels.ts";
-import { currentLink, type Link } from "./link.ts";
+import { currentLink, type DrainListener, type Link } from "./link.ts";
 
 /** Options of a mutex's `lock` and `run`. */
 export interface LockOptions {
@@ -43,6 +43,12 @@ export function log(level: Level, text: string, options: { channel?: string | un
 /** Listens for `postwire admin send`, which shows what the listener returns. Gives a function that stops listening. */
 export function onMessage(listener: (text: string) => unknown): () => void {
   return currentLink()?.listen(listener) ?? (() => {});
+}
+
+/** Calls `listener` once this worker is leaving, and awaits it up to `drainTimeout`. Gives a function that stops listening. */
+export function onDrain(listener: DrainListener): () => void {
+  if (typeof listener !== "function") throw invalidArgument("onDrain needs a function.");
+  return currentLink()?.onDrain?.(listener) ?? (() => {});
 }
 
 /** The mutex of this name. It is made on first use. */

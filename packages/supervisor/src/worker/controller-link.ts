@@ -1,9 +1,11 @@
+import type { Socket } from "node:net";
 import { aborted, invalidArgument, onAbort, PostwireError, startTimer } from "@postwire/channel";
 import { writeAll } from "@postwire/disk";
 import type { Level } from "../logs/levels.ts";
 import { piecesOf } from "../logs/lines.ts";
 import { LOG_DESCRIPTOR, MAX_LOG_TEXT, type ToController } from "../messages.ts";
-import type { Link, MessageListener } from "./link.ts";
+import { DrainListeners } from "./drain-listeners.ts";
+import type { DrainListener, Link, MessageListener } from "./link.ts";
 
 /** Once the controller is gone there is nobody to tell. */
 export function tell(message: ToController, onSent: () => void = () => {}): void {
@@ -11,13 +13,19 @@ export function tell(message: ToController, onSent: () => void = () => {}): void
   else onSent();
 }
 
-/** The worker's side of logs, messages and mutexes. */
+/** The worker's side of logs, messages, mutexes and draining. */
 export class ControllerLink implements Link {
+  readonly drainListeners: DrainListeners = new DrainListeners((text) =>
+    this.log("error", "supervisor", text),
+  );
   readonly #listeners = new Set<MessageListener>();
   /** Those who wait for a mutex, by the number of their claim. */
   readonly #waiters = new Map<number, (error?: Error) => void>();
   /** The claim that holds each of this worker's mutexes. */
   readonly #held = new Map<string, number>();
+  /** Later supervisors, which wait for the mutexes that this worker holds. */
+  readonly #successors = new Set<Socket>();
+  #orphaned = false;
   #claims = 0;
   #onUnlocked: (() => void) | undefined;
 
@@ -36,9 +44,13 @@ export class ControllerLink implements Link {
     return () => void this.#listeners.delete(listener);
   }
 
+  onDrain(listener: DrainListener): () => void {
+    return this.drainListeners.add(listener);
+  }
+
   lock(name: string, timeout: number, signal: AbortSignal | undefined): Promise<void> {
     if (signal?.aborted) return Promise.reject(aborted(signal.reason));
-    if (!process.connected) return Promise.reject(controllerGone());
+    if (!process.connected || this.#orphaned) return Promise.reject(controllerGone());
     const id = ++this.#claims;
     return new Promise((resolve, reject) => {
       const settle = (error?: Error): void => {
@@ -70,6 +82,7 @@ export class ControllerLink implements Link {
     if (id === undefined) throw invalidArgument(`This worker does not hold the mutex ${name}.`);
     this.#held.delete(name);
     tell({ postwire: "unlock", id, name });
+    for (const socket of this.#successors) this.#sayHeld(socket);
     if (this.#held.size === 0) this.#onUnlocked?.();
   }
 
@@ -85,7 +98,20 @@ export class ControllerLink implements Link {
     this.#waiters.get(id)?.();
   }
 
+  /** See `controller/orphans.ts`. */
+  onSuccessor(socket: Socket): void {
+    // A grant of the old supervisor may still be unread, and must not be taken after this answer.
+    this.onDisconnect();
+    this.#successors.add(socket.on("close", () => this.#successors.delete(socket)));
+    this.#sayHeld(socket);
+  }
+
+  #sayHeld(socket: Socket): void {
+    socket.write(`${JSON.stringify([...this.#held.keys()])}\n`);
+  }
+
   onDisconnect(): void {
+    this.#orphaned = true;
     for (const settle of this.#waiters.values()) settle(controllerGone());
   }
 

@@ -2,6 +2,9 @@ import type { Level } from "../logs/levels.ts";
 
 export type MessageListener = (text: string) => unknown;
 
+/** Is told that its worker is leaving. `finished` resolves when the worker's last connection has closed. */
+export type DrainListener = (drain: { finished: Promise<void> }) => unknown;
+
 /**
  * What a worker offers its application. The application may have loaded another copy of this package than the worker
  * did, or another version, so the link is found by a global symbol, and may only ever gain methods.
@@ -11,6 +14,8 @@ export interface Link {
   listen(listener: MessageListener): () => void;
   lock(name: string, timeout: number, signal: AbortSignal | undefined): Promise<void>;
   unlock(name: string): void;
+  /** Absent in a worker of an earlier version. */
+  onDrain?(listener: DrainListener): () => void;
 }
 
 const KEY = Symbol.for("postwire.worker");

@@ -1,7 +1,8 @@
 import type { Socket } from "node:net";
 import { inspect } from "node:util";
 import { checkOptions, is, type OptionTable, PostwireError } from "@postwire/channel";
-import { ASSIGNMENT_VARIABLE, type Assignment, type ToWorker } from "../messages.ts";
+import { listenSockets } from "@postwire/transport";
+import { ASSIGNMENT_VARIABLE, type ToWorker, type WorkerAssignment } from "../messages.ts";
 import type { Application, WorkerOptions } from "./application.ts";
 import { Connections } from "./connections.ts";
 import { ControllerLink, tell } from "./controller-link.ts";
@@ -11,6 +12,7 @@ import { loadApplication } from "./load.ts";
 const OPTIONS: OptionTable<WorkerOptions> = { readSite: is.unchecked };
 /** systemd may signal every process at once. Waiting lets the controller see a shutdown, and not replace this worker. */
 const RETIRE_DELAY_MS = 500;
+const MEMORY_CHECK_MS = 1000;
 
 /** Whether a supervisor started this process, and it has yet to call {@link runWorker}. */
 export function isWorker(): boolean {
@@ -24,7 +26,7 @@ export async function runWorker(options: WorkerOptions = {}): Promise<never> {
     throw new PostwireError("SUPERVISOR_NOT_A_WORKER", "No supervisor started this process.", {
       kind: "usage",
     });
-  const assignment: Assignment = JSON.parse(process.env[ASSIGNMENT_VARIABLE] as string);
+  const assignment: WorkerAssignment = JSON.parse(process.env[ASSIGNMENT_VARIABLE] as string);
   delete process.env[ASSIGNMENT_VARIABLE];
   const link = new ControllerLink();
   const connections = new Connections(assignment.jobs);
@@ -58,22 +60,36 @@ export async function runWorker(options: WorkerOptions = {}): Promise<never> {
     if (!process.connected) process.exit(1);
   });
 
+  // The folder is closed to the user that the worker may become, so this comes first.
+  await listenSockets({ path: assignment.socket }, {}, (socket) => link.onSuccessor(socket)).catch(
+    failToLoad,
+  );
   application = await loadApplication(assignment, options).catch(failToLoad);
   tell({ postwire: "ready" });
+  if (assignment.maxMemory) watchMemory(assignment.maxMemory);
   await dismissed;
   setTimeout(() => {
-    link.log(
-      "warning",
-      "supervisor",
-      `The time is up with ${connections.open} connections open (drain-timeout).`,
-    );
+    const listeners = link.drainListeners.running > 0 ? " and a listener of onDrain running" : "";
+    const text = `The time is up with ${connections.open} connections open${listeners} (drain-timeout).`;
+    link.log("warning", "supervisor", text);
     process.exit(0);
   }, assignment.drainTimeout);
   application.drain();
-  await connections.empty();
+  await link.drainListeners.run(connections.empty());
   await application.close?.();
   await link.unlocked();
   process.exit(0);
+}
+
+function watchMemory(maxMemory: number): void {
+  setInterval(() => {
+    const bytes = process.memoryUsage.rss();
+    if (bytes <= maxMemory) return;
+    tell({
+      postwire: "retire",
+      reason: `it has ${bytes} bytes in memory, more than ${maxMemory} (max-memory)`,
+    });
+  }, MEMORY_CHECK_MS);
 }
 
 /** Node queues what a full pipe does not take, without limit, and loses that at exit. */
