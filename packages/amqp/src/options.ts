@@ -113,15 +113,15 @@ const RECONNECT_OPTIONS: OptionTable<ReconnectOptions> = {
   initial: is.boolean,
 };
 
-/** Refuses anything in the place of options that is no object. */
-export function checkObject(owner: string, options: unknown): void {
+/** As `checkOptions`, but it also refuses anything in the place of the options that is no object. */
+export const checkOptionsObject: typeof checkOptions = (owner, options, table, how) => {
   if (typeof options !== "object" || options === null)
     throw invalidArgument(`${owner} takes its options as an object.`);
-}
+  checkOptions(owner, options, table, how);
+};
 
 export function settingsOf(options: ConnectOptions): Settings {
-  checkObject("AmqpClient.connect", options);
-  checkOptions("AmqpClient.connect", options, CONNECT_OPTIONS);
+  checkOptionsObject("AmqpClient.connect", options, CONNECT_OPTIONS);
   const brokers = [options.url].flat().map((url) => brokerAt(url, options));
   const [first] = brokers;
   if (!first) throw invalidArgument("url must name at least one broker.");
@@ -183,8 +183,7 @@ function checkedHeartbeat(heartbeat: number | undefined): number | undefined {
 
 function policyOf(reconnect: boolean | ReconnectOptions): Settings["reconnect"] {
   const given = typeof reconnect === "boolean" ? { attempts: reconnect ? undefined : 0 } : reconnect;
-  checkObject("reconnect", given);
-  checkOptions("reconnect", given, RECONNECT_OPTIONS, { prefix: "reconnect." });
+  checkOptionsObject("reconnect", given, RECONNECT_OPTIONS, { prefix: "reconnect." });
   const {
     minDelay = 100,
     maxDelay = Math.max(minDelay, 10_000),

@@ -1,6 +1,6 @@
 // The options of each call. A value that is unchecked here is checked as it is encoded.
-import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
-import { checkObject } from "../options.ts";
+import { invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
+import { checkOptionsObject } from "../options.ts";
 import type {
   AmqpChannel,
   BindOptions,
@@ -11,8 +11,7 @@ import type {
   RequestOptions,
 } from "./amqp-channel.ts";
 import type { ConsumeOptions } from "./consumer.ts";
-import type { AckOptions, RejectOptions } from "./message.ts";
-import type { PublishOptions } from "./publish.ts";
+import { MESSAGE_OPTIONS } from "./publish.ts";
 import type { WorkOptions } from "./worker.ts";
 
 interface OptionsByCall {
@@ -22,13 +21,10 @@ interface OptionsByCall {
   declareQueue: QueueOptions;
   deleteQueue: NonNullable<Parameters<AmqpChannel["deleteQueue"]>[1]>;
   bind: BindOptions;
-  publish: PublishOptions;
   request: RequestOptions;
   consume: ConsumeOptions;
   work: WorkOptions;
   get: NonNullable<Parameters<AmqpChannel["get"]>[1]>;
-  ack: AckOptions;
-  reject: RejectOptions;
   qos: NonNullable<Parameters<AmqpChannel["qos"]>[1]>;
   recover: NonNullable<Parameters<AmqpChannel["recover"]>[0]>;
   close: CloseOptions;
@@ -40,22 +36,6 @@ const DECLARATION = {
   autoDelete: boolean,
   passive: boolean,
   arguments: unchecked,
-};
-const MESSAGE = {
-  contentType: unchecked,
-  contentEncoding: unchecked,
-  headers: unchecked,
-  deliveryMode: unchecked,
-  priority: unchecked,
-  expiration: unchecked,
-  messageId: unchecked,
-  timestamp: unchecked,
-  type: unchecked,
-  userId: unchecked,
-  appId: unchecked,
-  persistent: boolean,
-  mandatory: unchecked,
-  signal: unchecked,
 };
 const TABLES: { [Call in keyof OptionsByCall]: OptionTable<OptionsByCall[Call]> } = {
   channel: {
@@ -69,8 +49,7 @@ const TABLES: { [Call in keyof OptionsByCall]: OptionTable<OptionsByCall[Call]> 
   declareQueue: { ...DECLARATION, exclusive: is.nullOr(boolean) },
   deleteQueue: { ifUnused: boolean, ifEmpty: boolean },
   bind: { arguments: unchecked },
-  publish: { ...MESSAGE, correlationId: unchecked, replyTo: unchecked },
-  request: { ...MESSAGE, timeout: is.integer(0, LONGEST_TIMER) },
+  request: { ...MESSAGE_OPTIONS, timeout: is.integer(0, LONGEST_TIMER) },
   consume: {
     prefetch: is.nullOr(is.integer(0, 0xffff)),
     tag: unchecked,
@@ -91,8 +70,6 @@ const TABLES: { [Call in keyof OptionsByCall]: OptionTable<OptionsByCall[Call]> 
     arguments: unchecked,
   },
   get: { noAck: boolean },
-  ack: { multiple: boolean },
-  reject: { multiple: boolean, requeue: boolean },
   qos: { global: unchecked },
   recover: { requeue: boolean },
   close: { timeout: is.integer(0, LONGEST_TIMER) },
@@ -100,8 +77,7 @@ const TABLES: { [Call in keyof OptionsByCall]: OptionTable<OptionsByCall[Call]> 
 
 /** Checks a call's options, and the name of the queue or exchange that it acts on, if it has one. */
 export function checkCall(call: keyof OptionsByCall, options: object, ...names: string[]): void {
-  checkObject(call, options);
-  checkOptions(call, options, TABLES[call]);
+  checkOptionsObject(call, options, TABLES[call]);
   for (const name of names) checkName(call, name);
 }
 

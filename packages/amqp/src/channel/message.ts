@@ -1,8 +1,9 @@
+import { is, type OptionTable } from "@postwire/channel";
 import type { Content } from "../codec/decoder.ts";
 import type { Method } from "../codec/methods.ts";
 import { failOnAccess, type Properties } from "../codec/properties.ts";
 import { AmqpError } from "../errors.ts";
-import { checkCall } from "./call-options.ts";
+import { checkOptionsObject } from "../options.ts";
 import type { Deliveries, OnRelease } from "./deliveries.ts";
 
 /** A message from a queue. It stays the broker's until it is acknowledged. */
@@ -49,6 +50,9 @@ export interface RejectOptions extends AckOptions {
   /** Default true. False discards the message, or sends it to the queue's dead-letter exchange. */
   requeue?: boolean | undefined;
 }
+
+const ACK_OPTIONS: OptionTable<AckOptions> = { multiple: is.boolean };
+const REJECT_OPTIONS: OptionTable<RejectOptions> = { multiple: is.boolean, requeue: is.boolean };
 
 export class ReceivedMessage implements Message {
   readonly body: Buffer;
@@ -107,12 +111,12 @@ export class ReceivedMessage implements Message {
   }
 
   ack(options?: AckOptions): boolean {
-    if (options !== undefined) checkCall("ack", options);
+    if (options !== undefined) checkOptionsObject("ack", options, ACK_OPTIONS);
     return this.#deliveries?.settle(this.deliveryTag, "ack", options?.multiple === true) ?? false;
   }
 
   reject(options: RejectOptions = {}): boolean {
-    checkCall("reject", options);
+    checkOptionsObject("reject", options, REJECT_OPTIONS);
     const verdict = options.requeue === false ? "discard" : "requeue";
     return this.#deliveries?.settle(this.deliveryTag, verdict, options.multiple === true) ?? false;
   }

@@ -1,8 +1,8 @@
-import { aborted, asBuffer, invalidArgument, onAbort } from "@postwire/channel";
+import { aborted, asBuffer, invalidArgument, is, type OptionTable, onAbort } from "@postwire/channel";
 import { encodeProperties, type Properties } from "../codec/properties.ts";
 import { outcomeUnknown, tooLarge } from "../errors.ts";
+import { checkOptionsObject } from "../options.ts";
 import type { Topology } from "../recovery/topology.ts";
-import { checkCall } from "./call-options.ts";
 import type { Unconfirmed } from "./confirms.ts";
 import type { Operation } from "./dispatcher.ts";
 import type { Session } from "./session.ts";
@@ -16,6 +16,30 @@ export interface PublishOptions extends Properties {
   /** Stops the wait. A message that was not sent yet is then never sent. */
   signal?: AbortSignal | undefined;
 }
+
+/** What a publish shares with a request. The properties are checked as they are encoded. */
+export const MESSAGE_OPTIONS: OptionTable<Omit<PublishOptions, "correlationId" | "replyTo">> = {
+  contentType: is.unchecked,
+  contentEncoding: is.unchecked,
+  headers: is.unchecked,
+  deliveryMode: is.unchecked,
+  priority: is.unchecked,
+  expiration: is.unchecked,
+  messageId: is.unchecked,
+  timestamp: is.unchecked,
+  type: is.unchecked,
+  userId: is.unchecked,
+  appId: is.unchecked,
+  persistent: is.boolean,
+  mandatory: is.unchecked,
+  signal: is.unchecked,
+};
+const OPTIONS: OptionTable<PublishOptions> = {
+  ...MESSAGE_OPTIONS,
+  correlationId: is.unchecked,
+  replyTo: is.unchecked,
+};
+export const NO_OPTIONS: PublishOptions = {};
 
 export interface PublishContext {
   readonly topology: Topology;
@@ -46,7 +70,7 @@ export class Publish implements Operation, Unconfirmed {
     body: string | Uint8Array,
     options: PublishOptions,
   ) {
-    checkCall("publish", options);
+    if (options !== NO_OPTIONS) checkOptionsObject("publish", options, OPTIONS);
     if (typeof exchange !== "string" || typeof routingKey !== "string")
       throw invalidArgument('The exchange and the routing key must be strings. The default exchange is "".');
     if (typeof body !== "string" && !(body instanceof Uint8Array))

@@ -20,7 +20,7 @@ import { type Closable, closeChannels, closeTimeoutOf } from "./closing.ts";
 import { type ConsumeOptions, QueueConsumer } from "./consumer.ts";
 import { Dispatcher, type DispatcherHost } from "./dispatcher.ts";
 import type { Message } from "./message.ts";
-import { Publish, type PublishContext, type PublishOptions } from "./publish.ts";
+import { NO_OPTIONS, Publish, type PublishContext, type PublishOptions } from "./publish.ts";
 import { Requests } from "./requests.ts";
 import type { ChannelMode } from "./session.ts";
 import { Transaction } from "./transaction.ts";
@@ -34,8 +34,6 @@ export interface ChannelHost extends DispatcherHost, PublishContext {
   /** Runs a function of the application's, whose failure must not disturb the client. */
   guard(listener: () => void): void;
 }
-
-const NO_OPTIONS = {};
 
 /** Checks the arguments of each call, and turns it into operations. {@link AmqpChannel} has the documentation. */
 export class RecoveringChannel implements AmqpChannel, Closable {
