@@ -122,7 +122,6 @@ export const CLIENTS = [
   },
   {
     name: "a WebDAV tree",
-    lacks: ["signal"],
     refusal: "FILES_LOGIN",
     signalAtOpen: true,
     open: (port, options) => openTree(originOf(port, options), { auth: LOGIN, proxy: false, ...options }),
@@ -132,7 +131,6 @@ export const CLIENTS = [
   },
   {
     name: "an S3 tree",
-    lacks: ["signal"],
     refusal: "FILES_DENIED",
     open: (port, options) =>
       openTree("s3://bucket", {
@@ -149,7 +147,6 @@ export const CLIENTS = [
   },
   {
     name: "a SeaweedFS tree",
-    lacks: ["signal"],
     refusal: "FILES_LOGIN",
     open: (port, options) =>
       openTree(`seaweed://${HOST}:${port}`, { grpcPort: port, token: SECRET, proxy: false, ...options }),
@@ -161,7 +158,7 @@ export const CLIENTS = [
     name: "an ssh tree",
     skip: noSshd(),
     signalAtOpen: true,
-    lacks: ["tls", "login", "signal"],
+    lacks: ["tls", "login"],
     async open(port, options) {
       sshd ??= startSshd();
       const sshConfig = (await sshd).configWith({ Port: port });

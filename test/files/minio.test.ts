@@ -1,9 +1,11 @@
 // S3 on MinIO, and the habits of Amazon and of others played in front of it.
 import { randomBytes } from "node:crypto";
+import { readdirSync, writeFileSync } from "node:fs";
 import { openTree, trees } from "@postwire/files";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { baseOf } from "../../packages/files/src/stores/s3/settings.ts";
 import { noMinio, startMinio } from "../support/minio.js";
+import { postwire } from "../support/processes.js";
 import { S3_KEYS } from "../support/seaweedfs.js";
 import { testFolder } from "../support/test-folder.js";
 import { edited, startFront } from "./front.js";
@@ -178,6 +180,50 @@ describe.skipIf(noMinio())("MinIO", () => {
       expect((await minio.request(`/${path}/${name}`, { method: "HEAD" })).headers.get("content-type")).toBe(
         type,
       );
+  });
+
+  test("a sync from a prefix that holds nothing removes nothing", async () => {
+    const [{ direct }, folder] = [await behind(), testFolder()];
+    writeFileSync(`${folder}/f`, "kept");
+    expect(await codeOf(trees({ s3: direct }).sync("s3::/", folder, { delete: true }))).toBe(
+      "FILES_NOT_FOUND",
+    );
+    expect(readdirSync(folder)).toEqual(["f"]);
+  });
+
+  test("a presigned URL serves one object, in the bucket's true region, for the time that was asked", async () => {
+    const tree = await open("test/signed", { region: "us-east-1" });
+    await tree.write("/a b+!ü%.txt", "content");
+    const url = await tree.presign("/a b+!ü%.txt", { expires: 90_000 });
+    expect([await (await fetch(url)).text(), url.includes(S3_KEYS.secretAccessKey)]).toEqual([
+      "content",
+      false,
+    ]);
+    expect((await fetch(url.replace("X-Amz-Expires=90&", "X-Amz-Expires=900&"))).status).toBe(403);
+    const refused = [
+      tree.presign("/none"),
+      tree.presign("/"),
+      tree.presign("/none", { expires: 8 * 86_400_000 }),
+      trees().presign("/"),
+    ];
+    expect(await Promise.all(refused.map(codeOf))).toEqual([
+      "FILES_NOT_FOUND",
+      "FILES_IS_DIRECTORY",
+      "INVALID_ARGUMENT",
+      "FILES_UNSUPPORTED",
+    ]);
+  });
+
+  test("the command presigns in a tree of the configuration", async () => {
+    const [{ direct, path }, config] = [await behind(), `${testFolder()}/config.toml`];
+    await direct.write("/f", "content");
+    const keys = `access-key-id = "${S3_KEYS.accessKeyId}"\nsecret-command = "echo ${S3_KEYS.secretAccessKey}"`;
+    writeFileSync(config, `[trees.far]\nurl = "s3://${path}"\nendpoint = "${minio.endpoint}"\n${keys}\n`);
+    const { stdout } = await postwire(["files", "presign", "--config", config, "--expires", "2h", "far::/f"]);
+    expect([await (await fetch(stdout.trim())).text(), stdout]).toEqual([
+      "content",
+      expect.stringContaining("X-Amz-Expires=7200&"),
+    ]);
   });
 
   test("a move keeps a source that gets new content of the same size just after it was read", async () => {

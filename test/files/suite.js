@@ -1,6 +1,16 @@
 // What every tree must do, whatever is behind it.
 import { createHash, randomBytes } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { trees } from "@postwire/files";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
@@ -48,7 +58,7 @@ export async function* failingAfter(bytes) {
 }
 
 /** `open` gives a tree whose root may not exist yet. `lacks` is all that it is meant to lack. */
-export function treeSuite(open, { lacks, rivals = 20, oddNames = ODD_NAMES }) {
+export function treeSuite(open, { lacks, keepsTimes = true, rivals = 20, oddNames = ODD_NAMES }) {
   let tree;
   let here;
   let count = 0;
@@ -258,6 +268,73 @@ export function treeSuite(open, { lacks, rivals = 20, oddNames = ODD_NAMES }) {
     await all.rename([`far::${at("to")}`], folder);
     for (const [name, bytes] of files) expect(sha(readFileSync(join(folder, "to", name)))).toBe(sha(bytes));
     expect([await names(), existsSync(join(folder, "to/sub/empty"))]).toEqual([[], true]);
+  });
+
+  test("a sync copies what is new or changed, removes what is gone, and a second run does nothing", async () => {
+    const [near, back] = [testFolder(), testFolder()];
+    const put = (path, content, seconds) => {
+      mkdirSync(join(near, path, ".."), { recursive: true });
+      writeFileSync(join(near, path), content);
+      utimesSync(join(near, path), seconds, seconds);
+    };
+    for (const path of ["same", "edited", "grown", "gone/deep/f", "turns/f", "d/turns"])
+      put(path, "one", 1e9);
+    put("future", "one", 4e9);
+    mkdirSync(join(near, "empty"));
+    const all = trees({ far: tree });
+    const there = `far::${at("new/copy")}`;
+    const sync = (from, to) => all.sync(from, to, { delete: true, exclude: "*.keep" });
+    const idle = { copied: [], removed: [] };
+    expect(await sync(near, there)).toMatchObject({ bytes: 21, unchanged: 0 });
+    expect(await sync(near, there)).toMatchObject({ ...idle, unchanged: 7 });
+
+    await fill({ "new/copy/gone/own.keep": "kept" });
+    for (const path of ["gone", "turns", "d/turns"]) rmSync(join(near, path), { recursive: true });
+    put("edited", "two", 0.9e9);
+    put("grown", "three", 1e9);
+    for (const path of ["turns", "d/turns/f"]) put(path, "one", 1e9);
+    expect(await sync(near, there)).toEqual({
+      copied: ["d/turns/", "d/turns/f", "edited", "grown", "turns"],
+      removed: ["d/turns", "gone/deep/", "gone/deep/f", "turns/", "turns/f"],
+      unchanged: 2,
+      bytes: 14,
+    });
+    expect([await sync(near, there), await names("new/copy/gone"), await names("new/copy/d")]).toMatchObject([
+      idle,
+      ["own.keep"],
+      ["turns"],
+    ]);
+
+    await sync(there, back);
+    expect(readdirSync(back).sort()).toEqual([...readdirSync(near), "gone"].sort());
+    expect([readFileSync(join(back, "edited"), "utf8"), await sync(there, back)]).toMatchObject([
+      "two",
+      idle,
+    ]);
+    expect(statSync(join(back, "edited")).mtimeMs === 0.9e12).toBe(keepsTimes);
+    await sync(there, `far::${at("twin")}`);
+    expect([await sync(there, `far::${at("twin")}`), await text("twin/grown")]).toMatchObject([
+      idle,
+      "three",
+    ]);
+  });
+
+  test("access can be asked about", async () => {
+    await fill({ f: "file", empty: "" });
+    const ask = (path) =>
+      Promise.all(["readable", "writable", "executable"].map((access) => tree.test(at(path), access)));
+    expect(await Promise.all(["f", "empty", "", "none"].map(ask))).toEqual([
+      [true, true, false],
+      [true, true, false],
+      [true, true, true],
+      [false, false, false],
+    ]);
+    if (tree.can("chmod")) await tree.chmod(at("f"), 0o700);
+    expect([await tree.test(at("f"), "executable"), await text("f"), await names()]).toEqual([
+      tree.can("chmod"),
+      "file",
+      ["empty", "f"],
+    ]);
   });
 
   test("globs match as in a shell", async () => {

@@ -1,13 +1,12 @@
 // Where a name stands for another file than it seems to.
-import { once } from "node:events";
 import { chmodSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
-import { createServer } from "node:http";
 import { dirname } from "node:path";
 import { openTree, shellTree, trees } from "@postwire/files";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { noApache } from "../support/apache.js";
 import { testFolder } from "../support/test-folder.js";
 import { DAV_LOGIN, startWebDav } from "../support/webdav.js";
+import { startFoldingServer } from "./folding-server.js";
 import { codeOf } from "./suite.js";
 
 /** A folder with these files, and the trees in which `sh::` is the same folder through a shell. */
@@ -52,36 +51,6 @@ test("a name with an escaped NUL does not stand for its directory", async () => 
 });
 
 describe("a move to a store that ignores case", () => {
-  /** WebDAV as on Windows or macOS. An entry without content is a directory. */
-  async function startFoldingServer() {
-    const entries = new Map([["", { path: "" }]]);
-    const member = ({ path, content }) => `<response><href>${path || "/"}</href><propstat><prop>
-      ${content ? `<getcontentlength>${content.length}</getcontentlength>` : "<resourcetype><collection/></resourcetype>"}
-      </prop><status>HTTP/1.1 200 OK</status></propstat></response>`;
-    const server = createServer(async (request, response) => {
-      const { method, url, headers } = request;
-      const [content, path] = [Buffer.concat(await request.toArray()), url.replace(/\/$/, "")];
-      const key = path.toLowerCase();
-      const put = (name, bytes) => entries.set(name.toLowerCase(), { path: name, content: bytes });
-      if (method === "MKCOL" && entries.has(key)) return response.writeHead(405).end();
-      if (method === "MKCOL" || method === "PUT") put(path, method === "PUT" ? content : undefined);
-      if (method === "MOVE" || method === "COPY")
-        put(new URL(headers.destination).pathname, entries.get(key).content);
-      if (method === "MOVE" || method === "DELETE") entries.delete(key);
-      if (method !== "PROPFIND") return response.writeHead(200, { dav: "1" }).end();
-      if (!entries.has(key)) return response.writeHead(404).end();
-      const members = [...entries]
-        .filter(([other]) =>
-          headers.depth === "0" ? other === key : other && other.replace(/\/[^/]*$/, "") === key,
-        )
-        .map(([, entry]) => member({ ...entry, path: path + entry.path.slice(path.length) }));
-      response.writeHead(207).end(`<multistatus xmlns="DAV:">${members.join("")}</multistatus>`);
-    });
-    await once(server.listen(0, "127.0.0.1"), "listening");
-    onTestFinished(() => void server.close());
-    return `http://127.0.0.1:${server.address().port}`;
-  }
-
   test.each([
     ["two files of a directory", { "d/a": "one", "d/A": "two" }, ["d"]],
     ["two directories", { "d/a/f": "one", "d/A/f": "two" }, ["d"]],

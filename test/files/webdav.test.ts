@@ -19,9 +19,9 @@ describe.skipIf(noApache())("Apache", () => {
   const open = (path, options = {}) =>
     openTree(apache.url + path, { auth: DAV_LOGIN, proxy: false, ...options });
 
-  describe("as itself", () => treeSuite(() => open("/dav/one"), { lacks }));
+  describe("as itself", () => treeSuite(() => open("/dav/one"), { lacks, keepsTimes: false }));
   describe("as an unknown server", () =>
-    treeSuite(() => open("/other/two"), { lacks: [...lacks, "offset"] }));
+    treeSuite(() => open("/other/two"), { lacks: [...lacks, "offset"], keepsTimes: false }));
 
   /** A folder on the server's disk that Apache may change. */
   const served = (name, files = {}) => {
@@ -47,6 +47,10 @@ describe.skipIf(noApache())("Apache", () => {
     expect(readdirSync(folder).sort()).toEqual([...ODD_NAMES, "sub"].sort());
     expect([await tree.read("/sub/f", { start: 2, end: 4 }).text(), tree.can("write")]).toEqual([
       "23",
+      false,
+    ]);
+    expect([await tree.test("/sub/f", "readable"), await tree.test("/sub/f", "writable")]).toEqual([
+      true,
       false,
     ]);
     const changes = [

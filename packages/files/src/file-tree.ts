@@ -5,8 +5,10 @@ import {
   checkArgument,
   MOVE_OPTIONS,
   PATCH_OPTIONS,
+  PRESIGN_OPTIONS,
   READ_OPTIONS,
   REMOVE_OPTIONS,
+  SYNC_OPTIONS,
   WRITE_OPTIONS,
 } from "./options.ts";
 import { glob } from "./paths/glob.ts";
@@ -22,12 +24,14 @@ import {
 import { checkPath, childOf, isName, isWithin, namesOf, parentOf } from "./paths/path.ts";
 import type { Info } from "./stores/store.ts";
 import { copy } from "./transfer/copy.ts";
-import { ensureDirectory, listAll, removeWalked, walk } from "./transfer/directories.ts";
+import { listAll, makeDirectories, removeWalked, walk } from "./transfer/directories.ts";
 import { move } from "./transfer/move.ts";
 import { pairUp } from "./transfer/pairs.ts";
+import { stoppable } from "./transfer/stoppable.ts";
 import { lazily, supervise } from "./transfer/streams.ts";
 import type * as Api from "./tree.ts";
 
+const ACCESS: readonly unknown[] = ["readable", "writable", "executable"] satisfies Api.Access[];
 const ID = is.integer(0, 2 ** 32 - 2);
 
 /** Says which store a path is in. It is all that differs between one tree and several. */
@@ -76,6 +80,10 @@ export class FileTree implements Api.Tree {
   }
 
   async write(path: string, source: Source, options: Api.WriteOptions = {}): Promise<void> {
+    await stoppable(options.signal, () => this.#write(path, source, options));
+  }
+
+  async #write(path: string, source: Source, options: Api.WriteOptions): Promise<void> {
     const { exclusive, copies, mode, offset, contentType, signal } = options;
     const size =
       options.size ??
@@ -112,7 +120,13 @@ export class FileTree implements Api.Tree {
     return told((await this.#find(path, "stat", options.follow)).info);
   }
 
-  async test(path: string, type?: Api.FileType): Promise<boolean> {
+  async test(path: string, type?: Api.FileType | Api.Access): Promise<boolean> {
+    if (ACCESS.includes(type)) {
+      const allowed = this.#find(path, "test").then((found) => found.store.allows(found, type as Api.Access));
+      return (
+        (await allowed.catch((error) => (hasCode(error, "FILES_DENIED") ? false : ifAbsent(error)))) ?? false
+      );
+    }
     const info = await this.stat(path, { follow: type !== "symlink" }).catch(ifAbsent);
     return info !== undefined && (type === undefined || info.type === type);
   }
@@ -143,32 +157,54 @@ export class FileTree implements Api.Tree {
     const place = await new Locator().locate(route, true);
     if (place.info?.type === "directory") return;
     if (place.info) throw store.failure("FILES_EXISTS", place.path);
-    for (const directory of [...place.missing, place.path]) {
-      await ensureDirectory(store, directory);
-      await store.sync(parentOf(directory));
-    }
+    await makeDirectories(place);
   }
 
   async remove(path: string, options: Api.RemoveOptions = {}): Promise<void> {
     checkOptions("remove", options, REMOVE_OPTIONS);
     const { recursive, signal } = options;
-    const found = await this.#find(path, "remove", false);
-    const { store } = found;
-    if (found.path === found.root) throw invalidArgument("The root of a tree cannot be removed.");
-    if (recursive && found.info.type === "directory" && (await store.removeAll(found.path))) return;
-    await removeWalked(store, recursive ? await walk(store, found, signal) : [[found]], signal);
+    await stoppable(signal, async () => {
+      const found = await this.#find(path, "remove", false);
+      const { store } = found;
+      if (found.path === found.root) throw invalidArgument("The root of a tree cannot be removed.");
+      if (recursive && found.info.type === "directory" && (await store.removeAll(found.path))) return;
+      await removeWalked(store, recursive ? await walk(store, found, signal) : [[found]], signal);
+    });
   }
 
   async rename(from: string | readonly string[], to: string, options: Api.MoveOptions = {}): Promise<void> {
     checkOptions("rename", options, MOVE_OPTIONS);
-    const [sources, target] = await this.#routes(from, to, "rename", options);
-    await move(await pairUp(sources, target, false, options), target.store, options);
+    await stoppable(options.signal, async () => {
+      const [sources, target] = await this.#routes(from, to, "rename", options);
+      await move(await pairUp(sources, target, false, options), target.store, options);
+    });
   }
 
   async copy(from: string | readonly string[], to: string, options: Api.CopyOptions = {}): Promise<void> {
     checkOptions("copy", options, COPY_OPTIONS);
-    const [sources, target] = await this.#routes(from, to, "copy", options);
-    await copy(await pairUp(sources, target, true, options), target.store, options);
+    await stoppable(options.signal, async () => {
+      const [sources, target] = await this.#routes(from, to, "copy", options);
+      await copy(await pairUp(sources, target, true, options), target.store, options);
+    });
+  }
+
+  async sync(from: string, to: string, options: Api.SyncOptions = {}): Promise<Api.SyncResult> {
+    checkOptions("sync", options, SYNC_OPTIONS);
+    checkPath(from);
+    return stoppable(options.signal, async () => {
+      const [[source, target], { sync }] = await Promise.all([
+        this.#routes(from, to, "sync", options),
+        import("./sync/sync.ts"),
+      ]);
+      return sync(source as Route, target, options);
+    });
+  }
+
+  async presign(path: string, options: Api.PresignOptions = {}): Promise<string> {
+    checkOptions("presign", options, PRESIGN_OPTIONS);
+    const file = await this.#find(path, "presign");
+    checkIsFile(file);
+    return file.store.presign(file.path, Math.floor((options.expires ?? 3_600_000) / 1000));
   }
 
   async link(existing: string, path: string): Promise<void> {

@@ -1,4 +1,4 @@
-import { checkOptions, invalidArgument, is } from "@postwire/channel";
+import { abortable, checkOptions, invalidArgument, is } from "@postwire/channel";
 import type { Timeout } from "@postwire/transport";
 import { FileTree, routerOf } from "./file-tree.ts";
 import { TREE_OPTIONS, type TreeOptions } from "./options.ts";
@@ -42,14 +42,17 @@ export async function shellTree(
 }
 
 export async function openMount({ url, names, options }: TreeUrl): Promise<Mount> {
-  return mountAt(await schemeOf(url).open(url, options), names);
+  return mountAt(await schemeOf(url).open(url, options), names, options.signal);
 }
 
-async function mountAt(server: Store, names: string[]): Promise<Mount> {
-  try {
+async function mountAt(server: Store, names: string[], signal?: AbortSignal): Promise<Mount> {
+  const mount = async (): Promise<Mount> => {
     const store = await server.at(childOf("/", ...names));
     if (names.length === 0 || !store.can("readlink")) return { store, root: childOf("/", ...names) };
     return { store, root: (await new Locator().locate({ store, root: "/", names }, true)).path };
+  };
+  try {
+    return await abortable(mount(), signal);
   } catch (error) {
     await server.close();
     throw error;

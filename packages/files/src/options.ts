@@ -2,7 +2,15 @@ import { checkOptions, is, type OptionRule, type OptionTable } from "@postwire/c
 import type { Auth } from "@postwire/http";
 import type { Timeout, TlsOptions } from "@postwire/transport";
 import { TLS_OPTIONS } from "@postwire/transport";
-import type { CopyOptions, MoveOptions, ReadOptions, RemoveOptions, WriteOptions } from "./tree.ts";
+import type {
+  CopyOptions,
+  MoveOptions,
+  PresignOptions,
+  ReadOptions,
+  RemoveOptions,
+  SyncOptions,
+  WriteOptions,
+} from "./tree.ts";
 
 /** Options of {@link openTree}. Each kind of tree uses those that apply to it. */
 export interface TreeOptions extends TlsOptions {
@@ -10,6 +18,8 @@ export interface TreeOptions extends TlsOptions {
   timeout?: Timeout | undefined;
   /** The most entries of one listing or one recursive operation. Default 1,000,000. */
   maxEntries?: number | undefined;
+  /** Stops the opening with `ABORTED`. It has no effect on a tree that is open. */
+  signal?: AbortSignal | undefined;
   /** ssh: a configuration file in place of the user's. */
   sshConfig?: string | undefined;
   /** ssh: whether it may ask for a password or about a host key. Default: if there is a terminal. */
@@ -49,6 +59,7 @@ export const TREE_OPTIONS: OptionTable<TreeOptions> = {
   ...TLS_OPTIONS,
   timeout: unchecked,
   maxEntries: is.integer(1),
+  signal: unchecked,
   sshConfig: unchecked,
   interactive: unchecked,
   sftp: unchecked,
@@ -91,6 +102,20 @@ export const MOVE_OPTIONS: OptionTable<MoveOptions> = {
   signal: unchecked,
 };
 export const COPY_OPTIONS: OptionTable<CopyOptions> = { ...MOVE_OPTIONS, recursive: unchecked };
+export const SYNC_OPTIONS: OptionTable<SyncOptions> = {
+  ...MOVE_OPTIONS,
+  delete: is.boolean,
+  exclude: {
+    expected: "a pattern or a list of patterns, none of them empty",
+    accepts: (value) =>
+      [value].flat().every((pattern) => typeof pattern === "string" && /[^/]/.test(pattern)),
+  },
+  checksum: is.boolean,
+  dryRun: is.boolean,
+};
+export const PRESIGN_OPTIONS: OptionTable<PresignOptions> = {
+  expires: { ...is.number(1000, 7 * 86_400_000), expected: "from a second to seven days, in milliseconds" },
+};
 
 export function checkArgument(name: string, value: unknown, rule: OptionRule): void {
   checkOptions(name, { [name]: value }, { [name]: rule });

@@ -3,6 +3,9 @@ import type { InChannel, PostwireError, Source } from "@postwire/channel";
 /** What a name stands for. `other` is a device, a pipe or a socket. */
 export type FileType = "file" | "directory" | "symlink" | "other";
 
+/** What {@link Tree.test} can ask besides a type: whether this login may do that with it. */
+export type Access = "readable" | "writable" | "executable";
+
 /** What a tree knows of a file. */
 export interface FileInfo {
   /** What it is. */
@@ -69,7 +72,9 @@ export type Ability =
   | "chown"
   | "truncate"
   | "blocks"
-  | "usage";
+  | "usage"
+  | "sync"
+  | "presign";
 
 /** The part of a file to read, as in `slice`. */
 export interface ReadOptions {
@@ -129,6 +134,39 @@ export interface CopyOptions extends MoveOptions {
   recursive?: boolean | undefined;
 }
 
+/** Options of {@link Tree.sync}. */
+export interface SyncOptions extends MoveOptions {
+  /** Remove from the target what the source lacks. That is done last, and only if nothing failed. */
+  delete?: boolean | undefined;
+  /**
+   * Patterns of names that are neither copied nor removed. One matches at any depth unless it starts with a slash,
+   * and only directories if it ends in one.
+   */
+  exclude?: string | readonly string[] | undefined;
+  /** Compare the content of all files of equal size, whatever their times. */
+  checksum?: boolean | undefined;
+  /** Change nothing, and give what would be done. */
+  dryRun?: boolean | undefined;
+}
+
+/** What {@link Tree.sync} did. Paths are relative to the two directories and sorted. That of a directory ends in a slash. */
+export interface SyncResult {
+  /** What was new or changed. */
+  copied: string[];
+  /** What only the target had. */
+  removed: string[];
+  /** How many files and links were alike already. */
+  unchanged: number;
+  /** The size of the files that were copied. */
+  bytes: number;
+}
+
+/** Options of {@link Tree.presign}. */
+export interface PresignOptions {
+  /** For how many milliseconds the URL works, from a second to seven days. Default: an hour. */
+  expires?: number | undefined;
+}
+
 /** Options of {@link Tree.remove}. */
 export interface RemoveOptions {
   /** Remove a directory with all that is in it. Links are removed, never followed. */
@@ -147,8 +185,8 @@ export interface Tree extends AsyncDisposable {
   write(path: string, source: Source, options?: WriteOptions): Promise<void>;
   /** Describes a file. With `follow: false`, a symbolic link is described itself. */
   stat(path: string, options?: { follow?: boolean | undefined }): Promise<FileInfo>;
-  /** Whether something is there, and of this type if one is given. */
-  test(path: string, type?: FileType): Promise<boolean>;
+  /** Whether something is there, and of this type or with this access if one is given. */
+  test(path: string, type?: FileType | Access): Promise<boolean>;
   /** A directory's members, sorted by name. */
   list(path: string): Promise<Entry[]>;
   /** The paths that match `*`, `?`, `[a-z]`, `{a,b}` and `**`, sorted. A backslash quotes a character. */
@@ -161,6 +199,10 @@ export interface Tree extends AsyncDisposable {
   rename(from: string | readonly string[], to: string, options?: MoveOptions): Promise<void>;
   /** Copies `from` to the name `to`, or a list of paths into the directory `to`. */
   copy(from: string | readonly string[], to: string, options?: CopyOptions): Promise<void>;
+  /** Makes the inside of the directory `to` like that of `from`, copying only what is new or changed. */
+  sync(from: string, to: string, options?: SyncOptions): Promise<SyncResult>;
+  /** S3: a URL with which anyone can read a file for a while. */
+  presign(path: string, options?: PresignOptions): Promise<string>;
   /** Gives an existing file a second name. */
   link(existing: string, path: string): Promise<void>;
   /** Makes a symbolic link at `path`. An absolute target is a path within the tree. */

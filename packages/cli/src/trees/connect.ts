@@ -11,6 +11,7 @@ import { parseCount, parseDuration } from "../quantities.ts";
 
 export const TREE_FLAGS = {
   tree: { value: "NAME=URL", multiple: true, help: "Let NAME::/path stand for a path in that tree" },
+  config: { value: "FILE", help: "Where [trees.NAME] tables stand (default ~/.config/postwire/config.toml)" },
   "no-glob": { help: "Take *, ?, [ and { as they are" },
   json: { help: "Print one JSON object on each line" },
   "ssh-config": { value: "FILE", help: "ssh: this configuration in place of your own" },
@@ -42,9 +43,17 @@ export async function treesOf(flags: Values<typeof TREE_FLAGS>, operands: string
     if (!name || !url) throw usageError("--tree takes NAME=URL, such as web=https://example.com/dav.");
     return [name, url];
   });
-  const users = usersOf([...named.map(([, url]) => url), ...operands]);
+  const unknown = new Set(operands.flatMap((operand) => /^([^/:]+)::/.exec(operand)?.[1] ?? []));
+  for (const [name] of named) unknown.delete(name);
+  const configured =
+    unknown.size > 0 ? await (await import("./tree-config.ts")).readTrees(flags.config, unknown) : [];
+  const urls = [
+    ...named.map(([, url]) => url),
+    ...configured.flatMap(([, { url, auth }]) => (auth ? [] : url)),
+  ];
+  const users = usersOf([...urls, ...operands]);
   const cert = await parsed("cert", readTypedFile);
-  return trees(Object.fromEntries(named), {
+  return trees(Object.fromEntries([...configured, ...named]), {
     sshConfig: flags["ssh-config"],
     endpoint: flags.endpoint,
     region: flags.region,

@@ -1,4 +1,4 @@
-import type { CopyOptions, CopyProgress } from "@postwire/files";
+import type { CopyProgress, MoveOptions } from "@postwire/files";
 import { usageError, type Values } from "../arguments.ts";
 import { openInput, writeOutput } from "../files.ts";
 import { ProgressBar } from "../progress-bar.ts";
@@ -14,12 +14,12 @@ export const COPIES_FLAG = {
 export const TARGET_FLAG = {
   "target-directory": { short: "t", value: "DIR", help: "Put all operands into this directory" },
 } as const;
-const MOVE_FLAGS = {
-  ...TARGET_FLAG,
-  ...COPIES_FLAG,
+export const TRANSFER_FLAGS = {
+  copies: COPIES_FLAG.copies as typeof COPIES_FLAG.copies,
   jobs: { value: "N", help: "The most files at a time (default: by the trees)" },
   quiet: { short: "q", help: "Show no progress" },
 } as const;
+const MOVE_FLAGS = { ...TARGET_FLAG, ...TRANSFER_FLAGS } as const;
 const COPY_FLAGS = {
   recursive: { short: "r", help: "Copy directories with all that is in them" },
   ...MOVE_FLAGS,
@@ -74,28 +74,41 @@ async function copy(job: Job, flags: Values<typeof COPY_FLAGS>, operands: string
   });
 }
 
-/** Runs a copy or a move with progress, and lets a first Ctrl-C remove the files that are not whole. */
-async function transfer(
+/** Runs a transfer with progress, and lets a first Ctrl-C remove the files that are not whole. */
+export function withProgress<Result>(
   job: Job,
-  flags: Values<typeof MOVE_FLAGS>,
-  run: (options: CopyOptions) => Promise<void>,
-): Promise<void> {
+  flags: Values<typeof TRANSFER_FLAGS>,
+  run: (options: MoveOptions) => Promise<Result>,
+  observe?: (progress: CopyProgress) => void,
+): Promise<Result> {
   const bar = new ProgressBar(!flags.quiet);
   const settings = {
     copies: copiesOf(flags),
     concurrency: flags.jobs === undefined ? undefined : parseCount(flags.jobs, "--jobs", 1),
   };
-  let last = { files: 0, bytes: 0 };
-  const onProgress = ({ files, totalFiles, bytes, totalBytes }: CopyProgress): void => {
-    last = { files, bytes };
+  const onProgress = (progress: CopyProgress): void => {
+    const { files, totalFiles, bytes, totalBytes } = progress;
+    observe?.(progress);
     bar.update(
       totalBytes > 0 ? bytes / totalBytes : files / totalFiles,
       `${files} of ${totalFiles}, ${formatSize(bytes)}`,
     );
   };
-  await withStopSignal((signal) => run({ ...settings, onProgress, onError: job.report, signal })).finally(
+  return withStopSignal((signal) => run({ ...settings, onProgress, onError: job.report, signal })).finally(
     () => bar.clear(),
   );
+}
+
+/** A copy or a move, which with `--json` prints what it carried. */
+async function transfer(
+  job: Job,
+  flags: Values<typeof TRANSFER_FLAGS>,
+  run: (options: MoveOptions) => Promise<void>,
+): Promise<void> {
+  let last = { files: 0, bytes: 0 };
+  await withProgress(job, flags, run, ({ files, bytes }) => {
+    last = { files, bytes };
+  });
   if (job.json) await job.print([last], () => []);
 }
 

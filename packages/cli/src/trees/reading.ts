@@ -1,6 +1,7 @@
 import type { Entry } from "@postwire/files";
+import { usageError } from "../arguments.ts";
 import { writeOutput } from "../files.ts";
-import { formatSize } from "../quantities.ts";
+import { formatSize, parseDuration } from "../quantities.ts";
 import { printable } from "../terminal.ts";
 import { type Action, defineAction } from "./action.ts";
 import { memberOf, shown } from "./job.ts";
@@ -121,6 +122,21 @@ export const DF: Action = defineAction({
         ]),
       ]),
     );
+  },
+});
+
+export const PRESIGN: Action = defineAction({
+  usage: "[--expires TIME] PATH...",
+  flags: { expires: { value: "TIME", help: "How long the URL works, up to 7d (default: 1h)" } },
+  async run(job, flags, operands) {
+    const expires = parseDuration(flags.expires ?? "1h", "--expires", "s");
+    if (expires < 1000 || expires > 7 * 86_400_000)
+      throw usageError(`--expires takes a time from 1s to 7d, not "${flags.expires}".`);
+    const links = await job.together(await job.expand(operands), async (path) => ({
+      path: shown(path),
+      url: await job.tree.presign(path, { expires }),
+    }));
+    await job.print(links, (all) => all.map(({ url }) => url));
   },
 });
 

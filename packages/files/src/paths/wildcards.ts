@@ -49,8 +49,8 @@ function expandOnce(pattern: string): string[] | undefined {
   return undefined;
 }
 
-/** For one name of a pattern: the name itself if it has no wildcard, or else a test of names. */
-export function compileName(pattern: string): string | ((name: string) => boolean) {
+/** For one name of a pattern: the name itself if it has no wildcard, or else a test of names. As in a shell, a leading dot must be named, unless `matchesHidden`. */
+export function compileName(pattern: string, matchesHidden = false): string | ((name: string) => boolean) {
   const tokens = pattern.match(TOKEN) ?? [];
   const literals = tokens.map((token) =>
     /^(?:[*?]|\[.+)$/s.test(token) ? undefined : token.replace(/^\\(?=.)/s, ""),
@@ -61,7 +61,8 @@ export function compileName(pattern: string): string | ((name: string) => boolea
     if (token === "*") return token;
     return token === "?" ? () => true : compileSet(token.slice(1, -1));
   });
-  return (name) => (literals[0] === "." || !name.startsWith(".")) && matches(steps, [...name]);
+  return (name) =>
+    (matchesHidden || literals[0] === "." || !name.startsWith(".")) && matches(steps, [...name]);
 }
 
 function compileSet(set: string): Step {

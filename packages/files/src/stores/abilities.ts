@@ -9,7 +9,9 @@ export const OBJECTS: readonly Ability[] = [
   "remove",
   "rename",
   "copy",
+  "sync",
 ];
+export const BUCKET: readonly Ability[] = [...OBJECTS, "presign"];
 export const POSIX: readonly Ability[] = [
   ...OBJECTS,
   ...(["offset", "link", "symlink", "readlink", "chmod", "chown", "truncate", "usage"] as const),

@@ -9,9 +9,18 @@ import type { TreeOptions } from "../options.ts";
 import { draftBeside } from "../paths/drafts.ts";
 import { hasStrayBytes, nameFromBytes, nameToBytes } from "../paths/name-bytes.ts";
 import { childOf } from "../paths/path.ts";
-import type { Usage } from "../tree.ts";
+import type { Access, Usage } from "../tree.ts";
 import { POSIX } from "./abilities.ts";
-import { type Info, type Listed, type NewFile, type Span, Store, splitMode } from "./store.ts";
+import {
+  ACCESS_BITS,
+  type Info,
+  type Item,
+  type Listed,
+  type NewFile,
+  type Span,
+  Store,
+  splitMode,
+} from "./store.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 const SYNC_AHEAD_BYTES = 16 * 1024 * 1024;
@@ -191,6 +200,16 @@ export class LocalStore extends Store {
 
   override chmod(path: string, mode: number): Promise<void> {
     return this.#call(path, (file) => fs.chmodSync(file, mode));
+  }
+
+  override setTime(path: string, modified: Date): Promise<void> {
+    return this.#call(path, (file) => fs.lutimesSync(file, modified, modified));
+  }
+
+  override async allows({ path }: Item, access: Access): Promise<boolean> {
+    // R_OK, W_OK and X_OK are the bits for the others.
+    await this.#call(path, (file) => fs.accessSync(file, ACCESS_BITS[access] & 0o7));
+    return true;
   }
 
   override chown(path: string, owner: number, group: number): Promise<void> {

@@ -1,7 +1,7 @@
 import { invalidArgument } from "@postwire/channel";
 import type { TreeOptions } from "../options.ts";
 import type { Ability } from "../tree.ts";
-import { CLUSTER, OBJECTS, POSIX } from "./abilities.ts";
+import { BUCKET, CLUSTER, OBJECTS, POSIX } from "./abilities.ts";
 import { LocalStore } from "./local.ts";
 import type { Store } from "./store.ts";
 
@@ -26,7 +26,7 @@ const SCHEMES: Record<string, Scheme> = {
     abilities: CLUSTER,
     open: async (...args) => new (await import("./seaweed/seaweed.ts")).SeaweedStore(...args),
   },
-  "s3:": { abilities: OBJECTS, open: async (...args) => new (await import("./s3/s3.ts")).S3Store(...args) },
+  "s3:": { abilities: BUCKET, open: async (...args) => new (await import("./s3/s3.ts")).S3Store(...args) },
 };
 
 export function schemeOf({ protocol, host }: URL): Scheme {

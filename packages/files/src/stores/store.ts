@@ -1,7 +1,9 @@
-import { type InChannel, PostwireError } from "@postwire/channel";
+import { InChannel, PostwireError } from "@postwire/channel";
 import { type FailureCode, failure } from "../errors.ts";
 import type { TreeOptions } from "../options.ts";
-import type { Ability, Block, Entry, FileInfo, FileType, Usage } from "../tree.ts";
+import { draftBeside } from "../paths/drafts.ts";
+import { childOf } from "../paths/path.ts";
+import type { Ability, Access, Block, Entry, FileInfo, FileType, Usage } from "../tree.ts";
 
 /** What a store knows of a file, which may be more than a tree tells. */
 export interface Info extends FileInfo {
@@ -13,6 +15,12 @@ export interface Info extends FileInfo {
 
 export type Listed = Info & Entry;
 
+/** Something that was found in a store. */
+export interface Item {
+  path: string;
+  info: Info;
+}
+
 /** A directory of which nothing more is known. */
 export const DIRECTORY: FileInfo = { type: "directory", size: 0, modified: new Date(0) };
 
@@ -21,6 +29,13 @@ const TYPES = new Map<number, FileType>([
   [0o040000, "directory"],
   [0o120000, "symlink"],
 ]);
+
+/** The permission bits that give an access to the owner, the group or the others. */
+export const ACCESS_BITS: Readonly<Record<Access, number>> = {
+  readable: 0o444,
+  writable: 0o222,
+  executable: 0o111,
+};
 
 /** The type and the permissions in a Unix `st_mode`. */
 export function splitMode(bits: number): { type: FileType; mode: number } {
@@ -59,6 +74,8 @@ export abstract class Store {
   readonly impliesRoot: boolean = false;
   /** Whether it is this machine's disk, whose times are finer than a second and come from our own clock. */
   readonly isLocal: boolean = false;
+  /** Whether the time of a file can be changed without writing it anew. */
+  readonly setsTimes: boolean = true;
   readonly #abilities: readonly Ability[];
 
   constructor(name: string, abilities: readonly Ability[], { maxEntries = 1_000_000 }: TreeOptions) {
@@ -131,6 +148,35 @@ export abstract class Store {
   /** Refuses a link that the store describes as a directory, before what it leads to is emptied. */
   async checkIsNoLink(_directory: string): Promise<void> {}
 
+  /** The time that a file was written with, or `undefined` if all that the store knows is when it arrived. */
+  async keptTime({ info }: Item): Promise<Date | undefined> {
+    return info.modified;
+  }
+
+  /** Only for a store that `setsTimes`. The others take a time with a file's content, if at all. */
+  setTime(path: string, _modified: Date): Promise<void> {
+    throw this.failure("FILES_UNSUPPORTED", path);
+  }
+
+  /**
+   * Gives false, or rejects with `FILES_DENIED`, if this login lacks the access. A store that cannot be asked is
+   * tried: by reading a byte or a page, or by writing and removing an empty draft.
+   */
+  async allows({ path, info }: Item, access: Access): Promise<boolean> {
+    const isDirectory = info.type === "directory";
+    if (info.mode !== undefined && (info.mode & ACCESS_BITS[access]) === 0) return false;
+    if (access === "executable") return isDirectory || info.mode !== undefined;
+    if (access === "writable") {
+      if (!this.can("write")) return false;
+      const draft = draftBeside(isDirectory ? childOf(path, "member") : path);
+      await this.write(draft, InChannel.from(""), { size: 0 });
+      await this.removeFile(draft);
+    } else if (isDirectory) for await (const _ of this.list(path)) break;
+    else if (info.type === "file")
+      await (await this.read(path, { start: 0, end: 1, size: info.size })).bytes();
+    return true;
+  }
+
   /** Makes the names in a directory durable. */
   async sync(_directory: string): Promise<void> {}
 
@@ -176,6 +222,10 @@ export abstract class Store {
 
   usage(path: string): Promise<Usage> {
     throw this.#lacks("usage", path);
+  }
+
+  presign(path: string, _seconds: number): Promise<string> {
+    throw this.#lacks("presign", path);
   }
 
   #lacks(ability: Ability, path: string): PostwireError {

@@ -2,9 +2,9 @@ import { checkSignal } from "../errors.ts";
 import { draftBeside } from "../paths/drafts.ts";
 import { checkIsFile } from "../paths/locator.ts";
 import { childOf, parentOf } from "../paths/path.ts";
-import type { NewFile, Store } from "../stores/store.ts";
+import type { Item, NewFile, Store } from "../stores/store.ts";
 import type { CopyOptions, CopyProgress, FileInfo, MoveOptions } from "../tree.ts";
-import { ensureDirectory, type Item, isDirectory, statAll, walk } from "./directories.ts";
+import { ensureDirectory, isDirectory, statAll, walk } from "./directories.ts";
 import { inParallel } from "./in-parallel.ts";
 import { attempt, checkIsElsewhere, type Pair } from "./pairs.ts";
 import { leadsTo } from "./same-file.ts";
@@ -13,6 +13,8 @@ import { lazily, supervise } from "./streams.ts";
 /** A file takes one unit of the concurrency for each this many bytes, so that few large files are in memory at once. */
 const WEIGHT_BYTES = 256 * 1024;
 const LARGE_FILES_AT_ONCE = 4;
+
+type Purpose = "copy" | "move" | "sync";
 
 /** A pair, with all that its source held before anything was written. */
 export interface Job extends Pair {
@@ -24,6 +26,10 @@ interface Step extends Item {
   target: string;
   /** What the target was before. */
   old: FileInfo | undefined;
+}
+
+export function weightOf({ info }: Item, limit: number): number {
+  return Math.max(1, Math.min(Math.ceil(info.size / WEIGHT_BYTES), Math.floor(limit / LARGE_FILES_AT_ONCE)));
 }
 
 export function targetOf({ from, to }: Pair, { path }: Item): string {
@@ -45,15 +51,17 @@ export async function copy(pairs: Pair[], target: Store, options: CopyOptions): 
 export class Copier {
   readonly #target: Store;
   readonly #options: MoveOptions;
-  /** A move keeps a file's time and mode, and a copy keeps the mode of a file that it replaces. */
-  readonly #moving: boolean;
+  /** A copy keeps the mode of a file that it replaces. The others carry the source's mode and time. */
+  readonly #purpose: Purpose;
+  /** The sources that have been copied so far, directories too. */
+  readonly copied: Set<string> = new Set();
   readonly #progress: CopyProgress = { files: 0, totalFiles: 0, bytes: 0, totalBytes: 0 };
   readonly #failed = new Set<Job>();
 
-  constructor(target: Store, options: MoveOptions, purpose: "copy" | "move") {
+  constructor(target: Store, options: MoveOptions, purpose: Purpose) {
     this.#target = target;
     this.#options = options;
-    this.#moving = purpose === "move";
+    this.#purpose = purpose;
   }
 
   /** Gives the jobs that were copied whole and durably. */
@@ -66,9 +74,12 @@ export class Copier {
     const files = leaves.filter(({ info }) => info.type !== "symlink");
     this.#progress.totalFiles = leaves.length;
     this.#progress.totalBytes = files.reduce((sum, { info }) => sum + Math.max(info.size, 0), 0);
-    const weightOf = ({ info }: Step): number =>
-      Math.max(1, Math.min(Math.ceil(info.size / WEIGHT_BYTES), Math.floor(limit / LARGE_FILES_AT_ONCE)));
-    await inParallel(files, limit, (step) => this.#try(step, () => this.#copyFile(step)), weightOf);
+    await inParallel(
+      files,
+      limit,
+      (step) => this.#try(step, () => this.#copyFile(step)),
+      (step) => weightOf(step, limit),
+    );
     // Last, so that nothing can be written through a link that this copy made.
     const links = leaves.filter(({ info }) => info.type === "symlink");
     await inParallel(links, limit, (step) => this.#try(step, () => this.#copyLink(step)));
@@ -82,7 +93,10 @@ export class Copier {
     const directories = new Map<string, "made" | "found">();
     const enter = async ({ target, old, info }: Step): Promise<void> => {
       if (old && old.type !== "directory") throw this.#target.failure("FILES_NOT_DIRECTORY", target);
-      if (!old) await ensureDirectory(this.#target, target, info.mode && (info.mode & 0o777) | 0o700);
+      const isNew =
+        !old && (await ensureDirectory(this.#target, target, info.mode && (info.mode & 0o777) | 0o700));
+      // A sync has just listed the parent, so a directory that it did not see may be a link that the server hides.
+      if (!isNew && this.#purpose === "sync") await this.#target.checkIsNoLink(target);
       directories.set(target, old ? "found" : "made");
     };
     const levels: Step[][] = [];
@@ -116,12 +130,13 @@ export class Copier {
     const { store } = job.from;
     checkIsFile({ store, path, info });
     checkIsFile({ store: this.#target, path: target, info: old });
-    const { mode } = old?.type === "file" && !this.#moving ? old : info;
+    const { mode } = old?.type === "file" && this.#purpose === "copy" ? old : info;
     const file: NewFile = {
       size: info.size < 0 ? undefined : info.size,
       // Set-user-ID is not carried over, since the owner is not.
       mode: mode && mode & 0o777,
-      modified: this.#moving ? info.modified : undefined,
+      modified:
+        this.#purpose === "copy" ? undefined : ((await store.keptTime({ path, info })) ?? info.modified),
       copies: this.#options.copies,
     };
     if (store === this.#target && (await store.copy(path, target, file))) return this.#advance(1, info.size);
@@ -145,7 +160,7 @@ export class Copier {
     // A move has found this out by its marker.
     if (
       old &&
-      !this.#moving &&
+      this.#purpose !== "move" &&
       (await leadsTo({ store: job.from.store, path, info }, { store, path: target, info: old }))
     )
       throw store.failure("FILES_SAME_FILE", target);
@@ -160,9 +175,10 @@ export class Copier {
     this.#advance(1, 0);
   }
 
-  async #try({ job }: Step, work: () => Promise<void>): Promise<void> {
+  async #try({ job, path }: Step, work: () => Promise<void>): Promise<void> {
     checkSignal(this.#options.signal);
-    if (!(await attempt(this.#options, () => work().then(() => true)))) this.#failed.add(job);
+    if (await attempt(this.#options, () => work().then(() => true))) this.copied.add(path);
+    else this.#failed.add(job);
   }
 
   #advance(files: number, bytes: number): void {

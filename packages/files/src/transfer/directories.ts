@@ -1,17 +1,12 @@
 import { checkSignal, hasCode, ifAbsent } from "../errors.ts";
+import type { Place } from "../paths/locator.ts";
 import { childOf, isName, parentOf } from "../paths/path.ts";
-import type { Info, Listed, Store } from "../stores/store.ts";
+import type { Info, Item, Listed, Store } from "../stores/store.ts";
 import { inParallel } from "./in-parallel.ts";
 
 const MAX_DEPTH = 512;
 /** Up to this many names of one directory are asked about singly, since the directory may be huge. */
 const FEW_NAMES = 16;
-
-/** Something that a walk found. */
-export interface Item {
-  path: string;
-  info: Info;
-}
 
 export async function listAll(store: Store, path: string): Promise<Listed[]> {
   const entries: Listed[] = [];
@@ -48,34 +43,56 @@ export async function statAll(store: Store, paths: readonly string[]): Promise<M
   return found;
 }
 
-/**
- * `top` and all below it, one level after another, without following links. A name that could stand
- * for another place is refused, since the caller is about to write or remove by these names.
- */
-export async function walk(store: Store, top: Item, signal: AbortSignal | undefined): Promise<Item[][]> {
-  const membersOf = async ({ path }: Item): Promise<Item[]> => {
-    checkSignal(signal);
-    const seen = new Set<string>();
-    const entries = await listAll(store, path);
-    count += entries.length;
-    store.checkEntryCount(top.path, count);
-    return entries.map((entry) => {
-      if (!isName(entry.name) || seen.has(entry.name))
-        throw store.failure(
-          "FILES_BAD_NAME",
-          path,
-          `its listing holds ${JSON.stringify(entry.name)}${seen.has(entry.name) ? " twice" : ""}`,
-        );
-      seen.add(entry.name);
-      return { path: childOf(path, entry.name), info: entry };
-    });
-  };
-  const levels: Item[][] = [];
+/** A directory's members. A name that could stand for another place is refused, since the caller is about to write or remove by these names. */
+export async function membersOf(store: Store, path: string): Promise<Item[]> {
+  const seen = new Set<string>();
+  return (await listAll(store, path)).map((entry) => {
+    if (!isName(entry.name) || seen.has(entry.name))
+      throw store.failure(
+        "FILES_BAD_NAME",
+        path,
+        `its listing holds ${JSON.stringify(entry.name)}${seen.has(entry.name) ? " twice" : ""}`,
+      );
+    seen.add(entry.name);
+    return { path: childOf(path, entry.name), info: entry };
+  });
+}
+
+/** `top` and all below it, one level after another, without following links. */
+export function walk(store: Store, top: Item, signal: AbortSignal | undefined): Promise<Item[][]> {
+  return descend(
+    store,
+    top.path,
+    top,
+    async (item) => (isDirectory(item) ? membersOf(store, item.path) : []),
+    signal,
+  );
+}
+
+/** Finds one level after another by `below`, within the limits of `store`. `path` is for messages. */
+export async function descend<Node>(
+  store: Store,
+  path: string,
+  top: Node,
+  below: (node: Node) => Promise<Node[]>,
+  signal: AbortSignal | undefined,
+): Promise<Node[][]> {
+  const levels: Node[][] = [];
   let count = 0;
-  for (let level = [top]; level.length > 0; ) {
+  const visit = async (node: Node): Promise<Node[]> => {
+    checkSignal(signal);
+    const members = await below(node);
+    count += members.length;
+    store.checkEntryCount(path, count);
+    return members;
+  };
+  for (
+    let level = [top];
+    level.length > 0;
+    level = (await inParallel(level, store.concurrency, visit)).flat()
+  ) {
     if (levels.push(level) > MAX_DEPTH)
-      throw store.failure("FILES_LOOP", top.path, `it is more than ${MAX_DEPTH} directories deep`);
-    level = (await inParallel(level.filter(isDirectory), store.concurrency, membersOf)).flat();
+      throw store.failure("FILES_LOOP", path, `it is more than ${MAX_DEPTH} directories deep`);
   }
   return levels;
 }
@@ -100,12 +117,22 @@ export async function removeWalked(
   }
 }
 
-/** Makes a directory unless a rival just did. */
-export async function ensureDirectory(store: Store, path: string, mode?: number): Promise<void> {
+/** Makes a directory and those that are missing above it, durably. */
+export async function makeDirectories({ store, path, missing }: Place): Promise<void> {
+  for (const directory of [...missing, path]) {
+    await ensureDirectory(store, directory);
+    await store.sync(parentOf(directory));
+  }
+}
+
+/** Makes a directory. Gives false if one is there already, as when a rival just made it. */
+export async function ensureDirectory(store: Store, path: string, mode?: number): Promise<boolean> {
   try {
     await store.mkdir(path, mode);
+    return true;
   } catch (error) {
     const raced = hasCode(error, "FILES_EXISTS", "FILES_FAILED", "FILES_DENIED");
     if (!raced || (await store.stat(path))?.type !== "directory") throw error;
+    return false;
   }
 }

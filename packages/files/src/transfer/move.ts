@@ -3,10 +3,10 @@ import { checkSignal } from "../errors.ts";
 import { draftBeside } from "../paths/drafts.ts";
 import { checkIsFile, Locator } from "../paths/locator.ts";
 import { childOf, folded, lastNameOf, namesOf, parentOf } from "../paths/path.ts";
-import type { Info, Store } from "../stores/store.ts";
+import type { Info, Item, Store } from "../stores/store.ts";
 import type { MoveOptions } from "../tree.ts";
 import { Copier, type Job, targetOf } from "./copy.ts";
-import { checkIsEmpty, type Item, removeWalked, statAll, walk } from "./directories.ts";
+import { checkIsEmpty, removeWalked, statAll, walk } from "./directories.ts";
 import { inParallel } from "./in-parallel.ts";
 import { attempt, checkIsElsewhere, type Pair } from "./pairs.ts";
 import { referentOf } from "./same-file.ts";
@@ -37,16 +37,14 @@ export async function move(pairs: Pair[], target: Store, options: MoveOptions): 
 
   const jobs = await planApart(rest, target, options);
   // The disk's times are fine enough to show any change, and so is a tag.
-  await Promise.all(
-    Array.from(new Set(jobs.map(({ from }) => from.store)), (store) => {
-      const files = leavesIn(store, jobs).map(({ info }) => info);
-      return outwait(
-        store,
-        files.filter(({ tag }) => !store.isLocal && !tag),
-        options.signal,
-      );
-    }),
-  );
+  for (const store of storesOf(jobs)) {
+    const coarse = leavesIn(store, jobs).filter(({ info }) => !store.isLocal && !info.tag);
+    await outwait(
+      store,
+      coarse.map(({ info }) => info.modified),
+      options.signal,
+    );
+  }
   const copied = await new Copier(target, options, "move").run(jobs);
   const merged = await mergedAmong(target, jobs.flatMap(targetsOf));
   const confirmed = await confirm(copied, merged, target, options);
@@ -106,6 +104,10 @@ function targetsOf(job: Job): string[] {
   return job.levels.flat().map((item) => targetOf(job, item));
 }
 
+function storesOf(jobs: Job[]): Set<Store> {
+  return new Set(jobs.map(({ from }) => from.store));
+}
+
 function leavesOf({ levels }: Job): Item[] {
   return levels.flat().filter(({ info }) => info.type !== "directory");
 }
@@ -131,7 +133,7 @@ async function confirm(
     jobs.flatMap((job) => leavesOf(job).map((item) => targetOf(job, item))),
   );
   const originals = new Map<Store, Map<string, Info>>();
-  for (const store of new Set(jobs.map(({ from }) => from.store))) {
+  for (const store of storesOf(jobs)) {
     const paths = leavesIn(store, jobs).map(({ path }) => path);
     originals.set(store, await statAll(store, paths));
   }

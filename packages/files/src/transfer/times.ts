@@ -1,6 +1,6 @@
 // Most stores keep whole seconds, so a time can stay the same although the file has changed.
 import { pauseOrThrow } from "@postwire/channel";
-import type { Info, Store } from "../stores/store.ts";
+import type { Store } from "../stores/store.ts";
 
 const SECOND = 1000;
 /** A kernel dates files by a clock that lags by up to a tick. */
@@ -19,19 +19,19 @@ export function secondOf(time: Date): number {
 }
 
 /**
- * Waits until the second is over in which any of these files was last seen to change. A change to one of them is then
- * either made before it is read, or shows in its time. Old files cost no wait.
+ * Waits until the second is over that any of these times, just read from `store`, may stand for. A change to such a
+ * file is then either made before it is read, or shows in its time. Old files cost no wait.
  */
 export async function outwait(
   store: Store,
-  files: readonly Info[],
+  times: readonly Date[],
   signal: AbortSignal | undefined,
 ): Promise<void> {
   const now = Date.now();
-  const waitFor = ({ modified, changed = modified }: Info): number => {
-    if (store.isLocal) return Math.min((secondOf(changed) + 1) * SECOND - now, SECOND) + TICK_MS;
-    return Math.abs(now - modified.getTime()) < SKEW_MS ? SECOND + TICK_MS : 0;
+  const waitFor = (time: Date): number => {
+    if (Math.abs(now - time.getTime()) > SKEW_MS) return 0;
+    return (store.isLocal ? Math.min((secondOf(time) + 1) * SECOND - now, SECOND) : SECOND) + TICK_MS;
   };
-  const wait = files.reduce((longest, info) => Math.max(longest, waitFor(info)), 0);
+  const wait = times.reduce((longest, time) => Math.max(longest, waitFor(time)), 0);
   if (wait > 0) await pauseOrThrow(wait, signal);
 }

@@ -3,10 +3,12 @@ import { parentOf } from "../../paths/path.ts";
 import type { Store } from "../store.ts";
 import { PlainStore } from "./plain.ts";
 import { Site } from "./site.ts";
-import { WebDavStore } from "./webdav.ts";
+import { type Dialect, WebDavStore } from "./webdav.ts";
 
 /** What Apache's mod_dav_fs adds to the DAV header. */
 const APACHE = "apache.org/dav/propset/fs";
+/** ownCloud and Nextcloud serve WebDAV below this name. They and rclone take a file's time in a header. */
+const OWNCLOUD = "/remote.php/";
 
 /** A web server's root, which finds out where the server speaks WebDAV. */
 class WebRoot extends PlainStore {
@@ -34,12 +36,16 @@ class WebRoot extends PlainStore {
     const { status, headers } = response;
     if (status === 401 || status === 407 || status === 429 || status > 501)
       throw await this.site.refusal(response, path);
-    const dialect = headers.getAll("dav").join();
-    if (!dialect)
+    const classes = headers.getAll("dav").join();
+    if (!classes)
       return (status === 404 || status === 400) && path !== "/" ? this.#ask(parentOf(path)) : this;
-    const store =
-      this.#dialects.get(dialect) ?? new WebDavStore(this.site, this.#options, dialect.includes(APACHE));
-    this.#dialects.set(dialect, store);
+    const dialect: Dialect = {
+      isApache: classes.includes(APACHE),
+      keepsTimes: `${path}/`.includes(OWNCLOUD) || headers.get("server")?.startsWith("rclone/") === true,
+    };
+    const key = `${classes} ${dialect.keepsTimes}`;
+    const store = this.#dialects.get(key) ?? new WebDavStore(this.site, this.#options, dialect);
+    this.#dialects.set(key, store);
     return store;
   }
 }

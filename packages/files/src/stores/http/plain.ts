@@ -21,6 +21,7 @@ const ENTITIES: Record<string, string> = {
 
 /** A web server without WebDAV. It is read-only, and a directory's members are the links of its index page. */
 export class PlainStore extends Store {
+  override readonly setsTimes = false;
   protected readonly site: Site;
 
   constructor(site: Site, options: TreeOptions, abilities: readonly Ability[] = READ_ONLY) {

@@ -9,7 +9,7 @@ import { childOf as below, lastNameOf, parentOf } from "../../paths/path.ts";
 import type { Entry, FileInfo, FileType } from "../../tree.ts";
 import { OBJECTS } from "../abilities.ts";
 import { guarded } from "../guard.ts";
-import type { NewFile } from "../store.ts";
+import type { Item, NewFile } from "../store.ts";
 import { checkArrived, codeOfStatus, dateOf, uploadOf } from "./client.ts";
 import { PlainStore } from "./plain.ts";
 import type { Site } from "./site.ts";
@@ -21,17 +21,24 @@ const PROPFIND =
 const NO_PARENT = { 409: "FILES_NOT_FOUND" } as const;
 const LOCKED_RETRIES = 6;
 
+/** What a server does that cannot be expected of every one. */
+export interface Dialect {
+  /** Apache publishes a PUT only when it is whole, writes ranges, and hides links. */
+  isApache: boolean;
+  /** Whether it heeds `X-OC-Mtime`. */
+  keepsTimes: boolean;
+}
+
 /** WebDAV (RFC 4918). */
 export class WebDavStore extends PlainStore {
   override readonly concurrency = 128;
-  /** Apache publishes a PUT only when it is whole, and writes ranges. Neither can be expected of another server. */
-  readonly #isApache: boolean;
+  readonly #dialect: Dialect;
   /** Exclusive writes of one name wait for each other here, and so only for other processes at the guard. */
   readonly #inTurn = takeTurns();
 
-  constructor(site: Site, options: TreeOptions, isApache: boolean) {
-    super(site, options, isApache ? [...OBJECTS, "offset"] : OBJECTS);
-    this.#isApache = isApache;
+  constructor(site: Site, options: TreeOptions, dialect: Dialect) {
+    super(site, options, dialect.isApache ? [...OBJECTS, "offset"] : OBJECTS);
+    this.#dialect = dialect;
   }
 
   override get clockAhead(): number {
@@ -109,9 +116,15 @@ export class WebDavStore extends PlainStore {
     }
   }
 
-  override async write(path: string, source: InChannel, { size, exclusive }: NewFile): Promise<void> {
+  override async write(
+    path: string,
+    source: InChannel,
+    { size, exclusive, modified }: NewFile,
+  ): Promise<void> {
     const upload = await uploadOf(source, size);
-    if (this.#isApache && !exclusive && !upload.sent)
+    if (modified && this.#dialect.keepsTimes)
+      upload.options.headers["x-oc-mtime"] = Math.floor(modified.getTime() / 1000);
+    if (this.#dialect.isApache && !exclusive && !upload.sent)
       return this.#change("PUT", path, upload.options, NO_PARENT);
     await this.#publish(path, exclusive, async (draft) => {
       await this.#change("PUT", draft, upload.options, NO_PARENT, path);
@@ -140,6 +153,10 @@ export class WebDavStore extends PlainStore {
       if (!hasCode(error, "TIMEOUT")) await onceUnlocked(() => this.removeFile(draft)).catch(() => {});
       throw error;
     }
+  }
+
+  override async keptTime({ info }: Item): Promise<Date | undefined> {
+    return this.#dialect.keepsTimes ? info.modified : undefined;
   }
 
   override patch(path: string, source: InChannel, offset: number): Promise<void> {
@@ -181,7 +198,7 @@ export class WebDavStore extends PlainStore {
 
   /** Apache follows links. Its listings leave them out, which gives them away. */
   override async checkIsNoLink(directory: string): Promise<void> {
-    if (!this.#isApache) return;
+    if (!this.#dialect.isApache) return;
     for await (const page of this.list(parentOf(directory)))
       if (page.some(({ name }) => name === lastNameOf(directory))) return;
     throw this.failure("FILES_UNSUPPORTED", directory, "it is a link on the server");

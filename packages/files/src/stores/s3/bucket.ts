@@ -105,6 +105,12 @@ export class Bucket {
     return response;
   }
 
+  /** A URL that carries its own signature for a GET. */
+  async presign(path: string, seconds: number): Promise<string> {
+    const url = this.#urlOf(path, { "X-Amz-Expires": String(seconds) });
+    return (await this.#sign({ method: "GET", url, signQuery: true })).url.href;
+  }
+
   #urlOf(path: string, query: S3Request["query"] = {}): string {
     if (hasStrayBytes(path + query.prefix))
       throw failure("FILES_BAD_NAME", this.#where(path), "a key must be UTF-8");

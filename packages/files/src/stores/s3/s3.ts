@@ -2,12 +2,12 @@ import type { InChannel } from "@postwire/channel";
 import type { TreeOptions } from "../../options.ts";
 import { percentDecode, percentEncode } from "../../paths/name-bytes.ts";
 import { childOf as below } from "../../paths/path.ts";
-import { OBJECTS } from "../abilities.ts";
+import { BUCKET } from "../abilities.ts";
 import { dateOf, download } from "../http/client.ts";
 import { childOf, childrenOf, type Element } from "../http/xml.ts";
-import { DIRECTORY, type Info, type Listed, type NewFile, type Span, Store } from "../store.ts";
+import { DIRECTORY, type Info, type Item, type Listed, type NewFile, type Span, Store } from "../store.ts";
 import { Bucket, CONNECTIONS } from "./bucket.ts";
-import { upload } from "./upload.ts";
+import { KEPT_TIME, upload } from "./upload.ts";
 
 const PAGE_KEYS = 1000;
 const MAX_COPY_BYTES = 5 * 1024 ** 3;
@@ -16,10 +16,11 @@ const MAX_COPY_BYTES = 5 * 1024 ** 3;
 export class S3Store extends Store {
   override readonly concurrency: number = CONNECTIONS;
   override readonly impliesRoot = true;
+  override readonly setsTimes = false;
   readonly #bucket: Bucket;
 
   constructor(url: URL, options: TreeOptions) {
-    super(`s3://${url.host}`, OBJECTS, options);
+    super(`s3://${url.host}`, BUCKET, options);
     this.#bucket = new Bucket(url, options);
   }
 
@@ -130,6 +131,16 @@ export class S3Store extends Store {
     const headers = { "x-amz-copy-source": percentEncode(`/${this.#bucket.name}${from}`) };
     await this.#bucket.result("PUT", to, { headers }, { root: "CopyObjectResult", field: "ETag" });
     return true;
+  }
+
+  override async keptTime({ path }: Item): Promise<Date | undefined> {
+    const seconds = Number.parseFloat((await this.#bucket.send("HEAD", path)).headers.get(KEPT_TIME) ?? "");
+    const time = new Date(Math.round(seconds * 1000));
+    return Number.isNaN(time.getTime()) ? undefined : time;
+  }
+
+  override presign(path: string, seconds: number): Promise<string> {
+    return this.#bucket.presign(path, seconds);
   }
 
   override async mkdir(path: string): Promise<void> {

@@ -12,6 +12,8 @@ const PART_BYTES = 5 * 1024 * 1024;
 const PARTS_AT_ONCE = 3;
 const MAX_PARTS = 10_000;
 
+/** The time that a file had, in seconds, where rclone keeps it too. */
+export const KEPT_TIME = "x-amz-meta-mtime";
 /** Marks an object as the work of one upload. */
 const MARK = "x-amz-meta-postwire-upload";
 
@@ -19,7 +21,10 @@ const MARK = "x-amz-meta-postwire-upload";
 export async function upload(bucket: Bucket, path: string, source: InChannel, file: NewFile): Promise<void> {
   const { size, exclusive } = file;
   const condition: Record<string, string> = exclusive ? { "if-none-match": "*" } : {};
-  const about = { "content-type": file.contentType ?? (await typeOf(path)) };
+  const about = {
+    "content-type": file.contentType ?? (await typeOf(path)),
+    ...(file.modified && { [KEPT_TIME]: String(file.modified.getTime() / 1000) }),
+  };
   const mark = randomUUID();
   // A try that was answered with an error may have gone through, and then the next one finds its own object in the way.
   const unlessOurs = async (error: unknown): Promise<void> => {

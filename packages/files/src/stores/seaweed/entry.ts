@@ -62,6 +62,10 @@ export function withMode(entry: Message, mode: number): Message {
   return withAttributes(entry, { [ATTRIBUTE.mode]: bits >>> 0 });
 }
 
+export function withTime(entry: Message, modified: Date): Message {
+  return withAttributes(entry, { [ATTRIBUTE.modified]: Math.max(secondsOf(modified), 0) });
+}
+
 /** The entry after its content has changed. */
 export function withContent(entry: Message, chunks: Message[], size: number): Message {
   const changes = {

@@ -22,6 +22,7 @@ import {
   withAttributes,
   withContent,
   withMode,
+  withTime,
 } from "./entry.ts";
 import { Filers } from "./filers.ts";
 import { Message } from "./protobuf.ts";
@@ -75,6 +76,8 @@ export class SeaweedStore extends Store {
 
   override write(path: string, source: InChannel, file: NewFile): Promise<void> {
     return this.#withDraft(path, source, file, async (draft) => {
+      if (file.modified)
+        await this.#catalog.update(draft, withTime(await this.#catalog.get(draft), file.modified));
       if (!file.exclusive) return this.#replace(draft, path);
       await this.#takeChunks(draft, (entry) => this.#catalog.create(path, entry));
     });
@@ -237,6 +240,10 @@ export class SeaweedStore extends Store {
 
   override async chmod(path: string, mode: number): Promise<void> {
     await this.#update(path, (entry) => withMode(entry, mode));
+  }
+
+  override async setTime(path: string, modified: Date): Promise<void> {
+    await this.#update(path, (entry) => withTime(entry, modified));
   }
 
   override async chown(path: string, owner: number, group: number): Promise<void> {

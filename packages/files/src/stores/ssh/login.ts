@@ -1,4 +1,4 @@
-import { invalidArgument, PostwireError, within } from "@postwire/channel";
+import { abortable, invalidArgument, PostwireError, within } from "@postwire/channel";
 import { type Timeouts, timeoutsOf } from "@postwire/transport";
 import { failure } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
@@ -54,7 +54,7 @@ export async function openSsh(url: URL, options: TreeOptions): Promise<Store> {
   const name = `ssh://${user && `${user}@`}${url.host}`;
   if (options.sftp !== false) {
     const peer = new Peer(name, [...ssh, "-s", "--", host, "sftp"]);
-    const session = await greet(peer, timeouts, SftpSession.start);
+    const session = await greet(peer, timeouts, SftpSession.start, options.signal);
     if (session) return SftpStore.open(session, options);
     const ending = await peer.stop();
     if (ending.status === SSH_FAILED && !ending.words.includes("subsystem request failed"))
@@ -69,7 +69,7 @@ export function openShell(command: readonly string[], options: TreeOptions): Pro
 }
 
 async function startShell(peer: Peer, timeouts: Timeouts, options: TreeOptions): Promise<Store> {
-  const session = await greet(peer, timeouts, ShellSession.start);
+  const session = await greet(peer, timeouts, ShellSession.start, options.signal);
   if (!session) throw refusal(peer.name, await peer.stop());
   return new ShellStore(session, options);
 }
@@ -79,9 +79,10 @@ async function greet<Session>(
   peer: Peer,
   { connect, idle }: Timeouts,
   start: (peer: Peer) => Promise<Session | undefined>,
+  signal: AbortSignal | undefined,
 ): Promise<Session | undefined> {
   try {
-    const session = await within(start(peer), connect, () => {
+    const session = await within(abortable(start(peer), signal), connect, () => {
       const message = `${peer.name} did not connect within ${connect / 1000} s (timeout.connect).`;
       throw new PostwireError("TIMEOUT", message, { kind: "unreachable" });
     });

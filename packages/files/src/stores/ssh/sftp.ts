@@ -3,10 +3,10 @@ import { hasCode, ifAbsent } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { asideOf, draftBeside } from "../../paths/drafts.ts";
 import { parentOf } from "../../paths/path.ts";
-import type { Ability, Entry, FileInfo, Usage } from "../../tree.ts";
+import type { Ability, Access, Entry, FileInfo, Usage } from "../../tree.ts";
 import { OBJECTS, POSIX } from "../abilities.ts";
 import { elected } from "../guard.ts";
-import { type NewFile, type Span, Store } from "../store.ts";
+import { DIRECTORY, type Item, type NewFile, type Span, Store } from "../store.ts";
 import { readPieces, type Window, writePieces } from "./pieces.ts";
 import { attributes, type Changes, OPEN } from "./sftp-packets.ts";
 import type { SftpSession } from "./sftp-session.ts";
@@ -268,6 +268,29 @@ export class SftpStore extends Store {
 
   override chmod(path: string, mode: number): Promise<void> {
     return this.#change(path, { mode });
+  }
+
+  override setTime(path: string, modified: Date): Promise<void> {
+    return this.#change(path, { modified });
+  }
+
+  /** SFTP cannot ask. OpenSSH opens a file without harm, and then the host decides. */
+  override async allows(item: Item, access: Access): Promise<boolean> {
+    const { path, info } = item;
+    if (!this.#session.offers("fsync@openssh.com") || info.type === "other")
+      return super.allows(item, access);
+    if (info.type === "directory")
+      return access === "executable"
+        ? (await this.stat(`${path}/.`)) !== undefined
+        : super.allows({ path, info: DIRECTORY }, access);
+    if (access !== "executable") {
+      this.#release(path, await this.#open(path, access === "readable" ? OPEN.read : OPEN.write));
+      return true;
+    }
+    // The owner of the directory in which a session starts is taken for the user.
+    const { owner, group } = (await this.stat(".")) ?? DIRECTORY;
+    const bits = !owner ? 0o111 : owner === info.owner ? 0o100 : group === info.group ? 0o010 : 0o001;
+    return ((info.mode ?? 0) & bits) !== 0;
   }
 
   override chown(path: string, owner: number, group: number): Promise<void> {

@@ -4,15 +4,16 @@ import type { TreeOptions } from "../../options.ts";
 import { draftBeside } from "../../paths/drafts.ts";
 import { nameFromBytes } from "../../paths/name-bytes.ts";
 import { readUpTo } from "../../transfer/streams.ts";
-import type { Entry, FileInfo, Usage } from "../../tree.ts";
+import type { Access, Entry, FileInfo, Usage } from "../../tree.ts";
 import { POSIX } from "../abilities.ts";
-import { type NewFile, type Span, Store, splitMode } from "../store.ts";
+import { type Item, type NewFile, type Span, Store, splitMode } from "../store.ts";
 import type { Effect } from "./peer.ts";
 import { readPieces, writePieces } from "./pieces.ts";
 import { quote } from "./shell-script.ts";
 import type { ShellSession } from "./shell-session.ts";
 
 const WINDOW = { pieceBytes: 2 * 1024 * 1024, pieces: 3 };
+const TEST_FLAGS: Record<Access, string> = { readable: "-r", writable: "-w", executable: "-x" };
 const PATHS_PER_STAT = 32;
 /** No path holds two slashes in a row, so they can end a record whatever else is in the name. */
 const RECORD = /([\da-f]+) (\d+) (-?\d+) (\d+) (\d+) (.*?)\/\/\n/gsy;
@@ -215,6 +216,14 @@ export class ShellStore extends Store {
     return this.#change(path, `chmod -- ${mode.toString(8).padStart(5, "0")}`);
   }
 
+  override setTime(path: string, modified: Date): Promise<void> {
+    return this.#change(path, `touch -c -t ${stampOf(modified)} --`);
+  }
+
+  override async allows({ path }: Item, access: Access): Promise<boolean> {
+    return (await this.#session.run("reads", path, `test ${TEST_FLAGS[access]} ${quote(path)}`)).status === 0;
+  }
+
   override chown(path: string, owner: number, group: number): Promise<void> {
     return this.#change(path, `chown -- ${owner}:${group}`);
   }
@@ -257,11 +266,14 @@ function umaskFor({ mode }: NewFile): string {
   return mode === undefined ? "" : (~mode & 0o077).toString(8).padStart(3, "0");
 }
 
+function stampOf(time: Date): string {
+  return time.toISOString().replace(/^(\d+)-(..)-(..)T(..):(..):(..).*/, "$1$2$3$4$5.$6");
+}
+
 function publishing(draft: string, path: string, { mode, modified, exclusive }: NewFile): string {
-  const stamp = modified?.toISOString().replace(/^(\d+)-(..)-(..)T(..):(..):(..).*/, "$1$2$3$4$5.$6");
   const steps = [
     mode !== undefined && (mode & 0o7711) !== 0o600 && `chmod -- ${mode.toString(8)} ${draft}`,
-    stamp && `touch -t ${stamp} -- ${draft}`,
+    modified && `touch -t ${stampOf(modified)} -- ${draft}`,
     `${exclusive ? "claim" : "replace"} ${draft} ${quote(path)}`,
   ];
   return steps.filter(Boolean).join(" && ");
