@@ -1,4 +1,4 @@
-import { aborted, type Channel, excerpt, is, onAbort, type Source } from "@postwire/channel";
+import { aborted, type Channel, excerpt, InChannel, is, onAbort, type Source } from "@postwire/channel";
 import type { Login } from "@postwire/sasl";
 import { Connection, dial, dialOptionsOf, type TlsInfo, timeoutsOf, tlsOptionsOf } from "@postwire/transport";
 import { greet } from "./commands/connection/greeting.ts";
@@ -10,23 +10,26 @@ import { type Folder, type FoldersOptions, listFolders } from "./commands/folder
 import { manageFolder } from "./commands/folders/manage.ts";
 import { type Namespace, namespace } from "./commands/folders/namespace.ts";
 import { type Quota, quota } from "./commands/folders/quota.ts";
-import { inFolder, openFolderOf, select } from "./commands/folders/select.ts";
+import { type InFolder, inFolder, openFolderOf, select } from "./commands/folders/select.ts";
 import { type FolderStatus, status } from "./commands/folders/status.ts";
 import { copy } from "./commands/messages/copy.ts";
 import type { SearchCriteria } from "./commands/messages/criteria.ts";
+import { type DescribeOptions, type Description, describe } from "./commands/messages/describe.ts";
 import { expunge, type Removal } from "./commands/messages/expunge.ts";
 import { Fetch, type FetchedMessage, type FetchOptions } from "./commands/messages/fetch.ts";
+import { contentOf, findLeaf } from "./commands/messages/fetch-part.ts";
 import type { Wanted } from "./commands/messages/fetch-plan.ts";
 import { type ListOptions, listMessages, type MessageList } from "./commands/messages/list-messages.ts";
 import { move } from "./commands/messages/move.ts";
 import { search } from "./commands/messages/search.ts";
 import { type FlagChanges, store } from "./commands/messages/store.ts";
+import { type EventsOptions, events, type FolderEvent } from "./commands/waiting/events.ts";
 import { type IdleOptions, idle } from "./commands/waiting/idle.ts";
 import { asImapError, ImapError, misuse } from "./errors.ts";
 import type { OpenFolder, SelectedFolder } from "./open-folder.ts";
 import { type ConnectOptions, check, type Limits, limitsOf, type OpenOptions } from "./options.ts";
 import { Session } from "./session.ts";
-import { UidSet } from "./syntax/uid-set.ts";
+import { type UidRange, UidSet } from "./syntax/uid-set.ts";
 import { type Kind, Turns } from "./turns.ts";
 import { Wire } from "./wire.ts";
 
@@ -44,7 +47,7 @@ export class ImapClient implements AsyncDisposable {
   #loggedIn: boolean;
   #mechanism: string | undefined;
   #introduced = false;
-  /** Whether the body of a `for await` over messages is running. A command from there would wait for itself. */
+  /** Whether the body of a `for await` over `fetch` is running. A command from there would wait for itself. */
   #inLoop = false;
 
   private constructor(session: Session, place: Place, loggedIn: boolean) {
@@ -212,8 +215,53 @@ export class ImapClient implements AsyncDisposable {
    * Streams messages in the server's order, and changes no flag. Those that the server lacks or refuses are left out.
    * Other commands must wait until the loop has ended.
    */
-  fetch(uids: Iterable<Wanted>, options: FetchOptions = {}): AsyncGenerator<FetchedMessage, void, undefined> {
-    return this.#loop((session) => new Fetch(session, options).messages(uids));
+  async *fetch(
+    uids: Iterable<Wanted>,
+    options: FetchOptions = {},
+  ): AsyncGenerator<FetchedMessage, void, undefined> {
+    const messages = this.#alone((session) => {
+      openFolderOf(session);
+      return new Fetch(session, options).messages(uids);
+    });
+    for await (const message of messages) {
+      this.#inLoop = true;
+      try {
+        yield message;
+      } finally {
+        this.#inLoop = false;
+      }
+    }
+  }
+
+  /** The envelope and the structure of some messages, or of all, in the order of their UIDs. The loop may call other commands. */
+  describe(
+    uids?: Iterable<UidRange>,
+    options: DescribeOptions = {},
+  ): AsyncGenerator<Description, void, undefined> {
+    let first: OpenFolder | undefined;
+    const inSameFolder: InFolder = (step) =>
+      this.#inTurn("alone", (session) => {
+        first = openFolderOf(session, first);
+        return step(session, first);
+      });
+    return describe(inSameFolder, uids, options);
+  }
+
+  /**
+   * One leaf of a message, by its `path` in the structure, with its transfer encoding undone. From the first read until
+   * the channel has ended or is closed, other commands wait.
+   */
+  async fetchPart(uid: number, path: string): Promise<InChannel> {
+    const { folder, leaf } = await this.#inFolder("alone", async (session, folder) => ({
+      folder,
+      leaf: await findLeaf(session, uid, path),
+    }));
+    return InChannel.from(
+      this.#alone((session) => {
+        openFolderOf(session, folder);
+        return contentOf(session, uid, path, leaf);
+      }),
+    );
   }
 
   /** Sets and clears flags. */
@@ -249,6 +297,15 @@ export class ImapClient implements AsyncDisposable {
     return this.#inFolder("alone", (session, folder) => idle(session, folder, options));
   }
 
+  /**
+   * The changes in the selected folder, until `signal` aborts or the client is closed. Another command ends the wait, runs,
+   * and lets it resume.
+   */
+  async *events(options: EventsOptions = {}): AsyncGenerator<FolderEvent, void, undefined> {
+    this.#checkUsable();
+    yield* events(this.#session, this.#turns, options);
+  }
+
   /** Says goodbye and closes. Nothing is expunged. */
   logout(options: LogoutOptions = {}): Promise<void> {
     return this.#inTurn("alone", async (session) => {
@@ -267,20 +324,13 @@ export class ImapClient implements AsyncDisposable {
     return this.close();
   }
 
-  /** Yields the messages of a command that has the connection to itself until the loop ends. */
-  async *#loop<T>(
-    messages: (session: Session, folder: OpenFolder) => AsyncIterable<T>,
-  ): AsyncGenerator<T, void, undefined> {
+  /** Yields the results of a command that has the connection to itself until they end or are given up. */
+  async *#alone<T>(command: (session: Session) => AsyncIterable<T>): AsyncGenerator<T, void, undefined> {
     this.#checkUsable();
     const endTurn = await this.#turns.take();
     try {
-      for await (const message of messages(this.#session, openFolderOf(this.#session))) {
-        this.#inLoop = true;
-        yield message;
-        this.#inLoop = false;
-      }
+      yield* command(this.#session);
     } finally {
-      this.#inLoop = false;
       endTurn();
     }
   }

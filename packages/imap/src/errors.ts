@@ -98,6 +98,11 @@ export function malformed(what: string, text: string): ImapError {
   return new ImapError("IMAP_BAD_REPLY", message, { connectionUsable: false });
 }
 
+export function noMessage(peer: string, uid: number): ImapError {
+  const message = `${peer} did not send message ${uid}; it may have been removed.`;
+  return new ImapError("IMAP_NO_MESSAGE", message, { connectionUsable: true });
+}
+
 export function tooLarge(what: string, limit: number, option?: string): ImapError {
   const message = `The server sent ${what} beyond the limit of ${limit}${option ? ` (${option})` : ""}.`;
   return new ImapError("TOO_LARGE", message, { connectionUsable: false });

@@ -31,8 +31,10 @@ export class OpenFolder {
   hasNewMail = false;
   /** False if the server keeps no modification sequences for it (RFC 7162 §3.1.2.2). */
   hasModSeqs = true;
-  /** These hear each untagged response after this object has. */
-  readonly listeners: Set<(response: Response) => void> = new Set();
+  /** The highest UID that `events` has come across. */
+  lastReportedUid: number | undefined;
+  /** Hears each untagged response, while `events` runs. */
+  listener: ((response: Response) => void) | undefined;
 
   note(response: Response): void {
     const { name, number = 0, text, code } = response;
@@ -48,6 +50,6 @@ export class OpenFolder {
     } else if (code === "NOMODSEQ") {
       this.hasModSeqs = false;
     }
-    for (const listener of this.listeners) listener(response);
+    this.listener?.(response);
   }
 }

@@ -8,7 +8,7 @@ export interface Habits {
   estimatesSizes: boolean;
   /** A STORE may expunge all mail that is marked as deleted. */
   expungesOnStore: boolean;
-  /** It takes a UID that the folder lacks for a neighbour or for an error, and its search by UID is wrong. */
+  /** A UID that the folder lacks makes it act on a neighbour, leave mail out or fail, and its search by UID is wrong. */
   misreadsUids: boolean;
 }
 

@@ -134,7 +134,8 @@ export class ResponseParser {
       return parseResponse(text, literals, false);
     } catch (error) {
       // After a flaw beside a literal, its count may have been wrong, and the next line may be a line of mail.
-      if (!this.#reportsFlaws || text.includes(LITERAL_MARK)) throw error;
+      if (!this.#reportsFlaws || text.includes(LITERAL_MARK) || (error as ImapError).code === "TOO_LARGE")
+        throw error;
       const [, tag, , word = ""] = START.exec(text) ?? [];
       const name = tag === "*" ? word.toUpperCase().replace(/^UIDFETCH$/, "FETCH") : "";
       return { tag: "*", name, number: undefined, text, values: [], flaw: error as ImapError };

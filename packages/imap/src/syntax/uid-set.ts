@@ -54,11 +54,6 @@ export class UidSet implements Iterable<number> {
     return UidSet.of(isValid ? ranges.map(([from = 1, to = from]) => [from, to]) : []);
   }
 
-  /** Whether it is all UIDs from one on. */
-  get isTail(): boolean {
-    return this.#ranges[0]?.[1] === Infinity;
-  }
-
   get size(): number {
     return this.#ranges.reduce((sum, [from, to]) => sum + to - from + 1, 0);
   }

@@ -42,8 +42,14 @@ export async function select(session: Session, name: string, readOnly: boolean):
   }
 }
 
-export function openFolderOf({ folder, wire }: Session): OpenFolder {
+/** Runs each step of a long operation in a turn of its own, provided that the same folder is still selected. */
+export type InFolder = <T>(step: (session: Session, folder: OpenFolder) => Promise<T>) => Promise<T>;
+
+/** Gives the selected folder, which must be `earlier` if that is given. */
+export function openFolderOf({ folder, wire }: Session, earlier?: OpenFolder): OpenFolder {
   if (wire.failure || !folder) throw wire.failure ?? unselected();
+  if (earlier && folder !== earlier)
+    throw misuse("Another folder was selected in the meantime.", "IMAP_WRONG_STATE");
   return folder;
 }
 

@@ -1,5 +1,5 @@
 import { InChannel, is, type OptionTable } from "@postwire/channel";
-import { ImapError, malformed, refused } from "../../errors.ts";
+import { type ImapError, malformed, noMessage, refused } from "../../errors.ts";
 import { check } from "../../options.ts";
 import type { Command, Session } from "../../session.ts";
 import type { Response } from "../../syntax/parser.ts";
@@ -164,10 +164,7 @@ export class Fetch {
       const limit = messageLimitOf(reply);
       const uncovered = limit ? missing.filter((uid) => uid < (limit.lowestUid ?? Infinity)) : [];
       const again = UidSet.of(uncovered.length < asked ? uncovered : []);
-      for (const uid of missing.filter((uid) => !again.has(uid))) {
-        const message = `${peer} did not send message ${uid}; it may have been removed.`;
-        this.#options.onMissing?.(uid, new ImapError("IMAP_NO_MESSAGE", message, { connectionUsable: true }));
-      }
+      for (const uid of missing) if (!again.has(uid)) this.#options.onMissing?.(uid, noMessage(peer, uid));
       return this.#setsOf(again);
     }
     const error = refused("command", `${peer} refused message ${missing[0]}`, reply);

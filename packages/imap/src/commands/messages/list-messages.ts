@@ -53,7 +53,7 @@ export async function listMessages(
   const items = [`(${infoItemNames(server, options.dates)})`, ...modifiers];
   const listing = new Listing(wanted, session.limits.maxItems);
   const arrivedBefore = folder.arrived;
-  const sets = server.splitRanges(wanted.isTail ? wanted : await nameable(session, wanted));
+  const sets = server.splitRanges(await nameable(session, wanted));
   const covered = await runOverUids(session, sets, (set) => ["UID FETCH", String(set), ...items], {
     subject: "to list the messages",
     onData: (response) => listing.note(response),
