@@ -4,6 +4,7 @@ import { bodyOf, urlEncoded } from "../body/request-body.ts";
 import { TOKEN } from "../message/headers.ts";
 import type { Header, HttpRequest } from "../message/request.ts";
 import { hasHeader, headerListOf, isWeb, STEERING, takeCredentials } from "../message/request.ts";
+import { IS_NODE } from "../runtime.ts";
 import type { HttpCall, Submission } from "./http-call.ts";
 import type { Settings } from "./settings.ts";
 
@@ -20,6 +21,7 @@ export function firstRequestOf(
   if (options?.target !== undefined && (options.target !== "*" || method !== "OPTIONS")) {
     throw invalidArgument('target can only be "*", for OPTIONS.');
   }
+  if (options?.target && !IS_NODE) throw invalidArgument("OPTIONS * cannot be sent on Bun or Deno.");
   const url = urlOf(call.url, baseUrl);
   if (options?.query !== undefined) addQuery(url, options.query);
   const headers = own ? headerListOf(own, defaults) : defaults;
@@ -39,7 +41,10 @@ export function firstRequestOf(
     credentials: takeCredentials(url),
     asterisk: options?.target === "*",
     rawPath: options?.pathAsIs ? rawPathOf(call.url) + url.search : undefined,
-    headers: headers.length > 0 ? headers.filter(([name]) => !STEERING.has(name)) : headers,
+    headers:
+      headers.length > 0
+        ? headers.filter(([name]) => !STEERING.has(name) && (IS_NODE || name !== "keep-alive"))
+        : headers,
     body,
     chunked: settings.chunked || coding !== undefined,
     expect: given("expect") === "100-continue" || settings.expect,

@@ -10,6 +10,7 @@ import type { Header, HttpRequest } from "../message/request.ts";
 import { fieldsOf, hasHeader } from "../message/request.ts";
 import type { ResponseHead } from "../message/response.ts";
 import type { Route } from "../route/router.ts";
+import { IS_NODE } from "../runtime.ts";
 import type { Settings } from "./settings.ts";
 
 /** A body up to this size is written with its head, and may be pipelined. */
@@ -49,6 +50,7 @@ export class Hop {
       this.proxyLogin = new Login(keyring, proxyAuth, proxy.origin);
     }
     this.#expect =
+      IS_NODE &&
       body !== undefined &&
       body.length !== 0 &&
       (request.expect ?? (body.once !== undefined && this.#awaitsChallenge));

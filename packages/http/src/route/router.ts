@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { invalidArgument } from "@postwire/channel";
 import {
   type DialOptions,
   type DialPathOptions,
@@ -11,6 +12,7 @@ import type { Auth } from "../auth/authenticator.ts";
 import { identityOf } from "../auth/keyring.ts";
 import { ROUTING_OPTIONS, type Routing } from "../call/option-tables.ts";
 import { BoundedMap } from "../collections/bounded-map.ts";
+import { IS_NODE } from "../runtime.ts";
 import type { ProxyEnvironment } from "./environment.ts";
 import { readProxyEnvironment } from "./environment.ts";
 import { bypasses } from "./no-proxy.ts";
@@ -38,6 +40,8 @@ export class Router {
   readonly #routes = new BoundedMap<Route>();
 
   constructor(options: Routing, environment: ProxyEnvironment = readProxyEnvironment()) {
+    if (options.http2 === "prior-knowledge" && !IS_NODE)
+      throw invalidArgument("HTTP/2 cannot be spoken on Bun or Deno.");
     this.#routing = routingOf(options);
     this.#environment = environment;
   }
@@ -77,7 +81,7 @@ export class Router {
     };
     const port = url.port ? Number(url.port) : tls ? 443 : 80;
     const assumed = this.#routing.http2 === "prior-knowledge" ? "assumed" : undefined;
-    const http2 = tls && this.#routing.http2 ? "offered" : assumed;
+    const http2 = tls && this.#routing.http2 && IS_NODE ? "offered" : assumed;
     /** `way` is what else sets its connections apart. */
     const route = (dial: Route["dial"], way = ""): Route => {
       const all = { ...dial, family, minTlsVersion };

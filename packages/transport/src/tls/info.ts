@@ -46,11 +46,9 @@ export function tlsInfoOf(socket: TLSSocket, side: "client" | "server" = "client
   const peerCertificate = socket.getPeerX509Certificate();
   const channelBinding: ChannelBinding = {};
   if (protocol === "TLSv1.3") {
-    channelBinding["tls-exporter"] = socket.exportKeyingMaterial(
-      32,
-      "EXPORTER-Channel-Binding",
-      Buffer.alloc(0),
-    );
+    // Deno lacks this method, and a binding that cannot be had is left out.
+    const exported = socket.exportKeyingMaterial?.(32, "EXPORTER-Channel-Binding", Buffer.alloc(0));
+    if (exported) channelBinding["tls-exporter"] = exported;
   } else {
     // The first Finished message is the client's, except in a resumed session.
     const oursCameFirst = (side === "client") !== socket.isSessionReused();

@@ -7,5 +7,6 @@ import type { Client } from "undici";
  */
 export async function loadUndiciClient(): Promise<typeof Client> {
   Reflect.get(globalThis, "Response");
-  return (await import("undici")).Client;
+  // Bun puts a stub of its own behind the bare name.
+  return (await import("undici/index.js")).Client;
 }

@@ -38,10 +38,13 @@ export class UndiciWire implements Wire {
     const watch = this.#watch;
     const flaws = this.#flaws;
     // undici pulls with read(), which shows each chunk to this listener first.
-    socket.pause().on("data", (chunk) => {
-      watch.see(chunk);
-      flaws.see(chunk);
-    });
+    // A listener for "readable" keeps the socket from flowing meanwhile. After pause(), Deno would never read it.
+    socket
+      .on("readable", () => {})
+      .on("data", (chunk) => {
+        watch.see(chunk);
+        flaws.see(chunk);
+      });
     socket.on("close", () => this.#client.destroy(() => {}));
     // The older callbacks, because the newer ones first parse every header into an object.
     this.#handler = {
