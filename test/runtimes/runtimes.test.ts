@@ -75,7 +75,7 @@ for (const [runtime, flags] of RUNTIMES) {
 
   describe.skipIf(absent)(`on ${runtime}`, () => {
     /** The process must also end by itself. */
-    async function expectJob(job, settings) {
+    async function expectJob(job, settings, warnings = "") {
       const cwd = testFolder();
       writeFileSync(join(cwd, "settings.json"), JSON.stringify(settings));
       const args = [...flags, `${ROOT}test/runtimes/run-job.js`, job, "settings.json"];
@@ -87,7 +87,7 @@ for (const [runtime, flags] of RUNTIMES) {
       expect({ status, stdout, stderr }).toEqual({
         status: 0,
         stdout: expect.stringMatching(/^(?:ok: .*\n)+done\n$/),
-        stderr: "",
+        stderr: warnings,
       });
     }
 
@@ -98,6 +98,11 @@ for (const [runtime, flags] of RUNTIMES) {
     test("a pipeline makes its calls", async () => {
       await expectJob("http", await startWebServers());
     });
+
+    if (runtime === "bun")
+      test("servers that cannot run say so", async () => {
+        await expectJob("servers", {}, expect.any(String));
+      });
 
     describe.skipIf(noDovecotImap())("with Dovecot", () => {
       let dovecot;

@@ -19,6 +19,8 @@ export interface ServerTlsOptions {
 }
 
 const OPTIONS = new Set(["cert", "key", "clientCa", "alpn"]);
+/** Bun's `tls.Server` cannot be handed a connection, so the handshake would hang. */
+const NOT_ON_BUN = "A server cannot speak TLS on Bun. Run it on Node.";
 const MAX_SPARE_SERVERS = 16;
 const known = new WeakMap<ServerTlsOptions, TlsAcceptor>();
 
@@ -39,11 +41,14 @@ export class TlsAcceptor {
 
   private constructor(options: ServerTlsOptions) {
     this.#settings = settingsOf(options);
+    // Not an error yet, since a server that offers TLS beside plain text is of use without it.
+    if (process.versions.bun) process.emitWarning(NOT_ON_BUN, { code: "POSTWIRE_NO_TLS_SERVER" });
     const fault = "cert and key are too weak for TLS, or the chain is damaged";
     this.#spare = [usable(fault, () => createServer(this.#settings))];
   }
 
   accept(stream: Duplex, peer: string): Promise<TLSSocket> {
+    if (process.versions.bun) return Promise.reject(badTlsOption(NOT_ON_BUN));
     const server = this.#spare.pop() ?? createServer(this.#settings);
     const { allowHalfOpen } = stream;
     return new Promise((resolve, reject) => {
