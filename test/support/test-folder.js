@@ -1,9 +1,9 @@
 import { onTestFinished } from "vitest";
 import { makeFolder, removeFolder } from "./scratch.js";
 
-/** A temporary folder that is removed when the running test ends. */
-export function testFolder() {
+/** A temporary folder that is removed when the running test ends. A concurrent test gives its context. */
+export function testFolder(context) {
   const folder = makeFolder();
-  onTestFinished(() => removeFolder(folder));
+  (context?.onTestFinished ?? onTestFinished)(() => removeFolder(folder));
   return folder;
 }

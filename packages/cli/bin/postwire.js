@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 // What concerns the whole process is set here, so that a program which calls main() keeps its own settings.
-if (process.argv[2] === "fetch") {
+if (["fetch", "copy"].includes(process.argv[2])) {
   // A fetch syncs many files at once, each on a thread of Node's pool. The pool is sized at its first use,
   // which loading an ES module would be, so this one file is CommonJS.
   process.env.UV_THREADPOOL_SIZE ??= "16";

@@ -3,6 +3,7 @@ import type { CommandTable } from "./command.ts";
 /** Each is loaded only when called. */
 export const COMMANDS: CommandTable = {
   fetch: ["Fetch new mail over POP3 or IMAP, each message once", () => import("./commands/fetch.ts")],
+  copy: ["Back up, restore or migrate a whole account", () => import("./commands/copy.ts")],
   status: ["Show when each account last worked, and what failed", () => import("./commands/status.ts")],
   login: ["Sign in to an account with OAuth 2, for the first time", () => import("./commands/login.ts")],
   "import-config": [

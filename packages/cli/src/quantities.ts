@@ -11,6 +11,18 @@ export function parseDuration(text: string, flag: string, bareUnit?: string): nu
   throw usageError(`${flag} takes a time with its unit, such as 60s, 5m, 12h or 30d, not "${text}".`);
 }
 
+/** Reads a date such as `2026-01-01`, which starts at local midnight, a time in ISO 8601, or an age such as `30d`. */
+export function parseSince(text: string, flag: string): Date {
+  const [, day, time] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d\S*))?$/i.exec(text.trim()) ?? [];
+  const date = new Date(`${day}T${time ?? "00:00"}`);
+  // `Date` would take 30 February for a day in March.
+  if (!Number.isNaN(date.getTime()) && new Date(day as string).toISOString().startsWith(day as string))
+    return date;
+  if (/^\s*\d+ ?[smhdw]\s*$/i.test(text))
+    return new Date(Math.max(Date.now() - parseDuration(text, flag), 0));
+  throw usageError(`${flag} takes a date such as 2026-01-01, or an age such as 30d, not "${text}".`);
+}
+
 /** Reads `500`, `64K` or `25M` as bytes; the units are powers of 1024. */
 export function parseSize(text: string, flag: string): number {
   const [, number, unit = ""] = /^(\d+(?:\.\d+)?) ?([kmg]?)(?:i?b)?$/.exec(text.trim().toLowerCase()) ?? [];

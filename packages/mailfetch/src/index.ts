@@ -6,6 +6,7 @@ export type { Credentials, Secret, SecretOptions } from "./account/secrets.ts";
 export type { ClaimOptions } from "./accounts/claim.ts";
 export type { Conflict } from "./accounts/conflicts.ts";
 export { AccountGuard, type GuardedAccount } from "./accounts/guard.ts";
+export * from "./copy/index.ts";
 export { type Route, route } from "./delivery/routes.ts";
 export * from "./destinations/amqp.ts";
 export {
@@ -18,6 +19,7 @@ export {
   type StagingContext,
 } from "./destinations/destination.ts";
 export { type ExecOptions, exec } from "./destinations/exec.ts";
+export { type ImapFolderOptions, imapFolder } from "./destinations/imap-folder.ts";
 export { type LmtpOptions, lmtp } from "./destinations/lmtp.ts";
 export { maildir } from "./destinations/maildir.ts";
 export { type MboxOptions, mbox } from "./destinations/mbox/mbox.ts";

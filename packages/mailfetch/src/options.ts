@@ -1,6 +1,12 @@
-import { checkOptions, invalidArgument, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
-import { TLS_OPTIONS } from "@postwire/transport";
-import type { ConnectionOptions } from "./account/connection-options.ts";
+import {
+  checkOptions,
+  invalidArgument,
+  is,
+  LONGEST_TIMER,
+  type OptionRule,
+  type OptionTable,
+} from "@postwire/channel";
+import { CONNECTION_OPTIONS, type ConnectionOptions } from "./account/connection-options.ts";
 import type { Ledger } from "./ledger/ledger.ts";
 import type { MailEvent, PollEvent, Progress } from "./report.ts";
 import type { MailSource } from "./sources/source.ts";
@@ -17,6 +23,14 @@ export interface RunOptions extends ConnectionOptions {
   source?: MailSource | undefined;
   /** The IMAP folders to fetch, each by its name or by an attribute such as `\Junk`. Default INBOX. */
   folder?: string | readonly string[] | undefined;
+  /** Over IMAP, fetch every folder but the one that mail is moved to. */
+  allFolders?: boolean | undefined;
+  /** Leave out the folders that match one of these patterns, and those inside them. `*` stands for any text. */
+  exclude?: string | readonly string[] | undefined;
+  /** Take only mail that arrived at this time or later. Over POP3, its header tells. */
+  since?: Date | undefined;
+  /** Over IMAP, set `\Seen` on each message once it is delivered. */
+  markRead?: boolean | undefined;
   /** Over IMAP, take only mail that has not been read. */
   unseen?: boolean | undefined;
   /** Over IMAP, move delivered mail to this folder: at once, or when `deleteAfter` says. */
@@ -65,27 +79,26 @@ export interface RunOptions extends ConnectionOptions {
   onNotice?: ((text: string) => void) | undefined;
 }
 
+export const NAMES: OptionRule = {
+  expected: "a name or a list of names",
+  accepts: (value) => [value].flat().every((name) => typeof name === "string" && name !== ""),
+};
+export const DATE: OptionRule = {
+  expected: "a valid Date",
+  accepts: (value) => value instanceof Date && !Number.isNaN(value.getTime()),
+};
+
 const OPTIONS: OptionTable<RunOptions> = {
-  ...TLS_OPTIONS,
-  url: is.unchecked,
-  user: is.unchecked,
-  tls: is.unchecked,
-  proxy: is.unchecked,
-  auth: is.unchecked,
-  timeout: is.unchecked,
-  pipelining: is.unchecked,
-  trace: is.unchecked,
-  signal: is.unchecked,
-  password: is.unchecked,
-  passwordCommand: is.unchecked,
-  token: is.unchecked,
-  tokenCommand: is.unchecked,
-  oauth: is.unchecked,
+  ...CONNECTION_OPTIONS,
   ledger: is.unchecked,
   state: is.unchecked,
   accountId: is.unchecked,
   source: is.unchecked,
   folder: is.unchecked,
+  allFolders: is.boolean,
+  exclude: NAMES,
+  since: DATE,
+  markRead: is.boolean,
   unseen: is.nullOr(is.boolean),
   moveTo: is.unchecked,
   delete: is.nullOr(is.boolean),
@@ -119,6 +132,10 @@ export function checkRunOptions(owner: string, options: RunOptions): void {
   }
   if (options.delete && options.moveTo !== undefined)
     throw invalidArgument("delete and moveTo contradict each other; give one.");
+  if (options.allFolders && options.folder !== undefined)
+    throw invalidArgument("allFolders and folder contradict each other; give one.");
+  if (options.exclude !== undefined && !options.allFolders)
+    throw invalidArgument("exclude needs allFolders.");
   if (options.ledger !== undefined && typeof options.ledger?.open !== "function") {
     throw invalidArgument("ledger must be a Ledger, such as fileLedger(folder).");
   }

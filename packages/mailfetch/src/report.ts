@@ -50,6 +50,12 @@ export interface MailEvent {
   uid?: string | undefined;
   /** As the server listed it, or 0. */
   size: number;
+  /** As in `Mail`. */
+  folder?: string | undefined;
+  /** As in `Mail`. */
+  flags?: readonly string[] | undefined;
+  /** As in `Mail`. */
+  date?: Date | undefined;
   /** Why it was skipped or refused. */
   reason?: string | undefined;
   /** Its From field, decoded. Only with `would-fetch`. */

@@ -25,6 +25,13 @@ type Credentials = Pick<
   "user" | "password" | "passwordCommand" | "token" | "tokenCommand" | "oauth"
 >;
 
+export const TARGET_PASSWORD_FLAG = {
+  "target-password-command": {
+    value: "COMMAND",
+    help: "Its first line of output is the password of the account that mail goes to",
+  },
+} as const;
+
 const NEED_NO_SECRET = ["GSSAPI", "EXTERNAL"];
 const NEED_A_TOKEN = ["XOAUTH2", "OAUTHBEARER"];
 
@@ -32,18 +39,32 @@ const NEED_A_TOKEN = ["XOAUTH2", "OAUTHBEARER"];
  * Finds an account's user and secret. Unless it is `alone` in the run, it gets nothing from
  * POSTWIRE_PASSWORD and POSTWIRE_TOKEN, which would send one account's secret to another's server.
  */
-export async function findCredentials(
+export function findCredentials(url: string, values: SecretValues, alone: boolean): Promise<Credentials> {
+  return find(url, values, alone, { prefix: "POSTWIRE_", flag: "--password-command" });
+}
+
+/** Likewise for the account that mail goes to, which has variables of its own. */
+export function findTargetCredentials(
   url: string,
   values: SecretValues,
   alone: boolean,
+): Promise<Credentials> {
+  return find(url, values, alone, { prefix: "POSTWIRE_TARGET_", flag: "--target-password-command" });
+}
+
+async function find(
+  url: string,
+  values: SecretValues,
+  alone: boolean,
+  { prefix, flag }: { prefix: string; flag: string },
 ): Promise<Credentials> {
   const { host, user: named } = parseAccountUrl(url);
   const { "password-command": passwordCommand, "token-command": tokenCommand, oauth } = values;
   const password = passwordCommand
     ? undefined
-    : fromEnvironment(values["password-env"], alone && "POSTWIRE_PASSWORD");
+    : fromEnvironment(values["password-env"], alone && `${prefix}PASSWORD`);
   const token =
-    tokenCommand || oauth ? undefined : fromEnvironment(values["token-env"], alone && "POSTWIRE_TOKEN");
+    tokenCommand || oauth ? undefined : fromEnvironment(values["token-env"], alone && `${prefix}TOKEN`);
   const auth = values.auth?.toUpperCase() ?? "";
   const hasToken = Boolean(token || tokenCommand || oauth);
   if (NEED_A_TOKEN.includes(auth) && !hasToken) {
@@ -65,9 +86,9 @@ export async function findCredentials(
 
   const found = stored?.password ?? (await fromPrompt(`Password for ${printable(user)} at ${host}: `));
   if (found) return { user, password: found };
-  const variable = alone ? "set POSTWIRE_PASSWORD" : "name a variable with password-env";
+  const variable = alone ? `set ${prefix}PASSWORD` : "name a variable with password-env";
   throw noSecret(
-    `There is no password for ${user} at ${host}.\nGive --password-command, ${variable}, or add it to ~/.netrc.`,
+    `There is no password for ${user} at ${host}.\nGive ${flag}, ${variable}, or add it to ~/.netrc.`,
   );
 }
 

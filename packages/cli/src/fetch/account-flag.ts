@@ -1,6 +1,6 @@
 import { checkHeaderRule, type RunOptions } from "@postwire/mailfetch";
 import { type Flag, usageError } from "../arguments.ts";
-import { parseCount, parseDuration, parseSize } from "../quantities.ts";
+import { parseCount, parseDuration, parseSince, parseSize } from "../quantities.ts";
 
 /** A flag of `fetch` that is also a key of an account in the configuration. */
 export interface AccountFlag extends Flag {
@@ -11,7 +11,7 @@ export interface AccountFlag extends Flag {
 }
 
 export type ValueType =
-  "duration" | "seconds" | "interval" | "size" | "count" | "status" | "rule" | "header" | "socket";
+  "duration" | "seconds" | "interval" | "size" | "count" | "status" | "rule" | "header" | "socket" | "since";
 
 /** `name` is what an error calls the flag. */
 const READERS: Record<ValueType, (text: string, name: string) => unknown> = {
@@ -42,6 +42,7 @@ const READERS: Record<ValueType, (text: string, name: string) => unknown> = {
     throw usageError(`${name} takes one header, as 'Name: value'.`);
   },
   socket: (text) => text,
+  since: parseSince,
 };
 
 const NUMERIC: readonly ValueType[] = ["duration", "seconds", "interval", "size", "count", "status"];

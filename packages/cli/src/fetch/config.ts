@@ -12,6 +12,7 @@ const ACCOUNT_KEYS: Keys = { ...ACCOUNT_FLAGS, url: TEXT, "password-env": TEXT, 
 const ROUTE_KEYS: Keys = {
   ...DESTINATION_FLAGS,
   match: ACCOUNT_FLAGS.match as AccountFlag,
+  folder: ACCOUNT_FLAGS.folder as AccountFlag,
   copy: { help: "" },
 };
 const TABLES: Readonly<Record<string, (value: TomlValue) => unknown>> = {

@@ -20,6 +20,20 @@ const OWN_FLAGS = {
     option: "folder",
     help: "An IMAP folder to fetch (default INBOX)",
   },
+  "all-folders": { option: "allFolders", help: "Fetch every IMAP folder" },
+  exclude: {
+    value: "PATTERN",
+    multiple: true,
+    option: "exclude",
+    help: "With --all-folders, leave these out, such as 'Lists/*' or '\\Junk'",
+  },
+  since: {
+    value: "DATE",
+    type: "since",
+    option: "since",
+    help: "Take only newer mail: a date or an age, such as 2026-01-01 or 30d",
+  },
+  "mark-read": { option: "markRead", help: "Over IMAP, mark each message as read once it is delivered" },
   unseen: { option: "unseen", help: "Over IMAP, take only mail that has not been read" },
   "move-to": {
     value: "FOLDER",
@@ -93,6 +107,7 @@ export const ACCOUNT_FLAGS: Readonly<Record<string, AccountFlag>> = {
 /** A step of an account's `routes`: the flags of one destination, and these. */
 export interface RouteSettings extends FlagValues {
   match?: string[];
+  folder?: string[];
   copy?: boolean;
 }
 
@@ -108,6 +123,7 @@ export interface Settings extends Values<typeof OWN_FLAGS & typeof CONNECTION_FL
 /** Settings of one group answer one question, so a later layer that has any replaces them all. */
 const ALTERNATIVES: readonly (readonly string[])[] = [
   DESTINATION_NAMES,
+  ["folder", "all-folders"],
   ["delete", "delete-after"],
   ["delete", "move-to"],
   ["password-command", "password-env", "token-command", "token-env", "oauth"],

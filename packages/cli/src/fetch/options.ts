@@ -17,7 +17,12 @@ export async function fetchOptions(
   checkCombination(settings);
   const connection = await connectionOptions(settings.url, settings, alone ? "" : `${name}: `);
   const tls = { extraCa: connection.ca, timeout: connection.timeout };
-  const choices = { ...optionsOf(settings), to: routedDestinationOf(settings, { tls, env }), env, ledger };
+  const choices = {
+    ...optionsOf(settings),
+    to: routedDestinationOf(settings, { tls, env, alone }),
+    env,
+    ledger,
+  };
   if (choices.dryRun) choices.watch = undefined;
   const oauth = settings.oauth && { ...tls, proxy: settings.proxy, ...settings.oauth };
   // Last, so that nobody types a password only to be told of a mistyped flag.
@@ -50,7 +55,12 @@ export function routedDestinationOf(settings: Settings, surroundings: Surroundin
   const own = destinationOf(settings, surroundings);
   if (!settings.routes?.length) return own;
   const routes = settings.routes.map((values) => {
-    return { match: values.match, copy: values.copy, to: destinationOf(values, surroundings) };
+    return {
+      match: values.match,
+      folder: values.folder,
+      copy: values.copy,
+      to: destinationOf(values, surroundings),
+    };
   });
   return route(routes, own);
 }

@@ -1,6 +1,6 @@
-import { invalidArgument } from "@postwire/channel";
+import { invalidArgument, is, type OptionTable } from "@postwire/channel";
 import type { Login } from "@postwire/imap";
-import type { Timeout, TlsOptions } from "@postwire/transport";
+import { type Timeout, TLS_OPTIONS, type TlsOptions } from "@postwire/transport";
 import { parseAccountUrl } from "./address.ts";
 import type { Credentials, SecretOptions } from "./secrets.ts";
 
@@ -25,6 +25,25 @@ export interface ConnectionOptions extends TlsOptions, SecretOptions {
   /** Stops the work. A run first records and commits what it has delivered. */
   signal?: AbortSignal | undefined;
 }
+
+/** Each is checked where it is used. */
+export const CONNECTION_OPTIONS: OptionTable<ConnectionOptions> = {
+  ...TLS_OPTIONS,
+  url: is.unchecked,
+  user: is.unchecked,
+  tls: is.unchecked,
+  proxy: is.unchecked,
+  auth: is.unchecked,
+  timeout: is.unchecked,
+  pipelining: is.unchecked,
+  trace: is.unchecked,
+  signal: is.unchecked,
+  password: is.unchecked,
+  passwordCommand: is.unchecked,
+  token: is.unchecked,
+  tokenCommand: is.unchecked,
+  oauth: is.unchecked,
+};
 
 export function userOf(options: ConnectionOptions): string {
   const { user = options.user, protocol } = parseAccountUrl(options.url);

@@ -9,6 +9,7 @@ import type { FetchOptions } from "../fetch-mail.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { defaultStateFolder } from "../ledger/state-folder.ts";
 import { retentionOf } from "../plan/retention.ts";
+import { matchesFolder } from "../rules/folder-pattern.ts";
 
 /** An account's options, of which the secrets and the ways to connect are not needed. */
 export interface ClaimOptions extends Partial<Omit<FetchOptions, "url" | "ledger">> {
@@ -34,7 +35,9 @@ export class Claim {
   readonly #login: string;
   readonly #scheme: string;
   readonly #port: number;
-  readonly #folders: readonly string[];
+  /** Absent for all folders. */
+  readonly #folders: readonly string[] | undefined;
+  readonly #exclude: ClaimOptions["exclude"];
   readonly #choice: string;
   readonly #to: Destination | undefined;
   readonly #state: string | undefined;
@@ -54,7 +57,10 @@ export class Claim {
     this.isWatched = options.watch !== undefined;
     this.deletesAtOnce = retentionOf(options).keepFor === 0 && !this.isDryRun;
     this.hasRules = [match, skip].flat().length > 0;
-    this.#folders = [options.folder ?? "INBOX"].flat().map((folder) => folder.replace(/^inbox\b/i, "INBOX"));
+    this.#exclude = options.exclude;
+    this.#folders = options.allFolders
+      ? undefined
+      : [options.folder ?? "INBOX"].flat().map((folder) => folder.replace(/^inbox\b/i, "INBOX"));
     this.#choice = JSON.stringify([[match].flat(), [skip].flat(), maxSize]);
     this.#to = isDestination(options.to) ? options.to : undefined;
     this.#state = options.state;
@@ -62,7 +68,11 @@ export class Claim {
   }
 
   sharesFolderWith(other: Claim): boolean {
-    return this.#folders.some((folder) => other.#folders.includes(folder));
+    const [ours, theirs] = [this.#folders, other.#folders];
+    if (!ours) return !theirs || other.sharesFolderWith(this);
+    return ours.some(
+      (name) => theirs?.includes(name) ?? !matchesFolder(other.#exclude, { name, path: [name] }),
+    );
   }
 
   /** One server has a port for each scheme, so only two ports of one scheme are surely two servers. */
@@ -116,6 +126,9 @@ function placesOf(to: Destination | undefined): unknown[] {
   const identify = (each: Destination): unknown[] => [each.name ?? each, "variant" in each && each.variant];
   return [
     ...identify(otherwise),
-    ...routes.flatMap((route) => [...identify(route.to), JSON.stringify([route.match, route.copy])]),
+    ...routes.flatMap((route) => [
+      ...identify(route.to),
+      JSON.stringify([route.match, route.folder, route.copy]),
+    ]),
   ];
 }

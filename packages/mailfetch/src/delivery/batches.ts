@@ -2,10 +2,13 @@ import type { Staging } from "../destinations/destination.ts";
 import type { History } from "../ledger/history.ts";
 import type { Entry } from "../ledger/ledger.ts";
 
+/** What a batch needs of a destination. */
+export type Committer = Pick<Staging, "flush" | "commit">;
+
 /** A message that waits to be recorded. */
 export interface Pending {
   /** Where it is staged. */
-  receipts: readonly [Staging, string][];
+  receipts: readonly [Committer, string][];
   /** Its entry with those receipts, and without. */
   recorded: Entry;
   committed: Entry;
@@ -73,7 +76,7 @@ export class Batches {
   }
 
   async #deliver(batch: Pending[]): Promise<void> {
-    const receipts = new Map<Staging, string[]>();
+    const receipts = new Map<Committer, string[]>();
     for (const [staging, receipt] of batch.flatMap((pending) => pending.receipts)) {
       if (!receipts.has(staging)) receipts.set(staging, []);
       receipts.get(staging)?.push(receipt);

@@ -55,7 +55,7 @@ export class Dispatcher implements Delivery {
   async send(outgoing: Outgoing): Promise<boolean> {
     await this.#batches.makeRoom();
     const { mail, toEntry, onDelivered } = outgoing;
-    const targets = this.#router.hasRoutes ? await this.#router.pick(mail.body) : [this.#own];
+    const targets = this.#router.hasRoutes ? await this.#router.pick(mail) : [this.#own];
     if (targets.length > 1 || this.#someAreUnfinished) {
       await Spool.borrow((spool) => this.#sendCopies(outgoing, spool, targets));
     } else {

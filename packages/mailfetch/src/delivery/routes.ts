@@ -1,18 +1,23 @@
-import { checkOptionNames, type InChannel, invalidArgument } from "@postwire/channel";
+import { checkOptionNames, invalidArgument } from "@postwire/channel";
 import {
   DeliveryRefused,
   type Destination,
   isDestination,
+  type Mail,
   type StagedDestination,
 } from "../destinations/destination.ts";
 import { peekHeader } from "../message/header.ts";
+import { NAMES } from "../options.ts";
 import { readFields } from "../rules/fields.ts";
+import { matchesFolder } from "../rules/folder-pattern.ts";
 import { firstMet, parseRules, type Rule, RuleTooSlow } from "../rules/header-rule.ts";
 
 /** One step of {@link route}. */
 export interface Route {
   /** `HEADER: REGEX` rules, of which a message must meet one. Without any, every message matches. */
   match?: string | readonly string[] | undefined;
+  /** Patterns, of which the name of its IMAP folder must match one. `*` stands for any text. */
+  folder?: string | readonly string[] | undefined;
   /** Where a message that matches goes. */
   to: Destination;
   /** Go on to the next route as well. */
@@ -24,7 +29,7 @@ interface Routing {
   otherwise: Destination;
 }
 
-const ROUTE_OPTIONS = new Set(["match", "to", "copy"]);
+const ROUTE_OPTIONS = new Set(["match", "folder", "to", "copy"]);
 const routings = new WeakMap<Destination, Routing>();
 
 /**
@@ -37,6 +42,8 @@ export function route(routes: readonly Route[], otherwise: Destination): Destina
     checkOptionNames("A route", each, ROUTE_OPTIONS);
     if (parseRules(each.match).length === 0 && each.match !== undefined)
       throw invalidArgument("A route's match is empty.");
+    if (each.folder !== undefined && !(NAMES.accepts(each.folder) && each.folder.length > 0))
+      throw invalidArgument(`A route's folder must be ${NAMES.expected}.`);
     if (typeof (each.copy ?? false) !== "boolean")
       throw invalidArgument("A route's copy must be true or false.");
   }
@@ -57,14 +64,14 @@ export function routesOf(to: Destination): Routing {
   return routings.get(to) ?? { routes: [], otherwise: to };
 }
 
-/** Picks the places for a message by its header. */
+/** Picks the places for a message by its folder and its header. */
 export class Router<Place> {
-  readonly #routes: { rules: Rule[]; to: Place; copy?: boolean | undefined }[];
+  readonly #routes: (Pick<Route, "folder" | "copy"> & { rules: Rule[]; to: Place })[];
   readonly #otherwise: Place;
   readonly #fieldNames: Set<string>;
 
   constructor(routes: readonly (Omit<Route, "to"> & { to: Place })[], otherwise: Place) {
-    this.#routes = routes.map(({ match, to, copy }) => ({ rules: parseRules(match), to, copy }));
+    this.#routes = routes.map(({ match, ...route }) => ({ ...route, rules: parseRules(match) }));
     this.#otherwise = otherwise;
     this.#fieldNames = new Set(this.#routes.flatMap(({ rules }) => rules.map(({ field }) => field)));
   }
@@ -74,11 +81,12 @@ export class Router<Place> {
   }
 
   /** Each place once. The message is left unread. */
-  async pick(message: InChannel): Promise<Place[]> {
-    const fields = await readFields(await peekHeader(message), this.#fieldNames);
+  async pick({ body, folder: name = "INBOX" }: Mail): Promise<Place[]> {
+    const fields = await readFields(await peekHeader(body), this.#fieldNames);
     const places = new Set<Place>();
     try {
-      for (const { rules, to, copy } of this.#routes) {
+      for (const { rules, folder, to, copy } of this.#routes) {
+        if (folder !== undefined && !matchesFolder(folder, { name, path: [name] })) continue;
         if (rules.length > 0 && !firstMet(rules, fields)) continue;
         places.add(to);
         if (!copy) return [...places];

@@ -12,6 +12,12 @@ export interface Mail {
   uid?: string | undefined;
   /** As the server listed it, or 0. Only a hint. */
   size: number;
+  /** The name of its folder, over IMAP. */
+  folder?: string | undefined;
+  /** Its flags, such as `\Seen`, over IMAP. */
+  flags?: readonly string[] | undefined;
+  /** When the server got it, over IMAP. */
+  date?: Date | undefined;
   /** With CRLF line ends. Reading it rejects if the download is cut off. */
   body: InChannel;
   /** Aborts two seconds after the run was told to stop. A destination that is still waiting should then reject. */

@@ -103,7 +103,7 @@ export class StagingFolder {
       held.push(chunk);
       bytes += chunk.length;
     }
-    const name = this.#newName();
+    const name = this.newName();
     const path = this.pathOf(name);
     const large =
       bytes > MAX_HELD_BYTES ? await appendRest(path, create(path, held.splice(0)), content) : undefined;
@@ -200,7 +200,7 @@ export class StagingFolder {
     return this.#epoch !== undefined && epochOf(name) > this.#epoch;
   }
 
-  #newName(): string {
+  newName(): string {
     this.#microseconds = Math.max(Date.now() * 1000, this.#microseconds + 1);
     const fraction = this.#microseconds % 1e6;
     return `${(this.#microseconds - fraction) / 1e6}.M${String(fraction).padStart(6, "0")}${this.#run}.${this.#host}`;

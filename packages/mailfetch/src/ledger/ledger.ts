@@ -30,6 +30,12 @@ export interface Entry {
   receipt?: string | undefined;
   /** The `id` of the `Staging` that gave `receipt`. */
   place?: string | undefined;
+  /** In a copy, where the target has it: the folder's validity and the message's id there. */
+  location?: string | undefined;
+  /** In a copy, the flags that the target was last given, with spaces between them. */
+  flags?: string | undefined;
+  /** Set while it is still to be marked as read on the server. */
+  unmarked?: boolean | undefined;
   /** Set while a QUIT that would delete the message is unanswered. */
   deleting?: boolean | undefined;
   /** Set once the server has confirmed the deletion, until a listing bears that out. */

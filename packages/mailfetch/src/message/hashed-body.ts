@@ -103,3 +103,18 @@ export class HashedBody {
     throw error;
   }
 }
+
+/** The hash by which a message is known: that of its bytes, without the fields that servers keep for themselves. */
+export function contentOf({
+  content,
+  hash,
+}: {
+  content?: string | undefined;
+  hash?: string | undefined;
+}): string {
+  return content ?? hash ?? "";
+}
+
+export function digestOf(body: InChannel): Promise<Digest> {
+  return new HashedBody(body, () => {}).finish();
+}

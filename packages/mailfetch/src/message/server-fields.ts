@@ -4,7 +4,7 @@ import type { InChannel } from "@postwire/channel";
 // Servers that store mail in an mbox keep their own state in its header, and some show it. They add and change these
 // fields under the same UID, so a message is recognised without them.
 const SERVER_FIELD =
-  /(?<=^|\n)(?:status|x-status|x-keywords|x-uid|x-uidl|x-imap|x-imapbase|content-length|lines):[^\n]*\n(?:[ \t][^\n]*\n)*/gi;
+  /(?<=^|\n)(?:status|x-status|x-keywords|x-uid|x-uidl|x-imap|x-imapbase|x-mozilla-status2?|x-mozilla-keys|x-gmail-labels|content-length|lines):[^\n]*\n(?:[ \t][^\n]*\n)*/gi;
 /** Each field doubles the number of forms. */
 const MAX_VARIED_FIELDS = 4;
 

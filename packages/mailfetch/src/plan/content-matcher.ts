@@ -1,4 +1,5 @@
 import { PostwireError } from "@postwire/channel";
+import { addTo } from "../groups.ts";
 import type { Entry } from "../ledger/ledger.ts";
 import type { Listed } from "../sources/source.ts";
 import type { Unclaimed } from "./identify.ts";
@@ -24,8 +25,8 @@ export class ContentMatcher {
     this.#migrated = migrated;
     this.#refilingsLeft = refilings;
     for (const each of unclaimed) {
-      append(this.#byHash, each.entry.content ?? (each.entry.hash as string), each);
-      append(this.#byUid, uidOf(each.entry), each.entry);
+      addTo(this.#byHash, each.entry.content ?? (each.entry.hash as string), each);
+      addTo(this.#byUid, uidOf(each.entry), each.entry);
       if (each.moved) this.#movedSizes.add(each.entry.size);
     }
   }
@@ -69,12 +70,6 @@ export class ContentMatcher {
     }
     return index < 0 ? undefined : candidates.splice(index, 1)[0]?.entry;
   }
-}
-
-function append<T>(groups: Map<string, T[]>, key: string, value: T): void {
-  const group = groups.get(key);
-  if (group) group.push(value);
-  else groups.set(key, [value]);
 }
 
 export function uidsChanged(sign: string): PostwireError {

@@ -4,7 +4,7 @@ import type { Entry } from "../ledger/ledger.ts";
 import type { Listed } from "../sources/source.ts";
 
 /** What is enough to report a message, from a listing or from the ledger. */
-export type Named = Pick<Listed, "uid" | "size" | "ambiguous" | "date">;
+export type Named = Pick<Listed, "uid" | "size" | "ambiguous" | "date" | "folder" | "flags">;
 
 /** Names a message across the connections of a poll. Ambiguous ones are told apart only as long as their numbers hold. */
 export function labelOf({ uid, size, ambiguous, number }: Listed): string {

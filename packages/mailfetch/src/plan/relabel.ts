@@ -18,8 +18,17 @@ export function vacateUid(entries: Entries, message: Listed, hash: string): Chan
 
 /** Brings a recognised message's entry up to date with the UID and size that it now has. */
 export function relabel(entries: Entries, message: Listed, known: Entry): { entry: Entry; changes: Changes } {
-  const { state, at, hash, content, fingerprint, suspect, short } = known;
-  const entry = { ...newEntry(message, state, at, hash), content, fingerprint, suspect, short };
+  const { state, at, hash, content, fingerprint, suspect, short, location, flags, unmarked } = known;
+  const entry = {
+    ...newEntry(message, state, at, hash),
+    content,
+    fingerprint,
+    suspect,
+    short,
+    location,
+    flags,
+    unmarked,
+  };
   if (entry.uid !== undefined && entry.uid === known.uid) entry.key = known.key;
   const stored = entries.get(entry.key);
   const isCurrent =

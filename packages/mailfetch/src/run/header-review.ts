@@ -38,9 +38,12 @@ export async function reviewHeaders(
   const summarises = options.dryRun && !options.markSeen;
   const wanted = [
     ...verify.filter(
-      ({ number }) => selection.hasRules || (known.get(number)?.fingerprint && !options.dryRun),
+      (message) =>
+        selection.needsHeaderOf(message) || (known.get(message.number)?.fingerprint && !options.dryRun),
     ),
-    ...download.filter((message) => selection.hasRules || summarises || renamed.get(message)?.fingerprint),
+    ...download.filter(
+      (message) => selection.needsHeaderOf(message) || summarises || renamed.get(message)?.fingerprint,
+    ),
   ];
   if (wanted.length === 0) return review;
   for await (const [message, channel] of mailbox.readHeaders(wanted)) {
@@ -49,7 +52,7 @@ export async function reviewHeaders(
     try {
       const header = await peekHeader(channel);
       const entry = known.get(message.number) ?? renamed.get(message);
-      const objection = await selection.objectionTo(header);
+      const objection = await selection.objectionTo(message, header);
       if (objection) review.objections.set(message, objection);
       // A rule that ran out of time has kept signals waiting.
       if (objection?.outcome === "refused") await nextTurn();
@@ -59,7 +62,7 @@ export async function reviewHeaders(
       if (!entry && summarises) review.summaries.set(message, await summaryOf(header));
     } catch (error) {
       if (source.faultOf(error) !== "refused") return { ...review, failure: { error, culprit: message } };
-      if (selection.hasRules)
+      if (selection.needsHeaderOf(message))
         review.objections.set(message, {
           outcome: "skipped",
           reason: "The server does not give its header.",

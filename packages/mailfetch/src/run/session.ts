@@ -230,18 +230,22 @@ export class Session {
 
   /** Deletes what is due and logs out. Gives whether another listing may show more. */
   async #finish(mailbox: Mailbox, due: [Listed, Entry][]): Promise<boolean> {
-    const { history, tally, stop } = this.#run;
+    const { history, tally, stop, options } = this.#run;
     const result = this.#result;
     // If we never learn how the deletion went, these UIDs may be free, and come back for other mail.
     if (due.length > 0) await history.save({ put: due.map(([, entry]) => ({ ...entry, deleting: true })) });
     const {
       removed,
       forestalled = [],
+      marked = [],
       refusal,
       mayShowMore,
       blocked,
     } = await mailbox.finish({
       remove: due.map(([message]) => message),
+      markRead: options.markRead
+        ? result.listed?.filter(({ number }) => this.#known.get(number)?.unmarked)
+        : [],
       standingOf: ({ number }) => standingOf(this.#known.get(number)),
       tookNewMail: result.taken.length > 0,
       hurried: stop.aborted,
@@ -259,6 +263,10 @@ export class Session {
       if (isGone) tally.count("deleted", message, { hash: entry.hash });
       // Seen mail that comes back cannot be told from new mail, and is not to be marked and deleted for ever.
       if (!isGone || !entry.hash) result.left.push(message);
+    }
+    for (const { number } of marked) {
+      const entry = history.entries.get(this.#known.get(number)?.key as string);
+      if (entry) history.defer({ put: [{ ...entry, unmarked: undefined }] });
     }
     if (due.length > 0) await history.save();
     if (refusal)

@@ -32,7 +32,7 @@ export class Tally {
 
   count(outcome: Outcome, message: Named, { hash, id, reason, ...header }: Details = {}): void {
     if (outcome in this.report) this.report[outcome as keyof Report]++;
-    const { uid, size = 0 } = message;
+    const { uid, size = 0, folder, flags, date } = message;
     this.#options.onMessage?.({
       outcome,
       id: id ?? idOf(this.#account, message, hash),
@@ -40,6 +40,7 @@ export class Tally {
       size,
       reason,
       ...header,
+      ...(folder !== undefined && { folder, flags, date: date === undefined ? undefined : new Date(date) }),
     });
     this.#tell();
   }

@@ -134,7 +134,9 @@ export class Transfer {
     const { filter, filterDrop, env } = options;
     const message = this.#message;
     const id = idOf(account, message, this.#body.digest?.hash);
-    const mail = { id, uid: message.uid || undefined, size: message.size ?? 0, body, signal: giveUp };
+    const { uid, size = 0, folder, flags } = message;
+    const date = message.date === undefined ? undefined : new Date(message.date);
+    const mail = { id, uid: uid || undefined, size, folder, flags, date, body, signal: giveUp };
     if (!filter) return this.#send(mail);
     return Spool.borrow(async (output) => {
       if (await runFilter(mail, output, { filter, filterDrop, env }))
@@ -166,6 +168,7 @@ export class Transfer {
     const entry = newEntry(this.#message, state, Date.now(), hash);
     if (content) entry.content = content;
     if (this.#short) entry.short = true;
+    else if (this.#run.options.markRead) entry.unmarked = true;
     // A message of another size than listed may have ended early, which its header would not show. It gets
     // its fingerprint only once the dialogue has gone on in step.
     if (bytes === this.#message.size) entry.fingerprint = fingerprint;

@@ -13,6 +13,10 @@ export interface Listed {
   readonly size: number | undefined;
   /** When the server got it, in milliseconds since 1970. It tells moved mail from a new message with the same bytes. */
   readonly date?: number | undefined;
+  /** Such as `\Seen`, where the source has them. */
+  readonly flags?: readonly string[] | undefined;
+  /** The name of its folder, where the source has folders. */
+  readonly folder?: string | undefined;
   /** The UID that it seems to have had before its folder was renamed. */
   readonly formerly?: string | undefined;
   /** Whether its UID fails to single it out, so that only its content can. */
@@ -48,6 +52,8 @@ export type Contents = Iterable<[Listed, InChannel]> | AsyncIterable<[Listed, In
 export interface Ending {
   /** The messages to remove. Each has a durable copy, and was proved on this connection to be that message. */
   remove: readonly Listed[];
+  /** The messages to mark as read, before any is removed. Each has a durable copy. */
+  markRead?: readonly Listed[] | undefined;
   /** Whether a message is safely `handled`, was only marked as `seen`, or is still `new`. */
   standingOf(message: Listed): "handled" | "seen" | "new";
   /** Whether this session took any new mail. */
@@ -62,6 +68,8 @@ export interface Finished {
   removed: readonly Listed[];
   /** Those that another client had taken away first. They may turn up elsewhere, so their entries stay. */
   forestalled?: readonly Listed[] | undefined;
+  /** Those of `markRead` that the server has marked. */
+  marked?: readonly Listed[] | undefined;
   /** Why the others were not removed. */
   refusal?: string | undefined;
   /** Whether the listing may have been only a part, which has now moved on. */
@@ -123,7 +131,7 @@ export type Memory = Pick<History, "entries" | "positions" | "hasWorked" | "load
 
 /** A source with what only our own have. */
 export interface Source extends MailSource {
-  readonly login?: SharedLogin;
+  readonly login?: SharedLogin | undefined;
   /** Called before `open`. Such a source loads the entries before it lists any message. */
   remember?(memory: Memory): void;
   /** Whether the server has refused or answered in a way that says nothing of the cause. */

@@ -10,7 +10,8 @@ type SourceMaker = (options: RunOptions) => Source | Promise<Source>;
 const SOURCES: Record<AccountAddress["protocol"], SourceMaker> = {
   pop3(options) {
     // Ignored, any of these would fetch or keep other mail than was meant.
-    if (options.folder !== undefined || options.unseen || options.moveTo !== undefined)
+    const { folder, allFolders, unseen, markRead, moveTo } = options;
+    if (folder !== undefined || allFolders || unseen || markRead || moveTo !== undefined)
       throw invalidArgument(
         "POP3 has no folders and no flags.\nTo choose folders, take unseen mail or move mail, use an imaps:// URL.",
       );

@@ -2,6 +2,7 @@ import { type Destination, exec, lmtp, maildir, mbox, post } from "@postwire/mai
 import { usageError } from "../../arguments.ts";
 import { type AccountFlag, readValue } from "../account-flag.ts";
 import { AMQP_DESTINATION } from "./amqp.ts";
+import { IMAP_DESTINATION } from "./imap.ts";
 import type { DestinationKind, FlagValues, Surroundings } from "./kind.ts";
 import { STORE_DESTINATION } from "./store.ts";
 
@@ -54,6 +55,7 @@ const KINDS: readonly DestinationKind[] = [
       return post(url, { ...tls, headers, tokenCommand: values["post-token-command"] as string | undefined });
     },
   },
+  IMAP_DESTINATION,
   AMQP_DESTINATION,
   STORE_DESTINATION,
 ];

@@ -10,6 +10,8 @@ export interface Surroundings {
   tls: Pick<ConnectionOptions, "extraCa" | "timeout">;
   /** The environment without the accounts' secrets. */
   env: NodeJS.ProcessEnv;
+  /** Whether it is the run's only account, so that a secret in the environment is meant for it. */
+  alone?: boolean;
 }
 
 /** A kind of destination. The first of its flags picks it, and its value is the address. */

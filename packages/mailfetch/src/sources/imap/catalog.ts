@@ -2,7 +2,7 @@ import type { MessageInfo, SelectedFolder } from "@postwire/imap";
 import type { Entry } from "../../ledger/ledger.ts";
 import type { Listed, Listing, Scope } from "../source.ts";
 import { type FolderRecords, isSettled } from "./records.ts";
-import type { FolderListing } from "./survey.ts";
+import type { Filter, FolderListing } from "./survey.ts";
 import { gmailUid, isGmailUid, parseUid, uidInFolder } from "./uids.ts";
 
 /** A folder with what one connection has learnt of it. */
@@ -32,7 +32,7 @@ export interface Departures {
 export interface CatalogRules {
   entries: ReadonlyMap<string, Entry>;
   departed: Departures;
-  unseenOnly: boolean;
+  filter: Filter;
   /** Whether every folder of the run could be listed. */
   hasAllFolders: boolean;
 }
@@ -93,7 +93,7 @@ export class Catalog {
   }
 
   #add({ selected: folder, name, formerly }: ListedFolder, uid: number, info: MessageInfo | undefined): void {
-    const { entries, departed, unseenOnly } = this.#rules;
+    const { entries, departed, filter } = this.#rules;
     const { uidValidity, uidsNotSticky } = folder;
     // Without a UIDVALIDITY no UID can be trusted, so all messages share one and their content tells them apart.
     const own = uidsNotSticky ? "" : uidInFolder(name, uidValidity ?? 0, uidValidity ? uid : 0);
@@ -116,10 +116,9 @@ export class Catalog {
       size: isSettled(entry) && !(info && entry.short) ? entry.size : info?.size,
       date: info?.date?.getTime() ?? entry?.date,
       ambiguous: gmailId === undefined && uidValidity === undefined,
-      // Mail that another client has marked for deletion is that client's to expunge or to restore.
-      excluded: info?.flags.some(
-        (flag) => /^\\deleted$/i.test(flag) || (unseenOnly && /^\\seen$/i.test(flag)),
-      ),
+      folder: folder.name,
+      flags: info?.flags,
+      excluded: info && isExcluded(info, filter),
       aliases: gmailId === undefined ? undefined : [own],
       formerly: formerly?.byUid.get(uid)?.key,
     });
@@ -142,4 +141,10 @@ export class Catalog {
     const isAsked = folder.listing.from !== undefined && !isSettled(entries.get(uid));
     return covers(folder) || isAsked || departed.messages.has(uid) ? "inside" : "outside";
   }
+}
+
+/** Mail that another client has marked for deletion is that client's to expunge or to restore. */
+function isExcluded({ flags, date }: MessageInfo, { unseen, since }: Filter): boolean {
+  if (date && since && date < since) return true;
+  return flags.some((flag) => /^\\deleted$/i.test(flag) || (unseen && /^\\seen$/i.test(flag)));
 }

@@ -1,24 +1,31 @@
 import { invalidArgument } from "@postwire/channel";
 import { type Folder, type ImapClient, ImapError, type SelectedFolder } from "@postwire/imap";
 import type { RunOptions } from "../../options.ts";
+import { matchesFolder } from "../../rules/folder-pattern.ts";
 
 /** The folders of a run, each as a name or as an attribute such as `\Trash`. */
 export interface FolderChoice {
-  fetch: readonly string[];
+  /** Absent for all folders. */
+  fetch: readonly string[] | undefined;
+  exclude: RunOptions["exclude"];
   moveTo: string | undefined;
 }
 
 const ATTRIBUTE = /^\\[a-z]+$/i;
 const MAX_NAMES_SHOWN = 20;
 
-export function folderChoiceOf({ folder = "INBOX", moveTo }: RunOptions): FolderChoice {
+export function folderChoiceOf({ folder = "INBOX", allFolders, exclude, moveTo }: RunOptions): FolderChoice {
   const fetch = [folder].flat();
   const isName = (name: unknown): boolean => typeof name === "string" && /^\P{Cc}+$/u.test(name);
   if (fetch.length === 0 || !fetch.every(isName) || !(moveTo === undefined || isName(moveTo)))
     throw invalidArgument("A folder's name must be text that is not empty and has no control characters.");
   for (const name of fetch) checkNotTarget(name, moveTo);
   const normal = (name: string): string => name.replace(/^inbox$/i, "INBOX");
-  return { fetch: [...new Set(fetch.map(normal))], moveTo: moveTo && normal(moveTo) };
+  return {
+    fetch: allFolders ? undefined : [...new Set(fetch.map(normal))],
+    exclude,
+    moveTo: moveTo && normal(moveTo),
+  };
 }
 
 export function checkNotTarget(name: string, target: string | undefined): void {
@@ -49,6 +56,16 @@ export class Folders {
   all(): Promise<Folder[]> {
     this.#all ??= this.#client.folders();
     return this.#all;
+  }
+
+  /** The folders to fetch. Of all folders, the inbox comes first, so that it is among those that are watched. */
+  async chosen({ fetch, exclude }: FolderChoice, moveTo: string | undefined): Promise<readonly string[]> {
+    if (fetch) return fetch;
+    const names = (await this.all()).flatMap(({ name, delimiter, specialUse: role, selectable }) => {
+      const path = delimiter ? name.split(delimiter) : [name];
+      return selectable && name !== moveTo && !matchesFolder(exclude, { name, path, role }) ? name : [];
+    });
+    return names.sort((a, b) => Number(b === "INBOX") - Number(a === "INBOX"));
   }
 
   /** The name of a folder that can hold mail, given by its name or its attribute. */

@@ -1,6 +1,5 @@
 import { restate } from "@postwire/channel";
 import { type ImapClient, ImapError, type SelectedFolder } from "@postwire/imap";
-import type { Entry } from "../../ledger/ledger.ts";
 import type { Position } from "../../ledger/memo.ts";
 import { isDue, type Retention } from "../../plan/retention.ts";
 import type { Memory } from "../source.ts";
@@ -8,16 +7,16 @@ import { Catalog, type Departures, type ListedFolder } from "./catalog.ts";
 import { checkNotTarget, type Folders, lookAlike } from "./folders.ts";
 import { movedAway, recordsFor, renamedFrom } from "./moves.ts";
 import { isFresh } from "./position.ts";
-import { type FolderRecords, isSettled, recordsOf } from "./records.ts";
+import { type FolderRecords, recordsOf } from "./records.ts";
 import { isUnexplained, unlessFatal } from "./refusal.ts";
-import { changesSince, isGmail, listFrom, listWhole } from "./survey.ts";
+import { changesSince, type Filter, isFiltered, isGmail, listFrom, listWhole } from "./survey.ts";
 import { isGmailUid } from "./uids.ts";
 
 export interface ListingRules {
   memory: Memory;
   /** What the run may remove. */
   retention: Retention;
-  unseenOnly: boolean;
+  filter: Filter;
   onNotice(text: string): void;
 }
 
@@ -43,7 +42,7 @@ export class Lister {
   }
 
   async list(wanted: readonly string[], moveTo: string | undefined): Promise<Listings> {
-    const { memory, unseenOnly } = this.#rules;
+    const { memory, filter } = this.#rules;
     const failures: ImapError[] = [];
     for (const each of wanted) {
       try {
@@ -59,18 +58,17 @@ export class Lister {
     }
     const { listed, departed } = await this.#findMoves();
     const hasAllFolders = failures.length === 0;
-    const catalog = new Catalog(listed, { entries: memory.entries, departed, unseenOnly, hasAllFolders });
+    const catalog = new Catalog(listed, { entries: memory.entries, departed, filter, hasAllFolders });
     return { listed, catalog, failures };
   }
 
   async #listFolder(wanted: string, isOneOfMany: boolean): Promise<void> {
-    const { memory, unseenOnly, retention, onNotice } = this.#rules;
+    const { memory, filter, retention, onNotice } = this.#rules;
     const client = this.#client;
     const position = await this.#positionOf(wanted);
     const opening = this.#folders.open(wanted);
     // A server that will not list a part of a folder may still list all of it.
-    const changes =
-      position && listFrom(client, position, unseenOnly).catch((error) => void unlessFatal(error));
+    const changes = position && listFrom(client, position, filter).catch((error) => void unlessFatal(error));
     changes?.catch(() => {});
     const selected = await opening;
     const answer = await changes;
@@ -80,13 +78,18 @@ export class Lister {
       throw notSticky(wanted);
 
     // Gmail names mail the same wherever it moves, so what has left a folder can wait for the next whole listing.
-    const rules = { filtered: unseenOnly, mayShrink: isGmail(client) };
+    const rules = { filtered: isFiltered(filter), mayShrink: isGmail(client) };
     let listing = answer && changesSince(position as Position, selected, answer, rules);
     const name = listing?.found.length === 0 ? wanted : await this.#nameInLedger(selected);
     if (this.#listed.some((other) => other.name === name)) return;
     if (!listing || name !== wanted) {
       memory.positions.delete(wanted);
-      listing = await listWhole(client, selected, await this.#known(name, selected));
+      listing = await listWhole(
+        client,
+        selected,
+        recordsFor(await this.#loadRecords(), name, selected.uidValidity),
+        filter,
+      );
     }
     if (!listing.complete)
       onNotice(
@@ -114,15 +117,6 @@ export class Lister {
     await this.#rules.memory.load();
     this.#records ??= recordsOf(this.#rules.memory.entries);
     return this.#records;
-  }
-
-  /** The entries that answer for their UIDs. Of a short message, the size is asked again. */
-  async #known(name: string, { uidValidity }: SelectedFolder): Promise<Map<number, Entry>> {
-    const known = new Map<number, Entry>();
-    if (isGmail(this.#client)) return known;
-    for (const [uid, entry] of recordsFor(await this.#loadRecords(), name, uidValidity))
-      if (isSettled(entry) && !entry.short) known.set(uid, entry);
-    return known;
   }
 
   /** Two spellings are one folder if they have one UIDVALIDITY and stand for one name in the server's list. */

@@ -1,10 +1,11 @@
-import { InChannel } from "@postwire/channel";
-import { type ImapClient, ImapError, type SelectedFolder } from "@postwire/imap";
+import type { InChannel } from "@postwire/channel";
+import type { ImapClient, SelectedFolder } from "@postwire/imap";
 import type { Contents, Ending, Finished, Listed, Listing, Mailbox } from "../source.ts";
 import type { Catalog } from "./catalog.ts";
 import { type FolderChoice, Folders } from "./folders.ts";
 import { Lister, type ListingRules, type Listings } from "./lister.ts";
 import { positionAfter } from "./position.ts";
+import { failing, readMessages } from "./read-messages.ts";
 import { unlessFatal } from "./refusal.ts";
 import { goneAmong, isGmail } from "./survey.ts";
 
@@ -47,7 +48,7 @@ export class ImapMailbox implements Mailbox {
     // There must be a folder to move mail to before any is fetched.
     this.#moveTo = folders.moveTo && (await this.#folders.find(folders.moveTo));
     this.#listings = await new Lister(this.#client, this.#folders, this.#rules).list(
-      folders.fetch,
+      await this.#folders.chosen(folders, this.#moveTo),
       this.#moveTo,
     );
     const { listed, catalog, failures } = this.#listings;
@@ -63,12 +64,9 @@ export class ImapMailbox implements Mailbox {
     return this.#read(messages, false);
   }
 
-  async finish({ remove }: Ending): Promise<Finished> {
-    const byFolder = new Map<SelectedFolder, Map<number, Listed>>();
-    for (const message of remove) {
-      for (const { folder, uid } of this.#catalog.placesOf(message))
-        byFolder.set(folder, (byFolder.get(folder) ?? new Map()).set(uid, message));
-    }
+  async finish({ remove, markRead = [] }: Ending): Promise<Finished> {
+    const marked = await this.#markRead(markRead);
+    const byFolder = this.#byFolder(remove);
     const stayed = new Set<Listed>();
     const counts = new Map(this.#listings.listed.map(({ selected }) => [selected, selected.exists]));
     const forestalled: Listed[] = [];
@@ -85,11 +83,34 @@ export class ImapMailbox implements Mailbox {
     this.#keepPositions(new Set(byFolder.keys()));
     if (this.#rules.logsOut) await this.#client.logout();
     this.#finished = true;
-    return { removed: remove.filter((message) => !stayed.has(message)), forestalled, refusal };
+    return { removed: remove.filter((message) => !stayed.has(message)), forestalled, marked, refusal };
   }
 
   async close(): Promise<void> {
     this.#rules.onClose(this.#finished);
+  }
+
+  #byFolder(messages: readonly Listed[]): Map<SelectedFolder, Map<number, Listed>> {
+    const byFolder = new Map<SelectedFolder, Map<number, Listed>>();
+    for (const message of messages) {
+      for (const { folder, uid } of this.#catalog.placesOf(message))
+        byFolder.set(folder, (byFolder.get(folder) ?? new Map()).set(uid, message));
+    }
+    return byFolder;
+  }
+
+  async #markRead(messages: readonly Listed[]): Promise<Listed[]> {
+    const marked: Listed[][] = [];
+    for (const [folder, due] of this.#byFolder(messages)) {
+      try {
+        await this.#folders.enter(folder);
+        await this.#client.store(due.keys(), { add: ["\\Seen"] });
+        marked.push([...due.values()]);
+      } catch (error) {
+        this.#rules.onNotice(`Mail was not marked as read. ${unlessFatal(error).reason}`);
+      }
+    }
+    return marked.flat();
   }
 
   /** A folder that mail has left is listed whole by the next poll, which can then forget that mail. */
@@ -121,38 +142,14 @@ export class ImapMailbox implements Mailbox {
       const { folder } = catalog.placeOf(next.value);
       const refusal = await this.#folders.enter(folder).catch(unlessFatal);
       if (refusal) for (const message of whileIn(folder)) yield [message, failing(refusal)];
-      else yield* this.#fetch(whileIn(folder), headerOnly);
+      else
+        yield* readMessages(
+          this.#client,
+          whileIn(folder),
+          (message) => catalog.placeOf(message).uid,
+          headerOnly,
+        );
     }
-  }
-
-  async *#fetch(messages: Iterable<Listed>, headerOnly: boolean): AsyncGenerator<[Listed, InChannel]> {
-    const catalog = this.#catalog;
-    const asked = new Map<number, Listed>();
-    const missing: [Listed, InChannel][] = [];
-    const settle = (uid: number): Listed => {
-      const message = asked.get(uid) as Listed;
-      asked.delete(uid);
-      return message;
-    };
-    function* wanted(): Generator<{ uid: number; size: number | undefined }> {
-      for (const message of messages) {
-        const { uid } = catalog.placeOf(message);
-        asked.set(uid, message);
-        yield { uid, size: message.size };
-      }
-    }
-    const onMissing = (uid: number, error: ImapError): void =>
-      void missing.push([settle(uid), failing(error)]);
-    try {
-      for await (const { uid, body } of this.#client.fetch(wanted(), { headerOnly, onMissing }))
-        yield [settle(uid), body];
-    } catch (error) {
-      // The message that was due gets the error, so that one which breaks every connection is found and left.
-      if (error instanceof ImapError && !error.connectionUsable && asked.size > 0)
-        yield [settle(Math.min(...asked.keys())), failing(error)];
-      throw error;
-    }
-    yield* missing;
   }
 
   /** `gone` are those that another client had taken away already, perhaps to another of our folders. */
@@ -177,8 +174,4 @@ export class ImapMailbox implements Mailbox {
       return { removed: [], gone: [], reason: unlessFatal(error).message };
     }
   }
-}
-
-function failing(error: ImapError): InChannel {
-  return new InChannel({ read: () => Promise.reject(error) });
 }

@@ -25,6 +25,10 @@ export function recordsOf(entries: ReadonlyMap<string, Entry>): FolderRecords[] 
 /** Whether an entry answers for its UID, so that the server need not be asked about that message. */
 export function isSettled(entry: Entry | undefined): entry is Entry {
   return (
-    entry !== undefined && entry.absentSince === undefined && !mayBeReassigned(entry) && isCommitted(entry)
+    entry !== undefined &&
+    !entry.unmarked &&
+    entry.absentSince === undefined &&
+    !mayBeReassigned(entry) &&
+    isCommitted(entry)
   );
 }

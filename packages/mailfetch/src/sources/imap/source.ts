@@ -1,18 +1,17 @@
 import { onAbort } from "@postwire/channel";
-import { ImapClient, ImapError, type SelectedFolder } from "@postwire/imap";
-import { dialOptionsOf } from "@postwire/transport";
+import type { ImapError, SelectedFolder } from "@postwire/imap";
 import { parseAccountUrl } from "../../account/address.ts";
-import { loginOf, tlsModeOf, userOf } from "../../account/connection-options.ts";
+import { userOf } from "../../account/connection-options.ts";
 import type { Credentials } from "../../account/secrets.ts";
-import { type Seat, SharedLogin } from "../../account/shared-login.ts";
-import { isTransient } from "../../errors.ts";
+import { SharedLogin } from "../../account/shared-login.ts";
 import type { RunOptions } from "../../options.ts";
 import { retentionOf } from "../../plan/retention.ts";
 import type { Fault, Mailbox, Memory, Source } from "../source.ts";
+import { connect } from "./connect.ts";
 import { type FolderChoice, folderChoiceOf } from "./folders.ts";
 import { ImapMailbox } from "./mailbox.ts";
-import { isUnexplained } from "./refusal.ts";
-import { type Connection, Watcher } from "./watcher.ts";
+import { faultOf, isUnexplained } from "./refusal.ts";
+import { Watcher } from "./watcher.ts";
 
 /** IDLE takes a connection for each folder, and servers allow a user about ten. Further folders are polled. */
 const MAX_WATCHED_FOLDERS = 4;
@@ -21,6 +20,7 @@ const MAX_WATCHED_FOLDERS = 4;
 export class ImapSource implements Source {
   readonly account: string;
   readonly login: SharedLogin;
+  readonly faultOf: (error: unknown) => Fault | undefined = faultOf;
   readonly isUnexplained: (error: unknown) => boolean = isUnexplained;
   readonly #options: RunOptions;
   readonly #folders: FolderChoice;
@@ -44,7 +44,7 @@ export class ImapSource implements Source {
   async open(credentials: Credentials, signal: AbortSignal): Promise<Mailbox> {
     const options = this.#options;
     const borrowed = this.#watcher.borrow();
-    const { client, seat } = borrowed ?? (await this.#connect(credentials, signal));
+    const { client, seat } = borrowed ?? (await connect(this.#options, credentials, signal));
     const stopListening = onAbort(signal, seat.leave);
     seat.idle = false;
     const readOnly = options.dryRun === true || !this.#memory;
@@ -58,7 +58,7 @@ export class ImapSource implements Source {
       },
       retention: retentionOf(options),
       readOnly,
-      unseenOnly: options.unseen === true,
+      filter: { unseen: options.unseen === true, since: options.since },
       logsOut: !borrowed,
       onNotice: (text) => {
         if (!this.#noticed.has(text)) options.onNotice?.(text);
@@ -76,51 +76,16 @@ export class ImapSource implements Source {
     });
   }
 
-  faultOf(error: unknown): Fault | undefined {
-    if (!(error instanceof ImapError)) return undefined;
-    if (error.limit === "rate") return "throttled";
-    if (error.code === "IMAP_NOT_CONNECTED") return "unexplained-login";
-    if (error.code === "IMAP_LOGIN_REFUSED") {
-      if (isTransient(error)) return "busy";
-      return error.responseCode === undefined ? "unexplained-login" : "other";
-    }
-    if (error.connectionUsable) return "refused";
-    if (error.code === "UIDS_CHANGED") return "other";
-    // Bodies are counted, so a bad reply casts no doubt on earlier ones, and a new connection can get past it.
-    return isTransient(error) || error.code === "IMAP_BAD_REPLY" ? "disconnected" : "other";
-  }
-
   waitForMail(credentials: Credentials, timeout: number, signal: AbortSignal): Promise<void> {
     return this.#watcher.wait(this.#watched, timeout, signal, {
-      connect: async (ending) => (this.login.hasRoom ? this.#connect(credentials, ending) : undefined),
+      connect: async (ending) =>
+        this.login.hasRoom ? connect(this.#options, credentials, ending) : undefined,
       callsForPoll: (error) =>
-        this.faultOf(error) === "disconnected" || (error as ImapError).code === "IMAP_NO_FOLDER",
+        faultOf(error) === "disconnected" || (error as ImapError).code === "IMAP_NO_FOLDER",
     });
   }
 
   async close(): Promise<void> {
     this.#watcher.close();
-  }
-
-  #connect(credentials: Credentials, signal: AbortSignal): Promise<Connection> {
-    const options = this.#options;
-    const { host, port } = parseAccountUrl(options.url);
-    const logIn = async (seat: Seat, prefer: string | undefined): Promise<Connection> => {
-      const client = await ImapClient.connect({
-        ...dialOptionsOf(options),
-        host,
-        port,
-        tls: tlsModeOf(options),
-        proxy: options.proxy,
-        trace: options.trace,
-        signal: seat.signal,
-      });
-      if (client.state === "not-authenticated") await client.login(loginOf(options, credentials, prefer));
-      if (!options.auth) this.login.worked(client.mechanism);
-      return { client, seat };
-    };
-    const isCrowding = (error: unknown): boolean =>
-      error instanceof ImapError && error.limit === "connections";
-    return this.login.connect({ logIn, isCrowding }, signal);
   }
 }

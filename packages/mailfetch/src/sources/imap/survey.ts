@@ -2,6 +2,7 @@ import type { ImapClient, MessageInfo, SelectedFolder } from "@postwire/imap";
 import type { Entry } from "../../ledger/ledger.ts";
 import type { Position } from "../../ledger/memo.ts";
 import { beyond, type Survey } from "./position.ts";
+import { isSettled } from "./records.ts";
 
 /** What the server says of the selected folder. */
 export interface FolderListing extends Omit<Survey, "uidValidity"> {
@@ -9,6 +10,23 @@ export interface FolderListing extends Omit<Survey, "uidValidity"> {
   described: MessageInfo[];
   /** False if the server holds back messages that were asked for. */
   complete: boolean;
+}
+
+/** Which mail a run takes as new. */
+export interface Filter {
+  unseen: boolean;
+  since: Date | undefined;
+}
+
+const DAY_MS = 86_400_000;
+
+export function isFiltered({ unseen, since }: Filter): boolean {
+  return unseen || since !== undefined;
+}
+
+/** The UIDs that may pass. The server compares days, in a time zone of its own, so it is asked for one more. */
+function passing(client: ImapClient, { unseen, since }: Filter): Promise<number[]> {
+  return client.search({ unseen: unseen || undefined, since: since && new Date(since.getTime() - DAY_MS) });
 }
 
 /** Whether the server gives a message one id in all folders, as Gmail does. */
@@ -20,12 +38,12 @@ export function isGmail(client: ImapClient): boolean {
 export async function listFrom(
   client: ImapClient,
   position: Position,
-  unseenOnly: boolean,
+  filter: Filter,
 ): Promise<{ messages: MessageInfo[]; complete: boolean }> {
-  // Mail that was read before it could be fetched stays open for good, and may be most of the folder.
+  // Mail that the filter rules out stays open for good, and may be most of the folder.
   const isOpen = (uid: number): boolean => position.open.some(([from, to]) => from <= uid && uid <= to);
-  const filters = unseenOnly && position.open.length > 0;
-  const open = filters ? (await client.search({ unseen: true })).filter(isOpen) : position.open;
+  const filters = isFiltered(filter) && position.open.length > 0;
+  const open = filters ? (await passing(client, filter)).filter(isOpen) : position.open;
   return client.list({ uids: [...open, beyond(position)], dates: true });
 }
 
@@ -47,22 +65,30 @@ export function changesSince(
 }
 
 /**
- * Lists the whole folder. Of the messages that `known` answers for, only the UIDs are asked: sizes are many bytes,
+ * Lists the whole folder. Of the messages that the ledger answers for, only the UIDs are asked: sizes are many bytes,
  * and a gateway may download a message to learn one.
  */
 export async function listWhole(
   client: ImapClient,
   { exists }: SelectedFolder,
-  known: ReadonlyMap<number, Entry>,
+  recorded: ReadonlyMap<number, Entry>,
+  filter: Filter,
 ): Promise<FolderListing> {
+  // Of a short message, the size is asked again.
+  const isKnown = (entry: Entry | undefined): boolean => isSettled(entry) && !entry.short;
+  // On Gmail, only a description tells which entry a message has.
+  const searches = !isGmail(client) && (recorded.size > 0 || filter.since !== undefined);
   const whole = { from: undefined, filtered: false };
-  if (known.size === 0 || exists === 0) {
+  if (!searches || exists === 0) {
     const { messages, complete } = await client.list({ dates: true });
     const found = messages.map(({ uid }) => uid);
     return { ...whole, found, count: found.length, described: messages, complete };
   }
-  const found = await client.search();
-  const unknown = found.filter((uid) => !known.has(uid));
+  const [found, chosen] = await Promise.all([client.search(), filter.since && passing(client, filter)]);
+  const passes = chosen && new Set(chosen);
+  const unknown = found.filter((uid) =>
+    recorded.has(uid) ? !isKnown(recorded.get(uid)) : (passes?.has(uid) ?? true),
+  );
   const { messages, complete } = await client.list({ uids: unknown, dates: true });
   // A message that was left out may as well have been removed just now, which the next poll shows.
   const isWhole = complete && found.length >= exists && messages.length === unknown.length;

@@ -1,12 +1,6 @@
 import { onAbort, pause, within } from "@postwire/channel";
-import type { ImapClient, SelectedFolder } from "@postwire/imap";
-import type { Seat } from "../../account/shared-login.ts";
-
-/** A connection that is logged in, and its place among those of the login. */
-export interface Connection {
-  client: ImapClient;
-  seat: Seat;
-}
+import type { SelectedFolder } from "@postwire/imap";
+import { type Connection, isOpen } from "./connect.ts";
 
 export interface WatcherRules {
   /** Gives `undefined` if the login has no connection to spare. */
@@ -86,8 +80,4 @@ export class Watcher {
       await pause(Math.max(start + SHORTEST_BROKEN_WAIT_MS - Date.now(), 0), signal);
     }
   }
-}
-
-function isOpen({ client }: Connection): boolean {
-  return client.state !== "closed";
 }

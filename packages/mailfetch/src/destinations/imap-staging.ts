@@ -1,0 +1,133 @@
+// IMAP cannot hold a message aside, so it is added at once. An empty file first notes the UID from which it would
+// stand. If a run dies before the ledger has the message, the next one finds the note, and looks there before adding.
+import { readdirSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { invalidArgument, pauseOrThrow } from "@postwire/channel";
+import { FILE_MODE, fileNameFor, makeFolders, type Spool, syncFolder } from "@postwire/disk";
+import { type ImapClient, ImapError } from "@postwire/imap";
+import type { ConnectionOptions } from "../account/connection-options.ts";
+import { onDisk } from "../errors.ts";
+import { defaultStateFolder } from "../ledger/state-folder.ts";
+import { contentOf, digestOf } from "../message/hashed-body.ts";
+import { toCrlf } from "../message/line-ends.ts";
+import { ConnectionPool } from "../sources/imap/connection-pool.ts";
+import type { Mail, Staging, StagingContext } from "./destination.ts";
+import { append, atTarget, QUIET_MS, spoolForAppend } from "./imap-append.ts";
+
+export interface ImapPlace {
+  account: ConnectionOptions;
+  folder: string;
+  /** The destination's name, and the account that is fetched. */
+  name: string;
+  source: string;
+}
+
+export async function openImapStaging(place: ImapPlace, context: StagingContext): Promise<Staging> {
+  if (context.epoch !== undefined)
+    throw invalidArgument(
+      "An IMAP folder cannot be the destination under a ledger that several machines share.",
+    );
+  const owner = fileNameFor([place.source, place.name, context.ledger].join(" "));
+  const notes = join(context.state ?? defaultStateFolder(), `${owner}.appending`);
+  await onDisk(notes, () => makeFolders(notes));
+  return new ImapStaging(place, notes, context.signal ?? new AbortController().signal);
+}
+
+class ImapStaging implements Staging {
+  readonly #pool: ConnectionPool;
+  readonly #folder: string;
+  readonly #notes: string;
+  readonly #signal: AbortSignal;
+  /** The notes of messages that an earlier poll may have added, each `ID.UIDVALIDITY.UID`. */
+  #doubts: string[] = [];
+  /** The UIDs that were found to be such messages. Each answers for one. */
+  readonly #found = new Set<number>();
+  #hasWaited = false;
+
+  constructor({ account, folder }: ImapPlace, notes: string, signal: AbortSignal) {
+    this.#pool = new ConnectionPool(account);
+    this.#folder = folder;
+    this.#notes = notes;
+    this.#signal = signal;
+  }
+
+  async recover(recorded: string[]): Promise<void> {
+    await this.commit(recorded);
+    this.#doubts = await onDisk(this.#notes, () => readdirSync(this.#notes));
+    this.#hasWaited = false;
+  }
+
+  async stage(mail: Mail): Promise<string> {
+    const spool = await spoolForAppend(mail.body.through(toCrlf()));
+    try {
+      return await atTarget(() => this.#pool.use(this.#signal, (client) => this.#add(client, mail, spool)));
+    } finally {
+      spool.close();
+    }
+  }
+
+  async flush(): Promise<void> {}
+
+  commit(notes: string[]): Promise<void> {
+    return onDisk(this.#notes, async () => {
+      for (const note of notes) rmSync(join(this.#notes, note), { force: true });
+      if (notes.length > 0) await syncFolder(this.#notes);
+    });
+  }
+
+  uncommitted(): string[] {
+    return [];
+  }
+
+  async close(): Promise<void> {
+    this.#pool.close();
+  }
+
+  async #add(client: ImapClient, mail: Mail, spool: Spool): Promise<string> {
+    const at = this.#doubts.findIndex((note) => note.startsWith(`${mail.id}.`));
+    const [doubt] = at < 0 ? [] : this.#doubts.splice(at, 1);
+    if (doubt && (await this.#isThere(client, doubt, spool))) return doubt;
+    const { uidValidity = 0, uidNext = 1 } = await this.#status(client);
+    const note = `${mail.id}.${uidValidity}.${uidNext}`;
+    await onDisk(this.#notes, async () => {
+      writeFileSync(join(this.#notes, note), "", { mode: FILE_MODE });
+      if (doubt && doubt !== note) rmSync(join(this.#notes, doubt));
+      await syncFolder(this.#notes);
+    });
+    const flags = mail.flags?.filter((flag) => !/^\\(recent|deleted)$/i.test(flag));
+    await append(client, this.#folder, spool, { flags, date: mail.date });
+    return note;
+  }
+
+  async #status(client: ImapClient): ReturnType<ImapClient["status"]> {
+    try {
+      return await client.status(this.#folder);
+    } catch (error) {
+      if (!(error instanceof ImapError && error.connectionUsable) || error.limit) throw error;
+      await client.createFolder(this.#folder).catch(() => Promise.reject(error));
+      await client.subscribe(this.#folder).catch(() => {});
+      return client.status(this.#folder);
+    }
+  }
+
+  async #isThere(client: ImapClient, note: string, spool: Spool): Promise<boolean> {
+    if (!this.#hasWaited) await pauseOrThrow(QUIET_MS, this.#signal);
+    this.#hasWaited = true;
+    const [validity, from = 1] = note.split(".").slice(1).map(Number);
+    await this.#status(client);
+    // Mailutils drops what is added to a folder that the same connection has open for writing.
+    const { uidValidity = 0 } = await client.select(this.#folder, { readOnly: true });
+    // It also gives a folder its lasting UIDVALIDITY only with the first message.
+    if (uidValidity !== validity && from > 1) return false;
+    const { messages } = await client.list({
+      uids: [[from, Number.POSITIVE_INFINITY]],
+    });
+    const content = contentOf(await digestOf(spool.open()));
+    for (const { uid } of messages.filter((message) => !this.#found.has(message.uid))) {
+      for await (const { body } of client.fetch([uid]))
+        if (contentOf(await digestOf(body.through(toCrlf()))) === content) this.#found.add(uid);
+      if (this.#found.has(uid)) return true;
+    }
+    return false;
+  }
+}

@@ -1,0 +1,66 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { copyMail } from "@postwire/mailfetch";
+import { expect } from "vitest";
+import { PASSWORD } from "../support/dovecot.js";
+import { letter } from "../support/mail.js";
+import { postwire, run } from "../support/processes.js";
+
+const JUDGE = fileURLToPath(new URL("judge.py", import.meta.url));
+
+/** A message as the judge takes and gives it. Its date is in seconds. */
+export const message = (name, flags = [], text = letter(name)) => ({
+  text,
+  flags: flags.toSorted(),
+  date: 1_600_000_000 + String(name).length * 86_400,
+});
+
+/** A new user of a server, with `fill(folders)` and `read()` by another client, and its options for `copyMail`. */
+export async function userOf(server, folders) {
+  const mailbox = await server.mailbox();
+  async function fill(more) {
+    const input = JSON.stringify({
+      port: server.imapPort,
+      user: mailbox.user,
+      password: PASSWORD,
+      fill: more,
+    });
+    const { stdout, stderr } = await run("python3", [JUDGE], { input, env: { TZ: "UTC" } });
+    expect(stderr).toBe("");
+    return JSON.parse(stdout);
+  }
+  if (folders) await fill(folders);
+  const account = { url: mailbox.imapUrl, password: PASSWORD, ca: server.ca };
+  return { ...mailbox, account, caFile: server.caFile, fill, read: () => fill({}) };
+}
+
+/** Runs `copyMail`, and gives its report with its notices and the commands that it sent. */
+export async function copy(from, to, options) {
+  const [notices, commands] = [[], []];
+  const trace = (line) => line.startsWith("C: ") && commands.push(line);
+  const sideOf = (side) => (typeof side === "string" ? side : { ...side.account, trace });
+  const report = await copyMail({
+    from: sideOf(from),
+    to: sideOf(to),
+    onNotice: (text) => notices.push(text),
+    ...options,
+  });
+  return { ...report, notices, commands };
+}
+
+export function copyCommand(args, env) {
+  return postwire(["copy", ...args], {
+    env: { POSTWIRE_PASSWORD: PASSWORD, POSTWIRE_TARGET_PASSWORD: PASSWORD, ...env },
+  });
+}
+
+/** The files of one directory of a Maildir. */
+export function filesOf(directory) {
+  return readdirSync(join(directory, "cur"))
+    .sort()
+    .map((name) => {
+      const path = join(directory, "cur", name);
+      return { path, letters: name.split(":2,")[1], text: readFileSync(path, "latin1") };
+    });
+}

@@ -1,0 +1,80 @@
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
+import { letter } from "../support/mail.js";
+import { postwire } from "../support/processes.js";
+import { seededRandom } from "../support/random.js";
+import { missing } from "../support/requirements.js";
+import { testFolder } from "../support/test-folder.js";
+import { copy, filesOf, userOf } from "./accounts.js";
+
+const SPY = fileURLToPath(new URL("../fetch/disk-spy.cjs", import.meta.url));
+const SEED = Number(process.env.SEED ?? 26);
+const ROUNDS = Number(process.env.CRASH_ROUNDS ?? 8);
+const SECRETS = { POSTWIRE_PASSWORD: PASSWORD, POSTWIRE_TARGET_PASSWORD: PASSWORD };
+
+describe.skipIf(noDovecotImap() || missing("python3"))("runs that are killed at random", () => {
+  let dovecot;
+  beforeAll(async () => {
+    dovecot = await startDovecot({ imap: true });
+  });
+  afterAll(() => dovecot?.stop());
+
+  test.concurrent.for(["a backup", "a restore", "a migration", "a fetch into IMAP"])(
+    "of %s lose and repeat nothing",
+    { timeout: ROUNDS * 20_000 },
+    async (kind, context) => {
+      const random = seededRandom(SEED + kind.length);
+      const upTo = (most) => Math.floor(random() * most) + 1;
+      const folder = testFolder(context);
+      const [from, to, backup] = [
+        await userOf(dovecot, { Work: [] }),
+        await userOf(dovecot),
+        join(folder, "Backup"),
+      ];
+      const args = {
+        "a backup": ["copy", from.imapUrl, backup],
+        "a restore": ["copy", backup, to.imapUrl],
+        "a migration": ["copy", from.imapUrl, to.imapUrl],
+        "a fetch into IMAP": ["fetch", from.imapUrl, "--all-folders", "--imap", to.imapUrl],
+      }[kind].concat("--ca", dovecot.caFile, "--trace");
+      const start = (env) => postwire(args, { env: { ...SECRETS, XDG_STATE_HOME: folder, ...env } });
+      const sent = [];
+      let kills = 0;
+      for (let round = 0; round < ROUNDS; round++) {
+        const texts = Array.from({ length: upTo(4) }, (_, at) =>
+          random() < 0.3
+            ? letter("twin")
+            : letter(`${round}.${at}`, "line\n".repeat(upTo(random() < 0.1 ? 30_000 : 50))),
+        );
+        await from.imap(...texts.map((append) => ({ append, to: random() < 0.5 ? "INBOX" : "Work" })));
+        sent.push(...texts);
+        if (kind === "a restore") await copy(from, backup);
+        // Some runs die at a call to the disk, and some as they add mail.
+        const atAppend = kind !== "a backup" && random() < 0.5;
+        const running = start(
+          atAppend
+            ? {}
+            : { NODE_OPTIONS: `--require "${SPY}"`, KILL_AT: upTo(kind === "a backup" ? 45 : 20) },
+        );
+        const delay = upTo(8) - 1;
+        running.child.stderr.on("data", (chunk) => {
+          if (atAppend && chunk.includes(" APPEND ")) setTimeout(() => running.child.kill("SIGKILL"), delay);
+        });
+        const { signal, status, stderr } = await running;
+        if (signal) kills++;
+        else expect(status, stderr).toBe(0);
+      }
+      expect(await start()).toMatchObject({ status: 0 });
+      const held =
+        kind === "a backup"
+          ? [backup, join(backup, ".Work")].flatMap(filesOf)
+          : Object.values(await to.read()).flat();
+      expect(held.map(({ text }) => sent.indexOf(text)).sort()).toEqual(
+        sent.map((text) => sent.indexOf(text)).sort(),
+      );
+      expect(kills).toBeGreaterThan(ROUNDS / 4);
+    },
+  );
+});
