@@ -153,6 +153,15 @@ test("Yahoo gets UIDONLY and short commands, and its UIDFETCH and VANISHED are u
   expect(Math.max(...server.lines.map(({ length }) => length))).toBeLessThan(1000);
 });
 
+test("a folder that may be only a window, since UIDONLY was refused, is not listed as complete", async () => {
+  const on = { ENABLE: ({ no }) => no("Not now") };
+  const { client } = await enter({ capabilities: "IMAP4rev1 ENABLE UIDONLY MESSAGELIMIT=3", on });
+  expect([(await client.list()).complete, (await client.list({ uids: [2] })).complete]).toEqual([
+    false,
+    true,
+  ]);
+});
+
 test.each([
   ["a fifth above", 1.2],
   ["a fifth below", 0.8],
@@ -165,6 +174,23 @@ test.each([
   const fetched = await collect(client.fetch((await client.list()).messages));
   expect([fetched.map(([, body]) => body), crossed.map(({ uid }) => uid)]).toEqual([bodies, upTo(7)]);
 });
+
+test.each([
+  ["small", "0123456789"],
+  ["large", LARGE],
+])(
+  "a %s message that is longer than listed and followed by NO is not taken for whole",
+  async (_name, body) => {
+    const BODY = ({ messages, respond, no }) => respond(messages[0]) + no("read error");
+    const { client } = await enter({ messages: [mail(1, { body, size: body.length - 2 })], on: { BODY } });
+    const onMissing = (_uid, error) => {
+      throw error;
+    };
+    expect(await collect(client.fetch((await client.list()).messages, { onMissing }))).toEqual([
+      "IMAP_REFUSED",
+    ]);
+  },
+);
 
 test("once a size has proved exact, large messages share a command", async () => {
   const { client, server } = await enter({ messages: upTo(4).map((uid) => mail(uid, { body: LARGE })) });

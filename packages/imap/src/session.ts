@@ -43,6 +43,8 @@ export class Session {
   folder: OpenFolder | undefined;
   /** What the messages so far have shown about the server's sizes. */
   sizes: "unknown" | "exact" | "estimated" = "unknown";
+  /** Whether a folder at the server's limit on messages may hold more than it shows. */
+  mayHideMail = false;
   readonly #sendInTurn = takeTurns();
   /** The commands that have not been answered, by tag, oldest first. */
   readonly #open = new Map<string, Command>();

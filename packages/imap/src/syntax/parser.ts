@@ -190,7 +190,13 @@ function parseResponse(line: string, literals: readonly Literal[], partial: bool
       return { tag, name, number, text, values: valuesOf(name, text, literals, partial) };
     // RFC 9586: this is FETCH with the UID in place of the sequence number.
     const [items] = valuesOf("FETCH", text, literals, partial) as [Value[]];
-    return { tag, name: "FETCH", number: undefined, text, values: [["UID", digits ?? null, ...items]] };
+    return {
+      tag,
+      name: "FETCH",
+      number: undefined,
+      text: `(UID ${digits} ${text.slice(1)}`,
+      values: [["UID", digits ?? null, ...items]],
+    };
   }
   if (tag !== "+" && !STATUSES.has(name)) throw malformed("a response", line);
   const text = Buffer.from(line.slice(length), "latin1").toString().trim();

@@ -31,7 +31,7 @@ export class UidSet implements Iterable<number> {
       if (last && range[0] <= last[1] + 1) last[1] = Math.max(last[1], range[1]);
       else ranges.push(range);
     }
-    return new UidSet(ranges);
+    return ranges[0]?.[0] === 1 && ranges[0][1] === Infinity ? UidSet.ALL : new UidSet(ranges);
   }
 
   /** For commands that must know each message, and so take no ranges. */

@@ -28,14 +28,14 @@ export function* batchesOf(wanted: Iterable<Wanted>, sizesCount: boolean): Gener
 
 /**
  * How many of these messages one command may ask for, if each may turn out shorter than listed and so must wait for the
- * command's OK: small ones as long as they fit in memory, or one large one, which streams.
+ * command's OK: small ones as long as they would fit in memory at twice their size, or one large one, which streams.
  */
 export function countToHold(uids: readonly number[], sizes: Batch): number {
   let bytes = 0;
   const end = uids.findIndex((uid) => {
     const size = sizes.get(uid) ?? 0;
     bytes += size;
-    return size > MAX_HELD_BODY_BYTES || bytes > MAX_HELD_BYTES;
+    return size > MAX_HELD_BODY_BYTES / 2 || bytes > MAX_HELD_BYTES / 2;
   });
   return end < 0 ? uids.length : Math.max(end, 1);
 }

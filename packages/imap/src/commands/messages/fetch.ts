@@ -97,7 +97,10 @@ export class Fetch {
           continue;
         const isShort = this.#isShort(uid, event.length, items.size);
         if (isShort && uids.length > 1) alone.push(uid);
-        else yield* this.#hand({ ...infoOf(uid, items), body: this.#stream(command, uid, isShort) });
+        else {
+          const needsOk = isShort || (uids.length === 1 && this.#isInexact(uid, event.length));
+          yield* this.#hand({ ...infoOf(uid, items), body: this.#stream(command, uid, needsOk) });
+        }
       } else if (Buffer.isBuffer(event)) {
         // The rest of a message that nobody reads.
       } else if (event.tag !== "*") {
@@ -116,7 +119,8 @@ export class Fetch {
         // For mail that another client has just removed, servers send NIL or nothing at all between the quotes.
         if (!bytes || (bytes.length === 0 && size !== 0 && !this.#isPart) || !due.delete(uid)) continue;
         const message = { ...infoOf(uid, items), body: InChannel.from(bytes) };
-        if (!this.#isShort(uid, bytes.length, size) && held.length === 0) yield* this.#hand(message);
+        const needsOk = this.#isShort(uid, bytes.length, size) || this.#isInexact(uid, bytes.length);
+        if (!needsOk && held.length === 0) yield* this.#hand(message);
         else if (heldBytes >= MAX_HELD_BYTES) later.push(uid);
         else {
           held.push(message);
@@ -146,6 +150,11 @@ export class Fetch {
     if (length < listed) this.#session.sizes = "estimated";
     else if (length === listed && this.#session.sizes === "unknown") this.#session.sizes = "exact";
     return length < listed;
+  }
+
+  /** Where sizes are estimates, a message that is longer than listed may be cut off too. It waits if that costs nothing. */
+  #isInexact(uid: number, length: number): boolean {
+    return this.#mayBeShort() && length !== (this.#sizes.get(uid) ?? length);
   }
 
   /** Until a message has shown that the sizes are exact, commands are planned so that no body has to cross twice. */
@@ -179,7 +188,7 @@ export class Fetch {
   }
 
   /** The bytes of a large message. They end only when the rest of the response shows that the count was right. */
-  #stream(command: Command, uid: number, isShort: boolean): InChannel {
+  #stream(command: Command, uid: number, needsOk: boolean): InChannel {
     const session = this.#session;
     let receiving: Promise<void> | undefined;
     let closed = false;
@@ -198,7 +207,7 @@ export class Fetch {
         return null;
       }
       ended = "tag" in event && itemsOf(event.values[0]).uid === uid;
-      if (ended) return isShort ? read() : null;
+      if (ended) return needsOk ? read() : null;
       throw session.wire.fail(
         malformed(`the end of message ${uid}`, "tag" in event ? event.text : "another message"),
       );
