@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { setImmediate as turn } from "node:timers/promises";
 import { listShared, MessageBox } from "@postwire/shm";
 import fc from "fast-check";
@@ -108,6 +109,30 @@ test.each([30_000, 600_000])(
     expect(box.length).toBe(Number(await line()));
   },
 );
+
+const SEND_100 = "for (let n = 0; n < 100; n++) await sender.send(message(n));";
+/** No file can grow past 50 bytes, as in a folder that is full. */
+const WITHOUT_JOURNAL = `
+  (await import("node:child_process")).execFileSync("prlimit", ["--fsize=50", "--pid", String(process.pid)]);`;
+
+test.each([
+  ["small messages", "SIGKILL", "", (n) => n],
+  ["small messages", "SIGTERM", "", (n) => n],
+  ["messages of both encodings", "SIGKILL", "", (n) => (n % 3 ? [n] : new Date(n))],
+  ["small messages among large ones", "SIGKILL", "", (n) => (n % 10 ? n : "é".repeat(100_000))],
+  ["small messages in a full folder", "SIGKILL", WITHOUT_JOURNAL, (n) => n],
+])("%s whose send resolved arrive once, though %s follows at once", async (_, signal, setUp, message) => {
+  const { dir, box } = await create({ maxBytes: 1e6 });
+  const { exited } = script(
+    dir,
+    `${setUp} const message = ${message}; const sender = await MessageBox.connect("jobs");
+    ${SEND_100} process.kill(process.pid, "${signal}"); for (;;);`,
+  );
+  await exited;
+  await box.close();
+  expect(await take(box)).toEqual(Array.from({ length: 100 }, (_, n) => message(n)));
+  expect(readdirSync(dir)).toEqual([".boxes"]);
+});
 
 test("messages that are larger than the socket arrive whole and in order", async () => {
   const { box, connect } = await create({ maxBytes: 1e6 });

@@ -19,11 +19,6 @@ export function encodeMessage(value: unknown, maxBytes: number): Encoded {
   throw new PostwireError("TOO_LARGE", message);
 }
 
-/** A bound on a message's share of its frames, without the cost of measuring it. */
-export function mostBytesOf(message: Encoded): number {
-  return (typeof message === "string" ? 3 * message.length : message.length) + 8;
-}
-
 /** The frames for some messages, in their order. Neighbours in JSON share one. */
 export function framesOf(messages: readonly Encoded[]): Buffer[] {
   const frames: Buffer[] = [];

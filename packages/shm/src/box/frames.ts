@@ -10,7 +10,7 @@ export const FRAME = {
   hello: 1,
   /** From the box: how many messages may be sent. */
   grant: 2,
-  /** From the box: how many more messages have arrived. */
+  /** From the box: how many more messages have arrived. A 0 after `hello` offers to read a journal. */
   received: 3,
   /** From a sender: how many messages it would like to send. This also gives back the rest of its last grant. */
   want: 4,
@@ -18,6 +18,8 @@ export const FRAME = {
   json: 5,
   /** From a sender: one message in V8's serialisation. */
   clone: 6,
+  /** From a sender that takes that offer: the number of its journal. */
+  journal: 7,
 } as const;
 
 const HEAD_BYTES = 5;

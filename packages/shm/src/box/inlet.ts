@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import { BATCH_BYTES, decodeMessages } from "./encoding.ts";
 import { countFrame, FRAME, FrameReader, PROTOCOL_VERSION } from "./frames.ts";
+import { JournalReader } from "./journal.ts";
 
 export interface InletEvents {
   messages(messages: unknown[]): void;
@@ -12,10 +13,15 @@ export interface InletEvents {
 /** The box's end of one sender's connection. */
 export class Inlet {
   readonly #socket: Socket;
+  readonly #path: string;
+  #journal: JournalReader | undefined;
   #wanted = 0;
   #granted = 0;
+  /** How many messages of the latest grant have arrived. */
+  #arrived = 0;
 
-  constructor(socket: Socket, maxBytes: number, events: InletEvents) {
+  constructor(socket: Socket, path: string, maxBytes: number, events: InletEvents) {
+    this.#path = path;
     this.#socket = socket;
     ignoreWriteErrors(socket);
     // A batch is measured in UTF-16 units, each of which takes at most three bytes.
@@ -27,8 +33,13 @@ export class Inlet {
         socket.destroy();
       }
     });
-    socket.on("end", () => this.end()).on("close", events.closed);
-    socket.resume().write(countFrame(FRAME.hello, PROTOCOL_VERSION, maxBytes));
+    socket.on("end", () => this.end());
+    socket.on("close", () => {
+      this.#recover(events);
+      events.closed();
+    });
+    const greeting = [countFrame(FRAME.hello, PROTOCOL_VERSION, maxBytes), countFrame(FRAME.received, 0)];
+    socket.resume().write(Buffer.concat(greeting));
   }
 
   get wanted(): number {
@@ -43,6 +54,8 @@ export class Inlet {
   grant(count: number): void {
     this.#wanted = 0;
     this.#granted = count;
+    this.#arrived = 0;
+    this.#journal?.clear();
     this.#socket.write(countFrame(FRAME.grant, count));
   }
 
@@ -54,10 +67,26 @@ export class Inlet {
     this.#socket.destroy();
   }
 
+  /** Takes the messages that the sender had confirmed to its caller, and not yet written to the socket. */
+  #recover(events: InletEvents): void {
+    try {
+      if (this.#journal)
+        events.messages(this.#journal.messages().slice(this.#arrived, this.#arrived + this.#granted));
+    } catch {
+      // A message that cannot be decoded ends a sender's messages, here as on the socket.
+    } finally {
+      this.#journal?.close();
+    }
+  }
+
   #take(frames: Iterable<[number, Buffer]>, events: InletEvents): void {
     let received = 0;
     this.#socket.cork();
     for (const [kind, body] of frames) {
+      if (kind === FRAME.journal) {
+        this.#journal ??= new JournalReader(this.#path, body.readUInt32LE(0));
+        continue;
+      }
       if (kind === FRAME.want) {
         this.#granted = 0;
         this.#wanted = body.readUInt32LE(0);
@@ -66,6 +95,7 @@ export class Inlet {
       const messages = decodeMessages(kind, body);
       if (messages.length > this.#granted) throw new Error("more messages than were granted");
       this.#granted -= messages.length;
+      this.#arrived += messages.length;
       received += messages.length;
       events.messages(messages);
     }

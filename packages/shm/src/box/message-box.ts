@@ -56,7 +56,8 @@ export class MessageBox<Message = unknown> implements AsyncIterable<Message>, As
   ): Promise<MessageBox<Message>> {
     checkOptions("MessageBox.create", options, CREATE_OPTIONS);
     const box = new MessageBox<Message>(options.capacity ?? 1024, options.maxBytes ?? 65_536);
-    box.#listener = await claimBox(await pathOf("box", name, options), (socket) => box.#accept(socket));
+    const path = await pathOf("box", name, options);
+    box.#listener = await claimBox(path, (socket) => box.#accept(socket, path));
     return box;
   }
 
@@ -113,8 +114,8 @@ export class MessageBox<Message = unknown> implements AsyncIterable<Message>, As
     return Promise.resolve({ done: false, value: this.#messages.shift() as Message });
   }
 
-  #accept(socket: Socket): void {
-    const inlet: Inlet = new Inlet(socket, this.#maxBytes, {
+  #accept(socket: Socket, path: string): void {
+    const inlet: Inlet = new Inlet(socket, path, this.#maxBytes, {
       messages: (messages) => {
         for (const value of messages as Message[]) {
           const reader = this.#readers.shift();

@@ -11,8 +11,9 @@ import {
 } from "@postwire/channel";
 import { dialSocket } from "@postwire/transport";
 import { provesAbsent } from "../socket-probe.ts";
-import { BATCH_BYTES, type Encoded, encodeMessage, framesOf, mostBytesOf } from "./encoding.ts";
+import { BATCH_BYTES, type Encoded, encodeMessage, framesOf } from "./encoding.ts";
 import { countFrame, FRAME, FrameReader, PROTOCOL_VERSION } from "./frames.ts";
+import { JournalWriter } from "./journal.ts";
 
 /** Options of a sender's `send` and `close`. */
 export interface SendOptions {
@@ -22,7 +23,7 @@ export interface SendOptions {
 
 /** A way into a box. While it has nothing to send, it does not keep the process alive. */
 export interface MessageSender<Message = unknown> extends AsyncDisposable {
-  /** Copies the message at once, and resolves when the box has room for it. */
+  /** Copies the message at once, and resolves when the box has room for it and it would outlive this process. */
   send(message: Message, options?: SendOptions): Promise<void>;
   /** Resolves when every message has reached the box, and rejects with `SHM_BOX_CLOSED` if one may not have. */
   close(options?: SendOptions): Promise<void>;
@@ -31,30 +32,21 @@ export interface MessageSender<Message = unknown> extends AsyncDisposable {
 interface Waiter {
   /** Absent once the wait was aborted. */
   message: Encoded | undefined;
-  /** The message is being written, so it is too late to abort. */
-  commit(): void;
-  settle(error?: Error): void;
+  /** The message is being written, or never will be, so it is too late to abort. */
+  settle(outcome: Promise<void>): void;
 }
 
 const OPTIONS: OptionTable<SendOptions> = { signal: is.unchecked };
 const MAX_WANTED = 4096;
-/** What Linux takes into an empty Unix socket at once, with a margin. More could wait in Node, and be lost at exit. */
-const SOCKET_BYTES = 160 * 1024;
+/** A batch is written before the grant is used up, so that the receiver works while the sender goes on. */
+const BATCH_MESSAGES = 64;
 const DONE = Promise.resolve();
-
-/** Senders with a batch that is not written yet. `process.exit()` right after a `send` must not lose it. */
-const unflushed = new Set<() => void>();
-
-function flushAll(): void {
-  for (const flush of unflushed) flush();
-}
 
 export async function connectSender<Message>(path: string, timeout: number): Promise<MessageSender<Message>> {
   const socket = await dialSocket({ path, timeout }).catch((cause) => {
     if (!provesAbsent(cause)) throw cause;
     throw new PostwireError("SHM_NOT_FOUND", `Nobody receives from ${path}.`, { kind: "unreachable", cause });
   });
-  if (!process.listeners("exit").includes(flushAll)) process.on("exit", flushAll);
   const sender = new Sender<Message>(path, socket);
   await sender.greeted(timeout);
   return sender;
@@ -68,12 +60,13 @@ class Sender<Message> implements MessageSender<Message> {
   readonly #path: string;
   readonly #socket: Socket;
   readonly #waiters = new Queue<Waiter>();
+  #journal: JournalWriter | undefined;
   #maxBytes = 0;
   #batch: Encoded[] = [];
   #batchBytes = 0;
   #credit = 0;
-  /** The most that can be unread in the socket, since a grant shows that the box has read everything before it. */
-  #bytesSinceGrant = 0;
+  /** Resolves when the system has the messages that were sent since the last `await`. */
+  #written: Promise<void> | undefined;
   /** How much to ask for next. It doubles while grants are used up, so a burst needs few round trips. */
   #appetite = 1;
   #asking = false;
@@ -96,7 +89,10 @@ class Sender<Message> implements MessageSender<Message> {
         this.#fail(new PostwireError("SHM_MISMATCH", message, { kind: "protocol", cause }));
       }
     });
-    socket.on("close", () => this.#fail(receiverGone(path)));
+    socket.on("close", () => {
+      this.#journal?.close();
+      this.#fail(receiverGone(path));
+    });
   }
 
   async greeted(timeout: number): Promise<void> {
@@ -115,10 +111,8 @@ class Sender<Message> implements MessageSender<Message> {
       if (this.#failure) throw this.#failure;
       if (options?.signal?.aborted) throw aborted(options.signal.reason);
       const encoded = encodeMessage(message, this.#maxBytes);
-      if (this.#bytesSinceGrant + mostBytesOf(encoded) > SOCKET_BYTES) this.#credit = 0;
       if (this.#credit === 0) return this.#waitForRoom(encoded, options?.signal);
-      this.#add(encoded);
-      return DONE;
+      return this.#add([encoded]);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -148,13 +142,12 @@ class Sender<Message> implements MessageSender<Message> {
         reject(aborted(signal?.reason));
         this.#changed();
       };
+      const stopListening = onAbort(signal, abort);
       const waiter: Waiter = {
         message,
-        commit: onAbort(signal, abort),
-        settle(error) {
-          waiter.commit();
-          if (error) reject(error);
-          else resolve();
+        settle(outcome) {
+          stopListening();
+          outcome.then(resolve, reject);
         },
       };
       this.#waiters.push(waiter);
@@ -173,42 +166,59 @@ class Sender<Message> implements MessageSender<Message> {
 
   #onFrame(kind: number, body: Buffer): void {
     const count = body.readUInt32LE(0);
-    if (kind === FRAME.received) this.#unconfirmed -= count;
+    if (kind === FRAME.received && count === 0) this.#openJournal();
+    else if (kind === FRAME.received) this.#unconfirmed -= count;
     else if (kind === FRAME.grant) this.#onGrant(count);
     else if (kind === FRAME.hello && count === PROTOCOL_VERSION) this.#maxBytes = body.readUInt32LE(4);
     else throw new Error(`unexpected frame ${kind}`);
   }
 
+  #openJournal(): void {
+    this.#journal ??= JournalWriter.create(this.#path);
+    if (this.#journal) this.#socket.write(countFrame(FRAME.journal, this.#journal.id));
+  }
+
   #onGrant(count: number): void {
+    this.#journal?.restart();
     this.#asking = false;
     this.#credit = count;
-    this.#bytesSinceGrant = 0;
-    unflushed.add(this.#flush);
     setImmediate(this.#endTurn);
     const served: Waiter[] = [];
-    while (this.#credit > 0 && this.#hasWaiters()) {
-      const waiter = this.#waiters.shift() as Waiter;
-      this.#add(waiter.message as Encoded);
-      waiter.commit();
-      served.push(waiter);
-    }
+    while (served.length < count && this.#hasWaiters()) served.push(this.#waiters.shift() as Waiter);
+    if (served.length === 0) return;
+    const safe = this.#add(served.map(({ message }) => message as Encoded));
+    for (const waiter of served) waiter.settle(safe);
     this.#flush();
-    const settle = (error?: Error | null): void => {
-      for (const waiter of served)
-        waiter.settle(error ? (this.#failure ?? receiverGone(this.#path)) : undefined);
-    };
-    if (this.#socket.writableLength === 0) settle();
-    else this.#socket.write("", settle);
     if (this.#hasWaiters()) this.#ask();
   }
 
-  #add(message: Encoded): void {
-    this.#batch.push(message);
-    this.#batchBytes += message.length + 1;
-    this.#bytesSinceGrant += mostBytesOf(message);
-    this.#unconfirmed++;
-    if (--this.#credit === 0 || this.#batchBytes >= BATCH_BYTES) this.#flush();
+  /** Resolves once the messages are in the journal, or else in the socket. */
+  #add(messages: readonly Encoded[]): Promise<void> {
+    const kept = this.#journal?.append(messages);
+    for (const message of messages) {
+      this.#batch.push(message);
+      this.#batchBytes += message.length + 1;
+      if (this.#batchBytes >= BATCH_BYTES) this.#flush();
+    }
+    this.#unconfirmed += messages.length;
+    this.#credit -= messages.length;
+    if (this.#credit === 0 || this.#batch.length >= BATCH_MESSAGES) this.#flush();
+    if (kept) return DONE;
+    this.#written ??= DONE.then(this.#write);
+    return this.#written;
   }
+
+  /** What the system has taken arrives however this process ends. What still waits in Node would be lost. */
+  readonly #write = (): Promise<void> | undefined => {
+    this.#written = undefined;
+    this.#flush();
+    if (this.#socket.writableLength === 0 && this.#socket.writable) return undefined;
+    return new Promise((resolve, reject) =>
+      this.#socket.write("", (error) =>
+        error ? reject(this.#failure ?? receiverGone(this.#path)) : resolve(),
+      ),
+    );
+  };
 
   readonly #flush = (): void => {
     if (this.#batch.length === 0) return;
@@ -220,7 +230,6 @@ class Sender<Message> implements MessageSender<Message> {
 
   readonly #endTurn = (): void => {
     this.#flush();
-    unflushed.delete(this.#flush);
     if (this.#asking) return;
     if (this.#credit > 0) this.#socket.write(countFrame(FRAME.want, 0));
     this.#credit = 0;
@@ -256,6 +265,6 @@ class Sender<Message> implements MessageSender<Message> {
     this.#failure ??= error;
     this.#socket.destroy();
     this.#changed();
-    for (const waiter of this.#waiters.drain()) waiter.settle(this.#failure);
+    for (const waiter of this.#waiters.drain()) waiter.settle(Promise.reject(this.#failure));
   }
 }
