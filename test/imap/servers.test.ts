@@ -235,6 +235,14 @@ for (const { name, absent, start, folderPrefix } of MAIL_SERVERS) {
       expect(uids).toEqual(client.capabilities.has("CONDSTORE") ? [2] : [1, 2, 3]);
     });
 
+    test("knows the server's habits", async () => {
+      const isMailutils = name === "Mailutils";
+      expect((await enter()).client.habits).toEqual({
+        canIdle: !isMailutils,
+        changesUidValidity: isMailutils,
+      });
+    });
+
     test("tells no quota where none is set", async () => {
       expect(await (await enter()).client.quota()).toEqual([]);
     });

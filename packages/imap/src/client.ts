@@ -36,6 +36,14 @@ import { Wire } from "./wire.ts";
 /** Where a session stands (RFC 9051 §3). */
 export type State = "not-authenticated" | "authenticated" | "selected" | "closed";
 
+/** What a program that keeps track of a mailbox must know about the server, beyond its capabilities. */
+export interface ServerHabits {
+  /** Whether it announces new mail by itself. Otherwise `idle` and `events` ask now and then. */
+  canIdle: boolean;
+  /** Whether it changes a folder's `uidValidity` in ordinary use, so that a change is no sign of a migration. */
+  changesUidValidity: boolean;
+}
+
 /**
  * One IMAP session. Calls take effect in order, and those that are made together share a round trip where that is safe.
  * Messages are always named by UID.
@@ -121,6 +129,12 @@ export class ImapClient implements AsyncDisposable {
   /** What the server lists now, in upper case. */
   get capabilities(): ReadonlySet<string> {
     return this.#session.server.capabilities;
+  }
+
+  /** What is known about this kind of server. */
+  get habits(): ServerHabits {
+    const { server } = this.#session;
+    return { canIdle: server.offers("IDLE"), changesUidValidity: server.habits.changesUidValidity };
   }
 
   /** How the login was made: a SASL mechanism, or `USER` for IMAP's own LOGIN command. */

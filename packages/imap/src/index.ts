@@ -1,6 +1,6 @@
 export type { Login } from "@postwire/sasl";
 export type { Timeout, TlsInfo, TlsOptions } from "@postwire/transport";
-export { ImapClient, type State } from "./client.ts";
+export { ImapClient, type ServerHabits, type State } from "./client.ts";
 export type { LogoutOptions } from "./commands/connection/logout.ts";
 export type { AppendOptions } from "./commands/folders/append.ts";
 export type { Folder, FoldersOptions } from "./commands/folders/list-folders.ts";

@@ -10,6 +10,8 @@ export interface Habits {
   expungesOnStore: boolean;
   /** A UID that the folder lacks makes it act on a neighbour, leave mail out or fail, and its search by UID is wrong. */
   misreadsUids: boolean;
+  /** It changes a folder's UIDVALIDITY in ordinary use. */
+  changesUidValidity: boolean;
 }
 
 interface Quirk {
@@ -26,6 +28,7 @@ const USUAL: Habits = {
   estimatesSizes: false,
   expungesOnStore: false,
   misreadsUids: false,
+  changesUidValidity: false,
 };
 
 /** What servers do that their capabilities do not say. What their refusals mean is in refusals.ts. */
@@ -35,7 +38,12 @@ const QUIRKS: readonly Quirk[] = [
   { sign: /Microsoft Exchange/, habits: { estimatesSizes: true }, seenOn: "Exchange and Microsoft 365" },
   // It never answers UID EXPUNGE.
   { sign: /\bDavMail\b/, habits: { lacks: ["UIDPLUS"], expungesOnStore: true }, seenOn: "DavMail 6.4" },
-  { sign: /^IMAP4rev1( Debugging mode)?$/, habits: { misreadsUids: true }, seenOn: "GNU Mailutils 3.15" },
+  // Its IDLE announces nothing until DONE, and mail that arrives while a folder is selected changes UIDVALIDITY.
+  {
+    sign: /^IMAP4rev1( Debugging mode)?$/,
+    habits: { lacks: ["IDLE"], misreadsUids: true, changesUidValidity: true },
+    seenOn: "GNU Mailutils 3.15",
+  },
 ];
 
 export function habitsOf(signs: readonly string[]): Habits {
