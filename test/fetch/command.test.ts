@@ -169,7 +169,7 @@ describe.skipIf(noDovecot())("against Dovecot", () => {
     const { status, stdout, stderr } = await setUp(letters(2)).fetch([
       "--json",
       "--filter",
-      'test -z "$POSTWIRE_PASSWORD" && grep "Subject: 2"',
+      'test -z "$POSTWIRE_PASSWORD" && grep -A9 "Subject: 2"',
     ]);
     expect([status, stderr]).toEqual([75, expect.stringContaining("stays on the server")]);
     expect(

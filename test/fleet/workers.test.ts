@@ -2,22 +2,23 @@ import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Fleet } from "@postwire/fleet";
-import { maildir } from "@postwire/mailfetch";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { maildir, post } from "@postwire/mailfetch";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { Database } from "../../packages/fleet/src/database/database.ts";
-import { noDovecot, PASSWORD, startDovecot } from "../support/dovecot.js";
+import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { basket, letters, readMaildir } from "../support/mail.js";
 import { noPgBouncer, throughPgBouncer } from "../support/pgbouncer.js";
 import { DATABASE_PASSWORD, noPostgres, startPostgres } from "../support/postgres.js";
 import { postwire } from "../support/processes.js";
+import { startReceiver } from "../support/receiver.js";
 import { testFolder } from "../support/test-folder.js";
 import { background, env, eventually, writeConfig } from "./workers.js";
 
-describe.skipIf(noPostgres() || noDovecot())("a fleet", () => {
+describe.skipIf(noPostgres() || noDovecotImap())("a fleet", () => {
   let postgres;
   let dovecot;
   beforeAll(async () => {
-    [postgres, dovecot] = await Promise.all([startPostgres(), startDovecot()]);
+    [postgres, dovecot] = await Promise.all([startPostgres(), startDovecot({ imap: true })]);
   });
   afterAll(() => Promise.all([postgres.stop(), dovecot.stop()]));
 
@@ -172,6 +173,33 @@ describe.skipIf(noPostgres() || noDovecot())("a fleet", () => {
     });
   });
 
+  test("polls an IMAP account when the server announces mail, and soon again while its destination is down", async () => {
+    const [database, mailbox, receiver] = [
+      await postgres.database(),
+      dovecot.mailbox(letters(1)),
+      await startReceiver(),
+    ];
+    const password = vi.fn(() => PASSWORD);
+    const account = accountOf("me", mailbox, {
+      url: mailbox.imapUrl,
+      password,
+      to: post(receiver.url, { proxy: false }),
+    });
+    const polls = [];
+    const options = { accounts: () => [account], interval: 3_600_000, onPoll: (poll) => polls.push(poll) };
+    const [{ fleet }] = [1, 2].map(() => startWorker(database, options));
+    await eventually(() => expect(polls).toHaveLength(1));
+    mailbox.add(letters(2)[1]);
+    await eventually(() => expect(polls).toHaveLength(2));
+    expect([receiver.taken, password.mock.calls.length, await fleet.problems()]).toEqual([["1", "2"], 2, []]);
+
+    receiver.stop();
+    mailbox.add(letters(3)[2]);
+    await eventually(async () => expect(await fleet.problems()).toEqual(["1 of 1 accounts are failing."]));
+    await receiver.start();
+    await eventually(() => expect(receiver.taken).toEqual(["1", "2", "3"]));
+  });
+
   test("follows its file, shows its status and serves metrics", async () => {
     const [database, folder] = [await postgres.database(), testFolder()];
     const [one, two] = [dovecot.mailbox(letters(1)), dovecot.mailbox(letters(1, 2))];
@@ -270,6 +298,7 @@ describe.skipIf(noPostgres() || noDovecot())("a fleet", () => {
       ],
       [[...toMaildir, "--ledger", url.replace("@", ":secret@")], 64, "does not belong in the URL"],
       [["--config", twice, "--ledger", url], 78, "miss each other's mail"],
+      [[...toMaildir, "--watch", "1m", "--fleet", url, "--mark-seen"], 64, "Run it once with --ledger"],
       [["--config", twoHeaders, "--watch", "1m", "--fleet", url], 78, "miss each other's mail"],
       [["--config", twoHooks, "--ledger", url], 78, "miss each other's mail"],
       [["--config", twoHooks, "--watch", "1m", "--fleet", url], 78, "miss each other's mail"],

@@ -32,7 +32,7 @@ describe("mpop's filter", () => {
   });
 
   test("a failure of the script around it does not drop the message", async () => {
-    expect(await outcome("true", { TMPDIR: "/nonexistent" })).toBe("refused");
+    expect(await outcome("true", { TMPDIR: "/dev/null/absent" })).toBe("refused");
   });
 });
 

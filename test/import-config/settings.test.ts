@@ -1,4 +1,5 @@
 import { writeFileSync } from "node:fs";
+import { userInfo } from "node:os";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { describe, expect, test } from "vitest";
@@ -179,7 +180,13 @@ poll etrn.example.com proto etrn no ssl no keep
         tls: "none",
         exec: '/usr/sbin/sendmail -i -f "$POSTWIRE_SENDER" -- me@example.net',
       },
-      "relay-example-com": { ...common, url: "pop3s://me@relay.example.com" },
+      "relay-example-com": {
+        ...common,
+        url: "pop3s://me@relay.example.com",
+        smtp: "smtp.example.com:25",
+        recipient: `${userInfo().username}@smtp.example.com`,
+        delete: true,
+      },
       "multi-example-com": { ...common, url: "pop3s://all@multi.example.com" },
     });
     expect(omitted).toEqual([
@@ -191,7 +198,6 @@ poll etrn.example.com proto etrn no ssl no keep
       "preconnect",
       "sslcertck",
       "antispam",
-      "smtphost",
       "The list of local names",
     ]);
   },

@@ -30,6 +30,8 @@ export interface WorkOptions {
   interval?: number | undefined;
   /** How many accounts this worker polls at a time. Default 16. */
   jobs?: number | undefined;
+  /** For how many IMAP accounts this worker waits on IDLE between their polls. Default 500; 0 turns that off. */
+  maxIdle?: number | undefined;
   /** Default: the lease. */
   refresh?: number | undefined;
   /** Ends the work. Each poll finishes its message in flight, and the rest of it goes to another worker. */
@@ -69,6 +71,7 @@ const WORK_OPTIONS: OptionTable<WorkOptions> = {
   accounts: is.unchecked,
   interval: POSITIVE,
   jobs: POSITIVE,
+  maxIdle: is.number(0),
   refresh: POSITIVE,
   signal: is.unchecked,
   onPoll: is.unchecked,

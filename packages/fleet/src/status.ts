@@ -1,5 +1,4 @@
-import { PostwireError } from "@postwire/channel";
-import type { Report } from "@postwire/mailfetch";
+import { afterPoll, type Report } from "@postwire/mailfetch";
 import { type Database, keyOf } from "./database/database.ts";
 import type { FleetAccount } from "./options.ts";
 
@@ -99,24 +98,20 @@ export class Statuses {
     return row?.failures ?? 0;
   }
 
-  /** A message that stays on the server against the user's will counts as a failure. */
   async record(
     { name, revision = "" }: FleetAccount,
     { worker, started, due, report, error }: PollRecord,
   ): Promise<void> {
-    const time = new Date().toISOString();
-    const failure = failureOf(error, report);
+    const { lastSuccess, lastError } = afterPoll({ failures: 0 }, { report, error });
     await this.#database.query(RECORD, [
-      ...[
-        keyOf(name),
-        JSON.stringify(name),
-        JSON.stringify(revision),
-        worker,
-        new Date(started),
-        new Date(due),
-      ],
-      failure ? null : time,
-      failure ? JSON.stringify({ time, ...failure }) : null,
+      keyOf(name),
+      JSON.stringify(name),
+      JSON.stringify(revision),
+      worker,
+      new Date(started),
+      new Date(due),
+      lastSuccess ?? null,
+      lastError ? JSON.stringify(lastError) : null,
       report ? JSON.stringify(report) : null,
     ]);
   }
@@ -135,15 +130,4 @@ export class Statuses {
     const { accounts = 0, failing = 0, due } = row ?? {};
     return { accounts, failing, lag: due ? Math.max(Date.now() - due.getTime(), 0) / 1000 : 0 };
   }
-}
-
-function failureOf(
-  error: unknown,
-  report: Report | undefined,
-): { code: string; message: string } | undefined {
-  if (error instanceof PostwireError) return { code: error.code, message: error.message };
-  if (error !== undefined)
-    return { code: "INTERNAL", message: error instanceof Error ? error.message : String(error) };
-  if (!report?.refused) return undefined;
-  return { code: "DELIVERY_REFUSED", message: `${report.refused} refused, and still on the server.` };
 }

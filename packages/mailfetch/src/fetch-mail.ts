@@ -33,6 +33,7 @@ export async function fetchMail(options: FetchOptions): Promise<Report> {
       openDelivery: ({ account, history, signal }) =>
         Dispatcher.open(to, {
           history,
+          options,
           targets: new Targets(account, options, stateFolder, signal, history.lease),
         }),
     },

@@ -7,9 +7,11 @@ export type { ClaimOptions } from "./accounts/claim.ts";
 export type { Conflict } from "./accounts/conflicts.ts";
 export { AccountGuard, type GuardedAccount } from "./accounts/guard.ts";
 export * from "./copy/index.ts";
+export { waitAfterOutage } from "./delivery/outage.ts";
 export { type Route, route } from "./delivery/routes.ts";
 export * from "./destinations/amqp.ts";
 export {
+  type Blame,
   DeliveryRefused,
   type Destination,
   type DirectDestination,
@@ -20,19 +22,23 @@ export {
 } from "./destinations/destination.ts";
 export { type ExecOptions, exec } from "./destinations/exec.ts";
 export { type ImapFolderOptions, imapFolder } from "./destinations/imap-folder.ts";
-export { type LmtpOptions, lmtp } from "./destinations/lmtp.ts";
 export { maildir } from "./destinations/maildir.ts";
 export { type MboxOptions, mbox } from "./destinations/mbox/mbox.ts";
-export { type PostOptions, post } from "./destinations/post.ts";
+export type { PostOptions } from "./destinations/post/options.ts";
+export { post } from "./destinations/post/post.ts";
+export { type LmtpOptions, lmtp } from "./destinations/smtp/lmtp.ts";
+export { smtp } from "./destinations/smtp/smtp.ts";
+export type { SmtpOptions } from "./destinations/smtp/smtp-options.ts";
 export * from "./destinations/store.ts";
 export { type FetchOptions, fetchMail } from "./fetch-mail.ts";
 export { fileLedger } from "./ledger/file-ledger.ts";
 export type { Copy, Entry, Lease, Ledger, LedgerSession } from "./ledger/ledger.ts";
 export { defaultStateFolder } from "./ledger/state-folder.ts";
+export { type MailWatch, openMailWatch } from "./mail-watch.ts";
 export { messages, type PendingMail } from "./messages.ts";
 export * from "./oauth/index.ts";
 export type { RunOptions } from "./options.ts";
-export type { MailEvent, Outcome, PollEvent, Progress, Report } from "./report.ts";
+export type { MailEvent, Outage, Outcome, PollEvent, Progress, Report } from "./report.ts";
 export { checkHeaderRule } from "./rules/header-rule.ts";
 export { connectTo, openMailbox } from "./sources/pop3/connect.ts";
 export type {
@@ -46,3 +52,6 @@ export type {
   MailSource,
   Scope,
 } from "./sources/source.ts";
+export * from "./status/metrics.ts";
+export * from "./status/poll-status.ts";
+export * from "./status/status-file.ts";

@@ -1,3 +1,4 @@
+import { invalidArgument } from "@postwire/channel";
 import type { Delivery } from "./delivery/delivery.ts";
 import { hasReceipts } from "./delivery/receipts.ts";
 import type { Mail } from "./destinations/destination.ts";
@@ -23,6 +24,8 @@ interface Offer {
  */
 export async function* messages(options: RunOptions): AsyncGenerator<PendingMail, void, undefined> {
   checkRunOptions("messages", options);
+  if (options.maxAttempts !== undefined || options.failedTo !== undefined)
+    throw invalidArgument("maxAttempts and failedTo need a destination, so use fetchMail with { deliver }.");
   const enough = new AbortController();
   let hand: (offer: Offer | undefined) => void = () => {};
   const nextOffer = (): Promise<Offer | undefined> =>

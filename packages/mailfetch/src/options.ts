@@ -7,6 +7,7 @@ import {
   type OptionTable,
 } from "@postwire/channel";
 import { CONNECTION_OPTIONS, type ConnectionOptions } from "./account/connection-options.ts";
+import { type Destination, isDestination } from "./destinations/destination.ts";
 import type { Ledger } from "./ledger/ledger.ts";
 import type { MailEvent, PollEvent, Progress } from "./report.ts";
 import type { MailSource } from "./sources/source.ts";
@@ -55,6 +56,10 @@ export interface RunOptions extends ConnectionOptions {
   filterDrop?: number | undefined;
   /** The environment that `filter` starts from. Default: this process's. */
   env?: NodeJS.ProcessEnv | undefined;
+  /** How often a message may fail at a direct destination, by its own fault, before it is given up. Default: no limit. */
+  maxAttempts?: number | undefined;
+  /** A Maildir's path, or a destination, for the mail that is given up. `maxAttempts` is then 10 by default. */
+  failedTo?: string | Destination | undefined;
   /** A state file of mpop, fetchmail or getmail, whose messages count as seen. */
   importState?: string | undefined;
   /** Record new messages as seen, without fetching them. Under `watch`, only the first poll does. */
@@ -111,6 +116,11 @@ const OPTIONS: OptionTable<RunOptions> = {
   filter: is.unchecked,
   filterDrop: is.number(1, 255),
   env: is.unchecked,
+  maxAttempts: is.integer(1),
+  failedTo: {
+    expected: "a Maildir's path or a destination",
+    accepts: (to) => typeof to === "string" || isDestination(to),
+  },
   importState: is.unchecked,
   markSeen: is.nullOr(is.boolean),
   releaseSeen: is.nullOr(is.boolean),

@@ -70,4 +70,12 @@ export interface PollEvent {
   report: Report;
   /** What it failed with, if it did. */
   error?: unknown;
+  /** Set if mail waits because a destination seems to be down, so that the next poll should come soon. */
+  outage?: Outage | undefined;
+}
+
+/** A time in which a destination takes no mail. */
+export interface Outage {
+  /** How many milliseconds it has asked to be left alone, or 0. */
+  retryAfter: number;
 }

@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream";
-import { aborted, InChannel } from "@postwire/channel";
+import { aborted, InChannel, onAbort, startTimer } from "@postwire/channel";
 
 export interface ShellOptions {
   /** A file to read as standard input, or none. Default: the terminal, where a password manager may ask. */
@@ -47,9 +47,8 @@ export async function runShell(command: string, options: ShellOptions): Promise<
     timedOut = true;
     kill();
   };
-  const timer = timeout > 0 && timeout < 2 ** 31 ? setTimeout(expire, timeout) : undefined;
-  if (signal?.aborted) kill();
-  signal?.addEventListener("abort", kill);
+  const timer = startTimer(timeout, expire);
+  const stopListening = onAbort(signal, kill);
   const ended = new Promise<ShellResult>((resolve, reject) => {
     child.on("error", reject).on("exit", (status, killer) => {
       resolve({
@@ -67,7 +66,7 @@ export async function runShell(command: string, options: ShellOptions): Promise<
     if (!timedOut) throw error;
   } finally {
     clearTimeout(timer);
-    signal?.removeEventListener("abort", kill);
+    stopListening();
   }
   return { status: undefined, ending: `did not finish within ${timeout / 1000} s` };
 }

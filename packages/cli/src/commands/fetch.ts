@@ -23,7 +23,8 @@ export const command: Command = defineCommand({
       value: "TIME",
       help: "With --fleet or --ledger, how long a silent process keeps an account (default 30s)",
     },
-    metrics: { value: "HOST:PORT", help: "With --fleet, serve Prometheus metrics there" },
+    metrics: { value: "HOST:PORT", help: "With --watch, serve Prometheus metrics and /healthz there" },
+    "max-idle": { value: "N", help: "With --fleet, wait on IDLE for at most N accounts (default 500)" },
   },
   examples: [
     "postwire fetch pop3s://me@example.com@pop.example.com --maildir ~/Mail",
@@ -31,16 +32,26 @@ export const command: Command = defineCommand({
     "postwire fetch imaps://me@example.com@imap.example.com --maildir ~/Mail --move-to Archive --watch 10m",
     "postwire fetch work home --quiet",
   ],
-  async run({ config, jobs = "16", fleet, lease, metrics, ...rest }, operands) {
+  async run({ config, jobs = "16", fleet, lease, metrics, "max-idle": idle, ...rest }, operands) {
     const flags = settingsOf(rest);
     const limit = parseCount(jobs, "--jobs", 1);
+    const quiet = Boolean(flags.quiet);
     const path = config && expandPath(config);
     const select = (): Promise<Selection> => selectAccounts(operands, flags, path);
     if (fleet !== undefined) {
       const { work } = await import("../fleet/work.ts");
-      return work({ fleet, lease, metrics, jobs: limit, quiet: Boolean(flags.quiet) }, path, select);
+      const maxIdle = idle === undefined ? undefined : parseCount(idle, "--max-idle");
+      return work({ fleet, lease, metrics, jobs: limit, maxIdle, quiet }, path, select);
     }
-    if (metrics !== undefined) throw usageError("--metrics needs --fleet.");
-    return runAccounts(await select(), limit, lease);
+    if (idle !== undefined) throw usageError("--max-idle needs --fleet.");
+    const selection = await select();
+    if (metrics === undefined) return runAccounts(selection, { jobs: limit, lease });
+    if (!selection.accounts.some(({ settings }) => settings.watch))
+      throw usageError("--metrics needs --watch or --fleet.");
+    const { withMetrics } = await import("../status/metrics-server.ts");
+    const monitor = new (await import("../status/watch-monitor.ts")).WatchMonitor();
+    return withMetrics(monitor, metrics, quiet, () =>
+      runAccounts(selection, { jobs: limit, lease, monitor }),
+    );
   },
 });

@@ -1,3 +1,4 @@
+import { healthOf } from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { expandPath } from "../expand-path.ts";
@@ -5,7 +6,7 @@ import type { AccountFlag } from "../fetch/account-flag.ts";
 import { type Account, selectAccounts } from "../fetch/accounts.ts";
 import { ACCOUNT_FLAGS, settingsOf } from "../fetch/flags.ts";
 import { parseDuration } from "../quantities.ts";
-import { describeStatus, healthOf } from "../status/describe.ts";
+import { describeStatus } from "../status/describe.ts";
 import { type Status, statusOf } from "../status/status-file.ts";
 import { jsonLine, say } from "../terminal.ts";
 
@@ -54,7 +55,7 @@ export const command: Command = defineCommand({
     const now = Date.now();
     let allWell = statuses.length > 0;
     for (const [name, status] of statuses) {
-      const health = healthOf(status, maxAge, now);
+      const health = healthOf(status, maxAge);
       allWell &&= health === "ok";
       process.stdout.write(
         json ? jsonLine({ account: name, health, ...status }) : describeStatus(name, health, status, now),

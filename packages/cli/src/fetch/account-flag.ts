@@ -11,7 +11,17 @@ export interface AccountFlag extends Flag {
 }
 
 export type ValueType =
-  "duration" | "seconds" | "interval" | "size" | "count" | "status" | "rule" | "header" | "socket" | "since";
+  | "duration"
+  | "seconds"
+  | "interval"
+  | "size"
+  | "count"
+  | "attempts"
+  | "status"
+  | "rule"
+  | "header"
+  | "socket"
+  | "since";
 
 /** `name` is what an error calls the flag. */
 const READERS: Record<ValueType, (text: string, name: string) => unknown> = {
@@ -30,6 +40,7 @@ const READERS: Record<ValueType, (text: string, name: string) => unknown> = {
     );
   },
   count: parseCount,
+  attempts: (text, name) => parseCount(text, name, 1),
   status: (text, name) => parseCount(text, name, 1, 255),
   rule(text) {
     checkHeaderRule(text);
@@ -45,7 +56,15 @@ const READERS: Record<ValueType, (text: string, name: string) => unknown> = {
   since: parseSince,
 };
 
-const NUMERIC: readonly ValueType[] = ["duration", "seconds", "interval", "size", "count", "status"];
+const NUMERIC: readonly ValueType[] = [
+  "duration",
+  "seconds",
+  "interval",
+  "size",
+  "count",
+  "attempts",
+  "status",
+];
 
 export function readValue({ type }: AccountFlag, text: string, name: string): unknown {
   return type ? READERS[type](text, name) : text;

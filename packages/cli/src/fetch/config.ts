@@ -1,4 +1,5 @@
 import { parseAccountUrl } from "@postwire/mailfetch";
+import { type Reader, readKeys } from "../toml/table-reader.ts";
 import { readToml, type TomlValue } from "../toml/toml-value.ts";
 import { type AccountFlag, isNumeric, isPath, readValue } from "./account-flag.ts";
 import { DESTINATION_FLAGS, DESTINATION_NAMES } from "./destinations/destinations.ts";
@@ -15,7 +16,7 @@ const ROUTE_KEYS: Keys = {
   folder: ACCOUNT_FLAGS.folder as AccountFlag,
   copy: { help: "" },
 };
-const TABLES: Readonly<Record<string, (value: TomlValue) => unknown>> = {
+const TABLES: Readonly<Record<string, Reader<unknown>>> = {
   oauth: readOAuth,
   routes: (value) => value.list().map(readRoute),
 };
@@ -32,13 +33,17 @@ const FOREIGN_KEYS = new Map([
 /** Reads the accounts of a configuration file, each with the defaults filled in, in the order of the file. */
 export async function readConfig(path: string): Promise<Map<string, Settings & { url: string }>> {
   const file = await readToml(path);
-  const top = file.table(["defaults", "accounts", "trees"], {
+  const readers = {
+    defaults: readSettings,
+    accounts: (value: TomlValue) => value.entries("accounts.NAME"),
+    // `postwire files` reads these.
+    trees: () => undefined,
+  };
+  const { defaults = {}, accounts: tables = [] } = readKeys(file, readers, {
     adviceFor: (key) =>
       key in ACCOUNT_KEYS ? "It belongs under [defaults] or [accounts.NAME]." : FOREIGN_KEYS.get(key),
   });
-  const defaultsTable = top.get("defaults");
-  const defaults = defaultsTable ? readSettings(defaultsTable) : {};
-  const accounts = (top.get("accounts")?.entries("accounts.NAME") ?? []).map(([name, table]) => {
+  const accounts = tables.map(([name, table]) => {
     table.entries("accounts.NAME");
     const { url, ...settings } = overlay(defaults, readSettings(table));
     if (url === undefined) throw table.error(`The account ${name} has no url.`);
@@ -50,26 +55,26 @@ export async function readConfig(path: string): Promise<Map<string, Settings & {
 }
 
 function readSettings(table: TomlValue): Settings {
-  const values = table.table([...Object.keys(ACCOUNT_KEYS), ...Object.keys(TABLES)], {
-    adviceFor: (key) => FOREIGN_KEYS.get(key),
-  });
-  return Object.fromEntries(
-    [...values].map(([key, value]) => [key, TABLES[key]?.(value) ?? readKey(ACCOUNT_KEYS, key, value)]),
+  return readKeys(
+    table,
+    { ...readersOf(ACCOUNT_KEYS), ...TABLES },
+    { adviceFor: (key) => FOREIGN_KEYS.get(key) },
   );
 }
 
 function readRoute(table: TomlValue): RouteSettings {
   const adviceFor = (key: string): string | undefined =>
     key in ACCOUNT_KEYS ? "It belongs to the account, above its first route." : undefined;
-  const values = table.table(Object.keys(ROUTE_KEYS), { adviceFor });
-  const route: RouteSettings = Object.fromEntries(
-    [...values].map(([key, value]) => [key, readKey(ROUTE_KEYS, key, value)]),
-  );
-  if (DESTINATION_NAMES.filter((name) => values.has(name)).length !== 1)
+  const route: RouteSettings = readKeys(table, readersOf(ROUTE_KEYS), { adviceFor });
+  if (DESTINATION_NAMES.filter((name) => name in route).length !== 1)
     throw table.error(`A route needs exactly one of ${DESTINATION_NAMES.join(", ")}.`);
   if (route.match?.length === 0)
     throw table.error("This route's match is empty. To match every message, leave it out.");
   return route;
+}
+
+function readersOf(keys: Keys): Record<string, Reader<unknown>> {
+  return Object.fromEntries(Object.keys(keys).map((key) => [key, (value) => readKey(keys, key, value)]));
 }
 
 /** Gives what the flag would: a switch, a text or a list of texts. */

@@ -71,6 +71,13 @@ const OWN_FLAGS = {
     option: "filterDrop",
     help: "If the filter exits with STATUS, discard the message on purpose",
   },
+  "max-attempts": {
+    value: "N",
+    type: "attempts",
+    option: "maxAttempts",
+    help: "Give up a message after it has failed N times by its own fault",
+  },
+  "failed-to": { value: "DIR", option: "failedTo", help: "A Maildir for the mail that is given up" },
   "import-state": {
     value: "FILE",
     option: "importState",

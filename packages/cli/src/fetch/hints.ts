@@ -4,6 +4,8 @@ import type { Hints } from "../failure.ts";
 const HINTS: Hints = {
   USAGE: "See postwire fetch --help.",
   NO_UIDL: "Add --delete, without --mark-seen or --import-state.",
+  SMTP_NO_STARTTLS:
+    "Use --smtp-tls implicit for a port that starts with TLS, or --smtp-tls none if you trust the network.",
   AMQP_PLAINTEXT: "Use amqps://, or --amqp-tls none if you trust the network.",
   AMQP_RETURNED: "Check --exchange and --routing-key, and that a queue is bound.",
   UIDS_CHANGED:

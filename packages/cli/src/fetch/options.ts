@@ -19,7 +19,7 @@ export async function fetchOptions(
   const tls = { extraCa: connection.ca, timeout: connection.timeout };
   const choices = {
     ...optionsOf(settings),
-    to: routedDestinationOf(settings, { tls, env, alone }),
+    to: routedDestinationOf(settings, { tls, env, alone, account: name }),
     env,
     ledger,
   };

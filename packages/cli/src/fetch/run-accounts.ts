@@ -2,6 +2,7 @@ import { backoff, type JobLimit, jobLimit, PostwireError } from "@postwire/chann
 import { type FetchOptions, fetchMail, type GuardedAccount, type Report } from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
 import { EXIT_STATUS, overallStatus } from "../failure.ts";
+import type { WatchMonitor } from "../status/watch-monitor.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { readValue } from "./account-flag.ts";
 import type { Account, Selection } from "./accounts.ts";
@@ -9,6 +10,12 @@ import { fetchOptions } from "./options.ts";
 import { SharedProgress } from "./progress.ts";
 import { Reporter } from "./reporter.ts";
 import { guardAccounts } from "./shared-mailboxes.ts";
+
+interface RunFlags {
+  jobs: number;
+  lease: string | undefined;
+  monitor?: WatchMonitor;
+}
 
 /** An account that is ready to be fetched, or has failed already. */
 interface Job {
@@ -21,7 +28,7 @@ interface Job {
 const LONGEST_REMINDER_GAP_MS = 3_600_000;
 
 /** Fetches accounts side by side, `jobs` at a time, and gives the exit status. One that fails stops no other. */
-export async function runAccounts(selection: Selection, jobs: number, lease?: string): Promise<number> {
+export async function runAccounts(selection: Selection, { jobs, lease, monitor }: RunFlags): Promise<number> {
   const usesDatabase = selection.accounts.some(({ settings }) => settings.ledger);
   if (lease !== undefined && !usesDatabase) throw usageError("--lease needs --fleet or --ledger.");
   const database = usesDatabase
@@ -46,7 +53,8 @@ export async function runAccounts(selection: Selection, jobs: number, lease?: st
   const limit = jobLimit(jobs);
   const reminders: (() => void)[] = [];
   const run = async (job: Job, signal: AbortSignal): Promise<number> => {
-    const status = await fetchOne(job, limit, signal);
+    const status = await fetchOne(job, limit, signal, monitor);
+    if (status !== 0) monitor?.giveUp(job.account);
     if (status !== 0 && job.account.settings.watch) reminders.push(startReminders(job));
     return status;
   };
@@ -59,12 +67,14 @@ async function fetchOne(
   { account, reporter, options, guarded }: Job,
   limit: JobLimit,
   signal: AbortSignal,
+  monitor: WatchMonitor | undefined,
 ): Promise<number> {
   try {
-    const all = { ...(await options), ...reporter.callbacks, signal };
+    const own = await options;
     // A watched account keeps its lock between polls, and gives up only its place among the jobs.
-    const fetch = (): Promise<Report> =>
-      all.watch ? fetchMail({ ...all, throttle: limit }) : limit(() => fetchMail(all));
+    const plain = { ...own, ...reporter.callbacks, signal, throttle: own.watch ? limit : undefined };
+    const all = monitor?.follow(account, plain) ?? plain;
+    const fetch = (): Promise<Report> => (all.watch ? fetchMail(all) : limit(() => fetchMail(all)));
     const { refused } = await (guarded ? guarded.run(fetch) : fetch());
     return reporter.finish(refused > 0 && !all.watch ? EXIT_STATUS.temporary : 0);
   } catch (error) {

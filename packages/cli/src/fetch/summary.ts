@@ -5,7 +5,11 @@ import { formatSize } from "../quantities.ts";
 export function describeReport(report: Report, planned?: Partial<Record<Outcome, number>>): string {
   const { delivered, skipped, refused, deleted, seen, dropped, bytes } = report;
   const counts = {
-    ...{ skipped, refused, dropped, "marked seen": seen, deleted },
+    skipped,
+    refused,
+    dropped,
+    "marked seen": seen,
+    deleted,
     "to mark seen": planned?.["would-mark-seen"] ?? 0,
     "to delete": planned?.["would-delete"] ?? 0,
   };

@@ -98,6 +98,8 @@ function checkFit({ name, settings, configured }: Account): void {
   if (settings["dry-run"]) throw usageError("--dry-run does not go with --fleet. Try it with --ledger.");
   if (settings["import-state"])
     throw usageError("--import-state does not go with --fleet. Run it once with --ledger.");
+  if (settings["mark-seen"])
+    throw usageError("--mark-seen does not go with --fleet. Run it once with --ledger.");
   if (settings.ledger)
     throw usageError("Give --fleet or --ledger, not both: a fleet's ledger is in its database.");
   if (![settings, ...(settings.routes ?? [])].some(({ mbox }) => mbox)) return;

@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { Fleet } from "@postwire/fleet";
+import { withMetrics } from "../status/metrics-server.ts";
 import type { Status } from "../status/status-file.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { databaseUrl } from "./database.ts";
-import { withMetrics } from "./metrics-server.ts";
 
 /** The statuses of the named accounts, or with no names of all that the fleet has polled. */
 export async function fleetStatuses(url: string, names: readonly string[]): Promise<[string, Status][]> {

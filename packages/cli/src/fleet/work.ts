@@ -1,16 +1,17 @@
 import { Fleet } from "@postwire/fleet";
 import type { Selection } from "../fetch/accounts.ts";
+import { withMetrics } from "../status/metrics-server.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { printable, say } from "../terminal.ts";
 import { AccountFile } from "./account-file.ts";
 import { databaseUrl, leaseOptions } from "./database.ts";
-import { withMetrics } from "./metrics-server.ts";
 
 export interface WorkerFlags {
   fleet: string;
   lease: string | undefined;
   metrics: string | undefined;
   jobs: number;
+  maxIdle: number | undefined;
   quiet: boolean;
 }
 
@@ -28,7 +29,10 @@ export async function work(
   const run = (): Promise<void> =>
     withStopSignal((signal) =>
       fleet.work({
-        ...{ signal, jobs: flags.jobs, refresh: REFRESH_MS },
+        signal,
+        jobs: flags.jobs,
+        maxIdle: flags.maxIdle,
+        refresh: REFRESH_MS,
         accounts: () => file.accounts(),
         onPoll: (poll) => file.report(poll),
         onNotice: (text) => say(printable(`${new Date().toISOString().slice(0, 19)}Z ${text}`)),

@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { PostwireError } from "@postwire/channel";
+import { PostwireError, restate } from "@postwire/channel";
 import { readLooseText } from "../files.ts";
 import { convertFetchmail } from "./fetchmail/convert.ts";
 import { convertGetmail } from "./getmail/convert.ts";
@@ -57,8 +57,9 @@ function convert(program: Program, text: string, path: string): Conversion {
     return PROGRAMS[program].convert(text, path);
   } catch (cause) {
     if (!(cause instanceof PostwireError)) throw cause;
-    const message = `${path}${cause.message.startsWith("line ") ? "," : ":"} ${cause.message}`;
-    throw new PostwireError(cause.code, message, { kind: cause.kind, cause });
+    throw restate(cause, {
+      reason: `${path}${cause.reason.startsWith("line ") ? "," : ":"} ${cause.reason}`,
+    });
   }
 }
 

@@ -1,15 +1,7 @@
+import type { Health } from "@postwire/mailfetch";
 import { describeReport } from "../fetch/summary.ts";
 import { printable } from "../terminal.ts";
 import type { Status } from "./status-file.ts";
-
-export type Health = "ok" | "failing" | "overdue" | "never-run";
-
-/** `maxAge` is how long ago the last success may be, in milliseconds. */
-export function healthOf({ failures, lastSuccess }: Status, maxAge: number, now: number): Health {
-  if (failures > 0) return "failing";
-  if (lastSuccess === undefined) return "never-run";
-  return now - Date.parse(lastSuccess) > maxAge ? "overdue" : "ok";
-}
 
 /** An account's status in a few lines. */
 export function describeStatus(name: string, health: Health, status: Status, now: number): string {

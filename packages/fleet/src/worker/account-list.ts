@@ -56,6 +56,8 @@ export class AccountList {
     const given = typeof account.options === "function" ? await account.options() : account.options;
     const taken = NOT_FOR_ACCOUNTS.find((name) => given[name] !== undefined);
     if (taken) throw invalidArgument(`An account of a fleet cannot have its own ${taken}.`);
+    if (given.markSeen)
+      throw invalidArgument("In a fleet, markSeen would pass over all new mail. Run it once, alone.");
     const guarded = this.#admit(account.name, given);
     const conflict = guarded.conflict();
     const text = conflict?.error?.reason ?? conflict?.warning;

@@ -1,6 +1,13 @@
 import { backoff, onAbort, PostwireError } from "@postwire/channel";
-import { fetchMail, type PollEvent, type Report } from "@postwire/mailfetch";
-import type { PollOutcome } from "../metrics.ts";
+import {
+  fetchMail,
+  type MailWatch,
+  type Outage,
+  openMailWatch,
+  type PollEvent,
+  type PollOutcome,
+  type Report,
+} from "@postwire/mailfetch";
 import type { FleetAccount } from "../options.ts";
 import type { AccountList } from "./account-list.ts";
 
@@ -8,6 +15,9 @@ export interface PollResult {
   outcome: PollOutcome;
   report?: Report | undefined;
   error?: unknown;
+  outage?: Outage | undefined;
+  /** Set after a poll that worked, if the server may announce new mail. */
+  watch?: MailWatch | undefined;
 }
 
 /** These say nothing about the account. */
@@ -20,21 +30,23 @@ export async function poll(
   accounts: AccountList,
   signal: AbortSignal,
 ): Promise<PollResult> {
-  let report: Report | undefined;
+  let last: PollEvent | undefined;
   // Whatever a fetch attaches to its signal goes with the poll, and does not pile up on the worker's.
   const own = new AbortController();
   const stopListening = onAbort(signal, () => own.abort());
   try {
     const { options, guarded } = await accounts.prepare(account);
     const onPoll = (event: PollEvent): void => {
-      report = event.report;
+      last = event;
       options.onPoll?.(event);
     };
-    await guarded.run(() => fetchMail({ ...options, signal: own.signal, onPoll }));
-    return { outcome: "ok", report };
+    const watch = await openMailWatch(options);
+    const source = watch?.source ?? options.source;
+    await guarded.run(() => fetchMail({ ...options, source, signal: own.signal, onPoll }));
+    return { ...last, outcome: "ok", watch };
   } catch (error) {
     const isHandedOver = signal.aborted || (error instanceof PostwireError && HANDOVERS.includes(error.code));
-    return { outcome: isHandedOver ? "handed-over" : "failed", report, error };
+    return { ...last, outcome: isHandedOver ? "handed-over" : "failed", error };
   } finally {
     stopListening();
   }

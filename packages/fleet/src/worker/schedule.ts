@@ -11,6 +11,8 @@ export interface Turn {
   due: number;
   /** Set while the turn comes only to workers that do not know the account. */
   unknownSince?: number | undefined;
+  /** How many polls in a row have found the account's destination down. */
+  outages?: number | undefined;
 }
 
 export interface ScheduleOptions {
@@ -18,6 +20,8 @@ export interface ScheduleOptions {
   jobs: number;
   /** Takes a turn and gives the account's next, if it is to have one. It never rejects. */
   take(turn: Turn): Promise<Turn | undefined>;
+  /** Called with what `take` gave, once that is in the schedule. `advance` makes it due now. */
+  onAdded(turn: Turn, advance: () => Promise<void>): void;
   onError(error: unknown): void;
 }
 
@@ -53,7 +57,11 @@ export class Schedule {
   readonly #adding = new Set<Promise<unknown>>();
   readonly #onError: (error: unknown) => void;
 
-  private constructor(bullmq: BullMq, database: Database, { lease, jobs, take, onError }: ScheduleOptions) {
+  private constructor(
+    bullmq: BullMq,
+    database: Database,
+    { lease, jobs, take, onAdded, onError }: ScheduleOptions,
+  ) {
     const connection = { ...database.settings(`SET search_path = ${SCHEMA}`), schema: SCHEMA };
     const defaultJobOptions = { removeOnComplete: true, removeOnFail: true };
     this.#onError = onError;
@@ -62,13 +70,14 @@ export class Schedule {
       QUEUE,
       (job) => take(job.data),
       {
-        ...{ connection, autorun: false, concurrency: Math.floor(jobs), runRetryDelay: RETRY_MS },
+        connection,
+        autorun: false,
+        concurrency: Math.floor(jobs),
+        runRetryDelay: RETRY_MS,
         // A silent worker's job is free after one lease, and is found within half of another.
-        ...{
-          lockDuration: lease,
-          lockRenewTime: Math.ceil(lease / 3),
-          stalledInterval: Math.ceil(lease / 4),
-        },
+        lockDuration: lease,
+        lockRenewTime: Math.ceil(lease / 3),
+        stalledInterval: Math.ceil(lease / 4),
         maxStalledCount: 2 ** 31 - 1,
       },
       bullmq.createPostgresBackend,
@@ -80,6 +89,7 @@ export class Schedule {
       const { name, data, opts } = jobOf(next);
       const adding: Promise<unknown> = this.#queue
         .add(name, data, opts)
+        .then(() => onAdded(next, () => this.advance(next.key)))
         .catch(onError)
         .finally(() => this.#adding.delete(adding));
       this.#adding.add(adding);

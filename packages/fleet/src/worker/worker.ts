@@ -1,11 +1,12 @@
 import { onAbort, PostwireError, pause, reasonOf } from "@postwire/channel";
+import { type MailWatch, type PollCounters, waitAfterOutage } from "@postwire/mailfetch";
 import type { Database } from "../database/database.ts";
 import { databaseError, isAway } from "../database/failure.ts";
 import { ledgerIn } from "../ledger/postgres-ledger.ts";
-import type { Counters } from "../metrics.ts";
 import type { FleetAccount, Holder, WorkOptions } from "../options.ts";
 import { Statuses } from "../status.ts";
 import { AccountList } from "./account-list.ts";
+import { Idlers } from "./idlers.ts";
 import { poll, waitAfter } from "./poll.ts";
 import { Schedule, type Turn } from "./schedule.ts";
 
@@ -20,17 +21,20 @@ const REPEAT_MS = 60_000;
 export class Worker {
   readonly #database: Database;
   readonly #holder: Holder;
-  readonly #counters: Counters;
+  readonly #counters: PollCounters;
   readonly #options: WorkOptions;
   readonly #statuses: Statuses;
   readonly #accounts: AccountList;
+  readonly #idlers: Idlers;
+  /** From the end of a poll until the account's next turn is in the schedule, and can be brought forward. */
+  readonly #watches = new WeakMap<Turn, MailWatch>();
   readonly #stop: AbortSignal;
   readonly #refresh: number;
   /** The keys of new and revised accounts that the schedule has not been checked for. */
   readonly #changed = new Set<string>();
   readonly #recentNotices = new Set<string>();
 
-  constructor(database: Database, holder: Holder, counters: Counters, options: WorkOptions) {
+  constructor(database: Database, holder: Holder, counters: PollCounters, options: WorkOptions) {
     this.#database = database;
     this.#holder = holder;
     this.#counters = counters;
@@ -41,6 +45,7 @@ export class Worker {
     );
     this.#refresh = options.refresh ?? holder.lease;
     this.#stop = options.signal ?? new AbortController().signal;
+    this.#idlers = new Idlers(options.maxIdle ?? 500, this.#stop);
   }
 
   async run(): Promise<void> {
@@ -69,6 +74,7 @@ export class Worker {
       schedule.start();
       await this.#keepScheduled(schedule);
     } finally {
+      await this.#idlers.end(() => true);
       await schedule.close();
     }
   }
@@ -82,6 +88,7 @@ export class Worker {
           lease: this.#holder.lease,
           jobs: this.#options.jobs ?? 16,
           take: (turn) => this.#take(turn),
+          onAdded: (turn, advance) => this.#idle(turn, advance),
           onError: (error) => this.#noteTrouble(error),
         });
       } catch (error) {
@@ -118,6 +125,7 @@ export class Worker {
 
   async #readAccounts(): Promise<void> {
     for (const key of await this.#accounts.refresh()) this.#changed.add(key);
+    await this.#idlers.end((key) => this.#changed.has(key) || !this.#accounts.byKey.has(key));
   }
 
   async #fillGaps(schedule: Schedule, isFirst: boolean): Promise<void> {
@@ -144,30 +152,30 @@ export class Worker {
     const account = this.#accounts.byKey.get(turn.key);
     try {
       if (!account) return await this.#passOn(turn);
-      const due = await this.#poll(account);
+      const next = await this.#poll(account, turn);
       const wasRevised = this.#accounts.byKey.get(turn.key)?.revision !== account.revision;
-      return { key: turn.key, due: wasRevised ? 0 : due };
+      return wasRevised ? { key: turn.key, due: 0 } : next;
     } catch (error) {
       this.#noteTrouble(error);
       return { ...turn, due: this.#soon() };
     }
   }
 
-  /** Gives when the account is due again. */
-  async #poll(account: FleetAccount): Promise<number> {
+  /** Gives the account's next turn. */
+  async #poll(account: FleetAccount, { key, outages = 0 }: Turn): Promise<Turn> {
     const started = Date.now();
-    const { outcome, report, error } = await poll(account, this.#accounts, this.#stop);
+    const { outcome, report, error, outage, watch } = await poll(account, this.#accounts, this.#stop);
     this.#counters.count(outcome, report, Date.now() - started);
     if (outcome === "handed-over") {
-      if (this.#stop.aborted) return 0;
+      if (this.#stop.aborted) return { key, due: 0 };
       this.#notice(isAway(error) ? messageOf(error) : `${account.name}: ${messageOf(error)}`);
-      return this.#soon();
+      return { key, due: this.#soon() };
     }
     const interval = account.interval ?? this.#options.interval ?? 300_000;
-    const due =
-      outcome === "ok"
-        ? started + interval
-        : Date.now() + waitAfter(interval, (await this.#statuses.failuresOf(account.name)) + 1);
+    let due = started + interval;
+    if (outage) due = Date.now() + waitAfterOutage(outage, outages, interval);
+    else if (outcome === "failed")
+      due = Date.now() + waitAfter(interval, (await this.#statuses.failuresOf(account.name)) + 1);
     await this.#statuses
       .record(account, { worker: this.#holder.name, started, due, report, error })
       .catch((cause) => this.#noteTrouble(cause));
@@ -176,7 +184,18 @@ export class Worker {
     } catch (cause) {
       this.#notice(`onPoll failed: ${messageOf(cause)}`);
     }
-    return due;
+    const next: Turn = { key, due, outages: outage && outages + 1 };
+    if (watch && !outage?.retryAfter) this.#watches.set(next, watch);
+    return next;
+  }
+
+  #idle(turn: Turn, advance: () => Promise<void>): void {
+    const watch = this.#watches.get(turn);
+    this.#watches.delete(turn);
+    if (watch)
+      this.#idlers.start(turn.key, watch, turn.due, () =>
+        advance().catch((error) => this.#noteTrouble(error)),
+      );
   }
 
   /** Another worker may have a newer list. If for a while none takes the turn, the account has been removed. */

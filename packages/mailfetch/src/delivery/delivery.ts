@@ -1,5 +1,6 @@
 import type { Mail } from "../destinations/destination.ts";
 import type { Entry } from "../ledger/ledger.ts";
+import type { Outage } from "../report.ts";
 
 /** A message to deliver, and how to account for it. */
 export interface Outgoing {
@@ -10,6 +11,11 @@ export interface Outgoing {
   onDelivered(entry: Entry): void;
 }
 
+/** An outage, and the error that the poll fails with if it has none yet. Mail that was only refused gives no error. */
+export interface PollOutage extends Outage {
+  error: unknown;
+}
+
 /** Takes messages to where they go and records them, in the order that the guarantee needs. */
 export interface Delivery {
   /** Finishes what a killed run or a failed poll left undone, and gives the entries of the mail that this delivers. */
@@ -18,5 +24,7 @@ export interface Delivery {
   send(outgoing: Outgoing): Promise<boolean>;
   /** Resolves once all that was sent is delivered. */
   settle?(): Promise<void>;
+  /** Called as each poll ends. Gives the outage of a destination that has left mail undelivered. */
+  endPoll?(): PollOutage | undefined;
   close?(): Promise<void>;
 }

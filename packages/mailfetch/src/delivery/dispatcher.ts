@@ -1,10 +1,14 @@
+import { excerpt } from "@postwire/channel";
 import { Spool } from "@postwire/disk";
 import { DeliveryRefused, type Destination, type Mail } from "../destinations/destination.ts";
+import { maildir } from "../destinations/maildir.ts";
 import type { History } from "../ledger/history.ts";
 import type { Entry } from "../ledger/ledger.ts";
+import type { RunOptions } from "../options.ts";
 import { unfinishedKey } from "../plan/names.ts";
+import { Attempts, attemptKey } from "./attempts.ts";
 import { Batches } from "./batches.ts";
-import type { Delivery, Outgoing } from "./delivery.ts";
+import type { Delivery, Outgoing, PollOutage } from "./delivery.ts";
 import { type Handover, unfinishedEntry, withReceipts } from "./receipts.ts";
 import { recover } from "./recovery.ts";
 import { Router, routesOf } from "./routes.ts";
@@ -13,22 +17,30 @@ import type { Target, Targets } from "./targets.ts";
 export interface DispatcherParts {
   history: History;
   targets: Targets;
+  options: Pick<RunOptions, "maxAttempts" | "failedTo" | "onNotice">;
 }
+
+/** Where there is a place for mail that is given up, and no limit was named. */
+const DEFAULT_ATTEMPTS = 10;
 
 /** Hands each message to its destinations, and records it once they have it. */
 export class Dispatcher implements Delivery {
   readonly #parts: DispatcherParts;
   readonly #own: Target;
   readonly #router: Router<Target>;
+  readonly #failedTo: Target | undefined;
   #batches: Batches;
+  #attempts: Attempts;
   /** While this is so, any message may be one of those, and must be hashed before it is handed over. */
   #someAreUnfinished = false;
 
-  private constructor(parts: DispatcherParts, own: Target, router: Router<Target>) {
+  private constructor(parts: DispatcherParts, own: Target, router: Router<Target>, failedTo?: Target) {
     this.#parts = parts;
     this.#own = own;
     this.#router = router;
+    this.#failedTo = failedTo;
     this.#batches = new Batches(parts.history);
+    this.#attempts = this.#newAttempts();
   }
 
   static async open(to: Destination, parts: DispatcherParts): Promise<Dispatcher> {
@@ -37,7 +49,14 @@ export class Dispatcher implements Delivery {
       const own = await parts.targets.open(otherwise);
       const opened = [];
       for (const route of routes) opened.push({ ...route, to: await parts.targets.open(route.to) });
-      return new Dispatcher(parts, own, new Router(opened, own));
+      const { failedTo } = parts.options;
+      const lastResort = typeof failedTo === "string" ? maildir(failedTo) : failedTo;
+      return new Dispatcher(
+        parts,
+        own,
+        new Router(opened, own),
+        lastResort && (await parts.targets.open(lastResort)),
+      );
     } catch (error) {
       await parts.targets.close().catch(() => {});
       throw error;
@@ -47,6 +66,7 @@ export class Dispatcher implements Delivery {
   async recover(): Promise<Entry[]> {
     const { history, targets } = this.#parts;
     this.#batches = new Batches(history);
+    this.#attempts = this.#newAttempts();
     const delivered = await recover(history, targets, this.#own);
     this.#someAreUnfinished = [...history.entries.values()].some(({ unfinished }) => unfinished);
     return delivered;
@@ -56,10 +76,10 @@ export class Dispatcher implements Delivery {
     await this.#batches.makeRoom();
     const { mail, toEntry, onDelivered } = outgoing;
     const targets = this.#router.hasRoutes ? await this.#router.pick(mail) : [this.#own];
-    if (targets.length > 1 || this.#someAreUnfinished) {
+    if (targets.length > 1 || this.#someAreUnfinished || this.#failedTo) {
       await Spool.borrow((spool) => this.#sendCopies(outgoing, spool, targets));
     } else {
-      const handover = await this.#handOver(targets[0] as Target, mail);
+      const handover = await this.#attempt(targets[0] as Target, mail, toEntry);
       const pending = withReceipts(await toEntry(), [handover], [], this.#own);
       pending.onCommitted = onDelivered;
       this.#batches.add(pending);
@@ -70,6 +90,10 @@ export class Dispatcher implements Delivery {
 
   settle(): Promise<void> {
     return this.#batches.settle();
+  }
+
+  endPoll(): PollOutage | undefined {
+    return this.#attempts.endPoll();
   }
 
   close(): Promise<void> {
@@ -87,16 +111,28 @@ export class Dispatcher implements Delivery {
     const unfinished = this.#parts.history.entries.get(unfinishedKey(entry));
     const earlier = unfinished?.copies?.map(({ to }) => to) ?? [];
     const handovers: Handover[] = [];
+    let spent: string | undefined;
     let failure: { error: unknown } | undefined;
     for (const target of targets.filter(({ name }) => !earlier.includes(name))) {
       try {
-        handovers.push(await this.#handOver(target, { ...mail, body: spool.open() }));
+        const handover = await this.#attemptUnlessSpent(target, { ...mail, body: spool.open() }, entry);
+        if (typeof handover === "string") spent ??= handover;
+        else handovers.push(handover);
       } catch (error) {
         failure = { error };
         if (!(error instanceof DeliveryRefused)) break;
       }
     }
+    if (spent !== undefined && !failure) {
+      await this.#giveUp({ ...mail, body: spool.open() }, spent).then(
+        (handover) => handovers.push(handover),
+        (error) => {
+          failure = { error };
+        },
+      );
+    }
     if (!failure) {
+      for (const target of targets) this.#attempts.forget(keyAt(target, mail, entry));
       const pending = withReceipts(entry, handovers, earlier, this.#own);
       this.#batches.add({ ...pending, replaces: unfinished?.key, onCommitted: onDelivered });
       // An identical message behind this one must not find the same entry.
@@ -110,16 +146,54 @@ export class Dispatcher implements Delivery {
     throw failure.error;
   }
 
-  async #handOver(target: Target, mail: Mail): Promise<Handover> {
+  /** Gives the reason in place of a handover if the message has now had all its attempts. */
+  async #attemptUnlessSpent(target: Target, mail: Mail, entry: Entry): Promise<Handover | string> {
+    const key = keyAt(target, mail, entry);
+    const spent = this.#attempts.exhausted(key);
+    if (spent !== undefined) return spent;
+    this.#attempts.checkRest(key);
+    return this.#attempt(target, mail, async () => entry).catch(
+      (error) => (error instanceof DeliveryRefused && this.#attempts.exhausted(key)) || Promise.reject(error),
+    );
+  }
+
+  async #giveUp(mail: Mail, reason: string): Promise<Handover> {
+    if (!this.#failedTo) throw new DeliveryRefused(`${reason} It is not tried again.`);
+    const handover = await this.#attempt(this.#failedTo, mail);
+    this.#parts.options.onNotice?.(
+      `Message ${excerpt(mail.uid ?? mail.id)} goes to the failed mail. ${reason}`,
+    );
+    return handover;
+  }
+
+  /** With `toEntry`, a direct destination's failure is judged and counted. */
+  async #attempt(target: Target, mail: Mail, toEntry?: () => Promise<Entry>): Promise<Handover> {
     if ("staging" in target) return { target, receipt: await target.staging.stage(mail) };
     // A direct delivery cannot be taken back if the ledger then refuses its record.
     await this.#parts.history.lease?.confirm();
-    await target.direct.deliver(mail);
+    try {
+      await target.direct.deliver(mail);
+    } catch (error) {
+      if (!toEntry || mail.signal?.aborted) throw error;
+      // If it was the download that failed, toEntry rejects.
+      throw await this.#attempts.failed(target, keyAt(target, mail, await toEntry()), error);
+    }
+    this.#attempts.succeeded(target);
     return { target };
+  }
+
+  #newAttempts(): Attempts {
+    const { maxAttempts, failedTo } = this.#parts.options;
+    return new Attempts(this.#parts.history, maxAttempts ?? (failedTo ? DEFAULT_ATTEMPTS : undefined));
   }
 
   /** A direct destination has the message already, and only the one in flight may come to it again. */
   async #recordIfDirect(handovers: readonly Handover[]): Promise<void> {
     if (handovers.some(({ target }) => "direct" in target)) await this.#batches.settle();
   }
+}
+
+/** A destination without a name of its own has another in each run, which would start its counts over. */
+function keyAt(target: Target, { id }: Mail, entry: Entry): string {
+  return attemptKey(id, entry, "direct" in target && target.direct.name === undefined ? "" : target.name);
 }

@@ -1,4 +1,4 @@
-import { checkOptionNames, invalidArgument } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import {
   DeliveryRefused,
   type Destination,
@@ -29,7 +29,12 @@ interface Routing {
   otherwise: Destination;
 }
 
-const ROUTE_OPTIONS = new Set(["match", "folder", "to", "copy"]);
+const OPTIONS: OptionTable<Route> = {
+  match: is.unchecked,
+  folder: is.unchecked,
+  to: is.unchecked,
+  copy: is.nullOr(is.boolean),
+};
 const routings = new WeakMap<Destination, Routing>();
 
 /**
@@ -39,13 +44,11 @@ const routings = new WeakMap<Destination, Routing>();
 export function route(routes: readonly Route[], otherwise: Destination): Destination {
   if (!Array.isArray(routes)) throw invalidArgument("route needs a list of routes, and then a destination.");
   for (const each of routes) {
-    checkOptionNames("A route", each, ROUTE_OPTIONS);
+    checkOptions("A route", each, OPTIONS, { prefix: "A route's " });
     if (parseRules(each.match).length === 0 && each.match !== undefined)
       throw invalidArgument("A route's match is empty.");
     if (each.folder !== undefined && !(NAMES.accepts(each.folder) && each.folder.length > 0))
       throw invalidArgument(`A route's folder must be ${NAMES.expected}.`);
-    if (typeof (each.copy ?? false) !== "boolean")
-      throw invalidArgument("A route's copy must be true or false.");
   }
   if (![otherwise, ...routes.map(({ to }) => to)].every((to) => isDestination(to) && !routings.has(to)))
     throw invalidArgument(

@@ -1,6 +1,13 @@
 import type { AmqpChannel, AmqpClient, AmqpError } from "@postwire/amqp";
-import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
-import type { Timeout, TlsOptions } from "@postwire/transport";
+import {
+  checkOptions,
+  invalidArgument,
+  is,
+  type OptionTable,
+  onAbort,
+  PostwireError,
+} from "@postwire/channel";
+import { type Timeout, TLS_OPTIONS, type TlsOptions } from "@postwire/transport";
 import { type Secret, Secrets } from "../account/secrets.ts";
 import { DeliveryRefused, type DirectDestination, hashedName, type Mail } from "./destination.ts";
 
@@ -31,10 +38,18 @@ interface Link {
   channel: AmqpChannel;
 }
 
-const OPTION_NAMES = new Set([
-  ...["exchange", "routingKey", "user", "password", "passwordCommand", "allowPlaintext", "proxy", "timeout"],
-  ...["maxBodyBytes", "ca", "extraCa", "cert", "key", "servername", "pin"],
-]);
+const OPTIONS: OptionTable<AmqpOptions> = {
+  ...TLS_OPTIONS,
+  exchange: is.unchecked,
+  routingKey: is.unchecked,
+  user: is.unchecked,
+  password: is.unchecked,
+  passwordCommand: is.unchecked,
+  allowPlaintext: is.unchecked,
+  proxy: is.unchecked,
+  timeout: is.unchecked,
+  maxBodyBytes: is.unchecked,
+};
 /** Nothing that matters is waiting by then, so a broker that does not answer is not waited for. */
 const CLOSE_TIMEOUT_MS = 1000;
 
@@ -45,7 +60,7 @@ const CLOSE_TIMEOUT_MS = 1000;
 export function amqp(url: string | URL, options: AmqpOptions): DirectDestination {
   if (!/^amqps?:\/\/./i.test(String(url)) || !URL.canParse(String(url)))
     throw invalidArgument("amqp needs an amqps:// or amqp:// URL.");
-  checkOptionNames("amqp", options ?? {}, OPTION_NAMES);
+  checkOptions("amqp", options ?? {}, OPTIONS);
   if (typeof options?.routingKey !== "string") throw invalidArgument("amqp needs a routingKey.");
   return new AmqpDestination(new URL(url), options);
 }
@@ -90,8 +105,8 @@ class AmqpDestination implements DirectDestination {
     } catch (cause) {
       const { code, replyCode, message } = cause as AmqpError;
       // A full queue, or a message over the broker's size limit, says nothing about the next message.
-      if (code === "AMQP_NACKED" || (code === "AMQP_REFUSED" && replyCode === 406))
-        throw new DeliveryRefused(message, { cause });
+      if (code === "AMQP_NACKED") throw DeliveryRefused.blaming("unknown", message, { cause });
+      if (code === "AMQP_REFUSED" && replyCode === 406) throw new DeliveryRefused(message, { cause });
       throw cause;
     } finally {
       this.#deliveries--;
@@ -127,9 +142,7 @@ class AmqpDestination implements DirectDestination {
     } = this.#options;
     // The run's signal may stop the connecting, but not a connection that other runs come to share.
     const connecting = new AbortController();
-    const abort = (): void => connecting.abort(signal?.reason);
-    if (signal?.aborted) abort();
-    signal?.addEventListener("abort", abort);
+    const stopListening = onAbort(signal, (reason) => connecting.abort(reason));
     let client: AmqpClient | undefined;
     try {
       const { AmqpClient } = await import("@postwire/amqp");
@@ -146,7 +159,7 @@ class AmqpDestination implements DirectDestination {
       await client?.close({ timeout: 0 });
       throw error;
     } finally {
-      signal?.removeEventListener("abort", abort);
+      stopListening();
     }
   }
 }

@@ -10,6 +10,8 @@ export interface Mail {
   id: string;
   /** The server's, which may hold any character. Absent without UIDL. */
   uid?: string | undefined;
+  /** The account's name in the ledger. */
+  account?: string | undefined;
   /** As the server listed it, or 0. Only a hint. */
   size: number;
   /** The name of its folder, over IMAP. */
@@ -88,10 +90,27 @@ export interface Staging {
   close(): Promise<void>;
 }
 
+/** Whose fault a refusal is. An `unknown` one is the message's if other mail gets through. */
+export type Blame = "message" | "destination" | "unknown";
+
 /** A destination's refusal of one message, which stays on the server while the others go on. */
 export class DeliveryRefused extends PostwireError {
+  /** Default `message`. Only a failure that is the message's counts toward `maxAttempts`. */
+  readonly blame: Blame = "message";
+  /** Set if the destination wants no mail at all for this many milliseconds. */
+  readonly retryAfter: number | undefined = undefined;
+
   constructor(message = "The destination refused the message.", options: { cause?: unknown } = {}) {
     super("DELIVERY_REFUSED", message, { kind: "temporary", cause: options.cause });
+  }
+
+  /** A refusal that may not be the message's fault. */
+  static blaming(
+    blame: Blame,
+    message: string,
+    { retryAfter, cause }: { retryAfter?: number | undefined; cause?: unknown } = {},
+  ): DeliveryRefused {
+    return Object.assign(new DeliveryRefused(message, { cause }), { blame, retryAfter });
   }
 }
 

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { invalidArgument, PostwireError } from "@postwire/channel";
+import { invalidArgument, onAbort, PostwireError } from "@postwire/channel";
 import { Spool } from "@postwire/disk";
 import type { Tree, TreeOptions } from "@postwire/files";
 import { type Secret, tokenSource } from "../account/secrets.ts";
@@ -23,16 +23,21 @@ export function store(url: string | URL, options: StoreOptions = {}): DirectDest
   const { secret, secretCommand, ...treeOptions } = options;
   const nextSecret = tokenSource({ token: secret, tokenCommand: secretCommand });
   let opening: Promise<Tree> | undefined;
+  let isSwept = false;
 
   const open = async (signal: AbortSignal | undefined): Promise<Tree> => {
     const password = await nextSecret?.(signal);
     const login = password === undefined ? {} : { auth: { password }, token: password };
-    const tree = await (await import("@postwire/files")).openTree(url, { ...treeOptions, ...login });
+    const files = await import("@postwire/files");
+    const tree = await files.openTree(url, { ...treeOptions, ...login });
     try {
       if (!(await tree.test("/"))) {
         await tree.mkdir("/", { recursive: true });
         if (tree.can("chmod")) await tree.chmod("/", 0o700);
       }
+      // A folder that cannot be listed still takes mail.
+      if (!isSwept) await files.removeStaleDrafts(tree, "/", { signal }).catch(() => {});
+      isSwept = true;
       return tree;
     } catch (error) {
       await tree.close();
@@ -46,10 +51,10 @@ export function store(url: string | URL, options: StoreOptions = {}): DirectDest
   };
   const write = async (path: string, spool: Spool, signal: AbortSignal | undefined): Promise<void> => {
     opening ??= open(signal);
-    const stop = (): void => void release();
-    signal?.addEventListener("abort", stop);
+    const opened = opening;
+    const stopListening = onAbort(signal, () => void release());
     try {
-      const tree = await opening;
+      const tree = await opened;
       // A file that a killed run left is written again, since that run may not have synced its name.
       await tree.write(path, spool.open(), {
         size: spool.size,
@@ -60,7 +65,7 @@ export function store(url: string | URL, options: StoreOptions = {}): DirectDest
       await release();
       throw error;
     } finally {
-      signal?.removeEventListener("abort", stop);
+      stopListening();
     }
   };
 

@@ -1,7 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { basename } from "node:path";
-import { PostwireError, reasonOf } from "@postwire/channel";
-import { decodeSaved } from "../saved-text.ts";
+import { PostwireError, reasonOf, runCodec, savedBytes } from "@postwire/channel";
 import { parseUid } from "../sources/imap/uids.ts";
 
 /** What another fetcher has seen of one account. */
@@ -90,7 +89,8 @@ export async function readForeignState(path: string, names: string[]): Promise<F
   let format: Format | undefined;
   let read: ReturnType<Format["reader"]> | undefined;
 
-  for (const [index, raw] of decodeSaved(bytes)
+  for (const [index, raw] of runCodec(savedBytes(), bytes)
+    .toString("latin1")
     .split(/\r\n?|\n/)
     .entries()) {
     if (raw.length > MAX_LINE_LENGTH) throw fail(`has over ${MAX_LINE_LENGTH} bytes on line ${index + 1}.`);

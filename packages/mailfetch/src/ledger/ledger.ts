@@ -24,6 +24,8 @@ export interface Entry {
   suspect?: boolean | undefined;
   /** Set while some of a message's routes lack it. Such an entry stands beside the message's own, under a key of its own. */
   unfinished?: boolean | undefined;
+  /** Set in an `unfinished` entry that counts a message's failures at one destination. A `resting` one sits out a poll. */
+  failed?: { attempts: number; reason: string; resting?: boolean | undefined } | undefined;
   /** The destinations that have the message, while it is `unfinished` or not known to be committed in them. */
   copies?: Copy[] | undefined;
   /** From the destination's `stage`, until the message is known to be committed. */

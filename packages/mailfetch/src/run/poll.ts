@@ -2,6 +2,7 @@ import { PostwireError, pause, restate } from "@postwire/channel";
 import { isTransient } from "../errors.ts";
 import type { ForeignState } from "../ledger/foreign-state.ts";
 import { labelOf, namedIn } from "../plan/names.ts";
+import type { Outage } from "../report.ts";
 import type { RunContext } from "./context.ts";
 import { abortLater, GRACE_MS } from "./grace.ts";
 import { LoopGuard } from "./loop-guard.ts";
@@ -13,6 +14,7 @@ import { Session } from "./session.ts";
 export interface PollResult {
   /** It is `partial` if it concerns only some of the mail, and the rest was dealt with. */
   failure?: { error: unknown; partial?: boolean } | undefined;
+  outage?: Outage | undefined;
   loggedIn: boolean;
   /** Whether a listing was matched to the ledger, so that what is done only once has been done. */
   listed: boolean;
@@ -35,7 +37,7 @@ export class Poll {
 
   /** It never rejects. */
   async run(): Promise<PollResult> {
-    const { options, tally, stop, history, login } = this.#run;
+    const { options, tally, stop, history, login, delivery } = this.#run;
     const { throttle = (poll) => poll(), onPoll } = options;
     const before = { ...tally.report };
     const hadWorked = history.hasWorked;
@@ -46,14 +48,19 @@ export class Poll {
     } catch (error) {
       failure = { error: hadWorked ? this.#inHindsight(error) : error };
     }
+    const down = delivery.endPoll?.();
+    if (down?.error !== undefined && !stop.aborted) failure ??= { error: down.error };
+    // A failure of the mail server has its own waits.
+    const isMailServers = failure && !failure.partial && failure.error !== down?.error;
+    const outage = down && !isMailServers ? { retryAfter: down.retryAfter } : undefined;
     const listed = this.#state.mostListed !== undefined;
     await history.endPoll(login.memo, listed).catch((error) => {
       failure ??= { error };
     });
     const loggedIn = this.#state.logins > 0;
     if (failure || !stop.aborted || loggedIn)
-      onPoll?.({ report: tally.since(before), error: failure?.error });
-    return { failure, loggedIn, listed };
+      onPoll?.({ report: tally.since(before), error: failure?.error, ...(outage && { outage }) });
+    return { failure, outage, loggedIn, listed };
   }
 
   /** Once an account has worked, a refusal or a reply that we do not understand is taken to pass. */

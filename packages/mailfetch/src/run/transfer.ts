@@ -136,7 +136,7 @@ export class Transfer {
     const id = idOf(account, message, this.#body.digest?.hash);
     const { uid, size = 0, folder, flags } = message;
     const date = message.date === undefined ? undefined : new Date(message.date);
-    const mail = { id, uid: uid || undefined, size, folder, flags, date, body, signal: giveUp };
+    const mail = { id, uid: uid || undefined, account, size, folder, flags, date, body, signal: giveUp };
     if (!filter) return this.#send(mail);
     return Spool.borrow(async (output) => {
       if (await runFilter(mail, output, { filter, filterDrop, env }))

@@ -1,6 +1,8 @@
 import { backoff, PostwireError, pause } from "@postwire/channel";
+import { waitAfterOutage } from "../delivery/outage.ts";
 import { isTransient } from "../errors.ts";
 import type { ForeignState } from "../ledger/foreign-state.ts";
+import type { Outage } from "../report.ts";
 import type { RunContext } from "./context.ts";
 import { Poll } from "./poll.ts";
 
@@ -22,11 +24,17 @@ export async function watch(
   let hasLoggedIn = false;
   let loginRetries = 0;
   let failures = 0;
+  let outages = 0;
   while (!stop.aborted) {
     const poll: Poll = hasListed ? new Poll(later, undefined) : new Poll(first, foreignState);
-    const { failure, loggedIn, listed } = await poll.run();
+    const { failure, outage, loggedIn, listed } = await poll.run();
     hasListed ||= listed;
     if (loggedIn) [hasLoggedIn, loginRetries] = [true, 0];
+    if (outage && !stop.aborted) {
+      await outlast(first, outage, waitAfterOutage(outage, outages++, interval), failure?.error);
+      continue;
+    }
+    outages = 0;
     failures = !failure || failure.partial ? 0 : failures + 1;
     if (failure && !failure.partial) {
       const mayPass = isDoubtful(first, failure.error, hasLoggedIn)
@@ -42,6 +50,13 @@ export async function watch(
     }
     await (failures > 0 ? pause(wait, stop) : waitForMail(first, interval));
   }
+}
+
+/** New mail ends the wait, since it may show that only one message is at fault, unless the destination wants quiet. */
+async function outlast(run: RunContext, { retryAfter }: Outage, wait: number, error: unknown): Promise<void> {
+  const cause = error instanceof PostwireError ? error.reason : "The destination takes no mail.";
+  run.tally.notice(`${cause} ${tryingAgain(wait)}`);
+  await (retryAfter > 0 ? pause(wait, run.stop) : waitForMail(run, wait));
 }
 
 export function tryingAgain(wait: number): string {

@@ -133,7 +133,7 @@ export type Memory = Pick<History, "entries" | "positions" | "hasWorked" | "load
 export interface Source extends MailSource {
   readonly login?: SharedLogin | undefined;
   /** Called before `open`. Such a source loads the entries before it lists any message. */
-  remember?(memory: Memory): void;
+  remember?(memory: Memory | undefined): void;
   /** Whether the server has refused or answered in a way that says nothing of the cause. */
   isUnexplained?(error: PostwireError): boolean;
 }

@@ -1,17 +1,12 @@
-import { type Destination, exec, lmtp, maildir, mbox, post } from "@postwire/mailfetch";
+import { type Destination, exec, lmtp, maildir, mbox } from "@postwire/mailfetch";
 import { usageError } from "../../arguments.ts";
-import { type AccountFlag, readValue } from "../account-flag.ts";
+import type { AccountFlag } from "../account-flag.ts";
 import { AMQP_DESTINATION } from "./amqp.ts";
 import { IMAP_DESTINATION } from "./imap.ts";
 import type { DestinationKind, FlagValues, Surroundings } from "./kind.ts";
+import { POST_DESTINATION } from "./post.ts";
+import { SMTP_DESTINATION } from "./smtp.ts";
 import { STORE_DESTINATION } from "./store.ts";
-
-const POST_HEADER: AccountFlag = {
-  value: "'NAME: VALUE'",
-  multiple: true,
-  type: "header",
-  help: "A header for --post",
-};
 
 const KINDS: readonly DestinationKind[] = [
   {
@@ -31,30 +26,15 @@ const KINDS: readonly DestinationKind[] = [
   {
     flags: {
       lmtp: { value: "ADDRESS", type: "socket", help: "Hand over by LMTP, to HOST:PORT or a socket's path" },
-      recipient: { value: "ADDRESS", help: "The mailbox for --lmtp" },
+      recipient: { value: "ADDRESS", help: "The mailbox for --lmtp or --smtp" },
     },
     make(address, { recipient }) {
       if (!recipient) throw usageError("--lmtp needs --recipient.");
       return lmtp(address, { recipient: recipient as string });
     },
   },
-  {
-    flags: {
-      post: { value: "URL", help: "POST each message; 2xx means delivered" },
-      "post-header": POST_HEADER,
-      "post-token-command": {
-        value: "COMMAND",
-        help: "Its first line of output is a bearer token for --post",
-      },
-    },
-    make(url, values, { tls }) {
-      const lines = (values["post-header"] ?? []) as string[];
-      const headers = Object.fromEntries(
-        lines.map((line) => readValue(POST_HEADER, line, "--post-header") as string[]),
-      );
-      return post(url, { ...tls, headers, tokenCommand: values["post-token-command"] as string | undefined });
-    },
-  },
+  SMTP_DESTINATION,
+  POST_DESTINATION,
   IMAP_DESTINATION,
   AMQP_DESTINATION,
   STORE_DESTINATION,

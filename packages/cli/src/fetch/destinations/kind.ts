@@ -12,6 +12,8 @@ export interface Surroundings {
   env: NodeJS.ProcessEnv;
   /** Whether it is the run's only account, so that a secret in the environment is meant for it. */
   alone?: boolean;
+  /** The account's name. */
+  account?: string;
 }
 
 /** A kind of destination. The first of its flags picks it, and its value is the address. */

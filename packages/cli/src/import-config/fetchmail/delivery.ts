@@ -1,4 +1,5 @@
 import { userInfo } from "node:os";
+import { isLoopback } from "@postwire/transport";
 import type { Keys, NewAccount } from "../new-account.ts";
 import type { OldSettings } from "../old-settings.ts";
 import { fillPlaceholders, quote, SENDER } from "../shell-text.ts";
@@ -10,7 +11,7 @@ type Options = OldSettings<Option>;
 type DeliverTo = (user: string | undefined) => Keys;
 
 const CURRENT_USER = '"$(id -un)"';
-const THIS_MACHINE = /^(localhost|127\.0\.0\.1|::1)(\/(25|smtp))?$/i;
+const SERVICES: Record<string, number> = { smtp: 25, submission: 587, submissions: 465, smtps: 465 };
 
 /** Sets the account's destination. Several local names, which fetchmail calls multidrop, become routes. */
 export function convertDelivery(old: Options, shared: Options, account: NewAccount): void {
@@ -40,10 +41,22 @@ function transportOf(old: Options, account: NewAccount): DeliverTo | undefined {
     const lmtp = host.startsWith("/") ? host : host.replace("/", ":");
     return (user = userInfo().username) => ({ lmtp, recipient: addressOf(user, domain ?? "localhost") });
   }
-  const obstacle = batch ?? (THIS_MACHINE.test(host) ? undefined : hosts);
-  if (obstacle) {
-    account.omitVital(obstacle, "Postwire speaks no SMTP. Add exec with a program that does, such as msmtp.");
+  if (batch) {
+    account.omitVital(batch, "Add a destination.");
     return undefined;
+  }
+  if (hosts) {
+    const [name = "", port = "25"] = host.split("/");
+    const server = {
+      smtp: `${name.includes(":") ? `[${name}]` : name}:${SERVICES[port] ?? port}`,
+      ...loginOf(old, account),
+    };
+    if (!isLoopback(name))
+      account.note(
+        hosts,
+        'Postwire requires STARTTLS of this server. If it has none, add smtp-tls = "none".',
+      );
+    return (user = userInfo().username) => ({ ...server, recipient: addressOf(user, domain ?? name) });
   }
   account.note(hosts, "fetchmail delivered by SMTP to this machine. sendmail takes its place.");
   return (user) => {
@@ -51,6 +64,14 @@ function transportOf(old: Options, account: NewAccount): DeliverTo | undefined {
     const recipient = user === undefined && !fixed ? own : quote(addressOf(user ?? ""));
     return { exec: `/usr/sbin/sendmail -i -f "${SENDER}" -- ${recipient}` };
   };
+}
+
+/** The password is not copied, so the command that is to give it fails until the user has written it. */
+function loginOf(old: Options, account: NewAccount): Keys {
+  const [user, password] = [old.text("esmtpname"), old.take("esmtppassword")];
+  if (!user || !password) return {};
+  account.omit(password, "Rewrite smtp-password-command so that it prints the password.");
+  return { "smtp-user": user, "smtp-password-command": "exit 78" };
 }
 
 function convertMultidrop(

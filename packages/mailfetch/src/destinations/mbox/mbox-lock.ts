@@ -1,8 +1,7 @@
 import { hash } from "node:crypto";
 import { once } from "node:events";
 import { closeSync, linkSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { setTimeout as sleep } from "node:timers/promises";
-import { aborted, PostwireError } from "@postwire/channel";
+import { aborted, PostwireError, pause, takeTurns } from "@postwire/channel";
 import { errnoOf, tryLock } from "@postwire/disk";
 import { openMbox } from "./mbox-file.ts";
 
@@ -26,7 +25,7 @@ export interface LockRules {
 }
 
 /** The end of the line of this process's accounts that want each mbox. */
-const lastInLine = new Map<string, Promise<unknown>>();
+const inTurn = takeTurns();
 
 /**
  * Opens an mbox and runs `work` under three locks: Postwire's own, then the dot-lock
@@ -48,12 +47,10 @@ export function withLockedMbox(
           `The fetch was stopped while ${path} was locked. The next run delivers its mail.`,
         );
       if (Date.now() >= deadline) throw stillLocked(path, timeout);
-      await sleep(50 + Math.random() * 150);
+      await pause(50 + Math.random() * 150);
     }
   };
-  const turn = (lastInLine.get(path) ?? Promise.resolve()).then(take, take);
-  lastInLine.set(path, turn);
-  return turn.finally(() => lastInLine.get(path) === turn && lastInLine.delete(path));
+  return inTurn(take, path);
 }
 
 async function tryOnce(

@@ -1,6 +1,6 @@
 import { closeSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { checkOptionNames, invalidArgument, PostwireError } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { fileNameFor, makeFolders, readAt } from "@postwire/disk";
 import { onDisk } from "../../errors.ts";
 import { toLf } from "../../message/line-ends.ts";
@@ -20,9 +20,11 @@ export interface MboxOptions {
   lockTimeout?: number | undefined;
 }
 
+const OPTIONS: OptionTable<MboxOptions> = { lockTimeout: is.unchecked };
+
 /** Appends to an mboxrd file, which is created if absent, exactly once. */
 export function mbox(file: string, options: MboxOptions = {}): StagedDestination {
-  checkOptionNames("mbox", options, new Set(["lockTimeout"]), "warn");
+  checkOptions("mbox", options, OPTIONS, { unknown: "warn" });
   const { lockTimeout = 30_000 } = options;
   if (!file) throw invalidArgument("mbox needs the path of a file.");
   // Two names of one mbox must share its ledger and its locks.

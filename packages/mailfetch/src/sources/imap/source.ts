@@ -37,7 +37,7 @@ export class ImapSource implements Source {
     this.login = SharedLogin.of(options);
   }
 
-  remember(memory: Memory): void {
+  remember(memory: Memory | undefined): void {
     this.#memory = memory;
   }
 

@@ -1,0 +1,232 @@
+import { copyFileSync, readdirSync, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import {
+  DeliveryRefused,
+  exec,
+  fetchMail,
+  maildir,
+  post,
+  route,
+  store,
+  waitAfterOutage,
+} from "@postwire/mailfetch";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { startFakePop3 } from "../support/fake-pop3.js";
+import { basket, letter, letters, listed, readMaildir } from "../support/mail.js";
+import { postwire } from "../support/processes.js";
+import { startReceiver } from "../support/receiver.js";
+import { testFolder } from "../support/test-folder.js";
+
+const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
+const named = (...subjects) => subjects.map((subject) => letter(subject));
+const onlyFor = (answer) => (subject) => (subject.startsWith("bad") ? answer : 204);
+
+async function setUp(mail, answer) {
+  const [server, receiver] = [await startFakePop3({ messages: listed(mail) }), await startReceiver(answer)];
+  const [state, failedTo] = [testFolder(), testFolder()];
+  const options = { ...server.account, state, delete: true, to: post(receiver.url, { proxy: false }) };
+  /** Gives the last run's report or error. */
+  const fetch = async (more, runs = 1) => {
+    const outcome = await fetchMail({ ...options, ...more }).catch((error) => error);
+    return runs > 1 ? fetch(more, runs - 1) : outcome;
+  };
+  const watch = (more) => {
+    const [stop, notices] = [new AbortController(), []];
+    const watching = fetch({
+      watch: 300_000,
+      signal: stop.signal,
+      onNotice: (text) => notices.push(text),
+      ...more,
+    });
+    onTestFinished(() => stop.abort() ?? watching);
+    return notices;
+  };
+  return { server, receiver, state, failedTo, fetch, watch, failed: () => readMaildir(failedTo) };
+}
+
+describe("a bad message", () => {
+  test.each([422, 500, 404, "hang up"])(
+    "that gets %s holds up no other, and goes to the failed mail",
+    async (answer) => {
+      const { server, receiver, failedTo, fetch, failed } = await setUp(
+        named("bad", "a", "b"),
+        onlyFor(answer),
+      );
+      expect(await fetch({ maxAttempts: 3, failedTo })).toMatchObject({
+        delivered: 2,
+        deleted: 2,
+        refused: 1,
+      });
+      await fetch({ maxAttempts: 3, failedTo });
+      expect(failed()).toEqual([]);
+      expect(await fetch({ maxAttempts: 3, failedTo })).toMatchObject({
+        delivered: 1,
+        deleted: 1,
+        refused: 0,
+      });
+      // A request whose connection breaks is sent twice more within its attempt.
+      expect([receiver.triesOf("bad"), failed(), server.messages]).toEqual([
+        answer === "hang up" ? 9 : 3,
+        named("bad"),
+        [],
+      ]);
+    },
+  );
+
+  test("is known as the last of its poll too", async () => {
+    const { failedTo, fetch, failed } = await setUp(named("a", "bad"), onlyFor(500));
+    await fetch({ maxAttempts: 2, failedTo }, 2);
+    expect(failed()).toEqual(named("bad"));
+  });
+
+  test("with nowhere to go is reported, and is tried again only under a higher limit", async () => {
+    const { server, receiver, fetch } = await setUp(named("bad"), onlyFor(400));
+    const onMessage = vi.fn();
+    expect(await fetch({ maxAttempts: 2, onMessage }, 4)).toMatchObject({ refused: 1 });
+    expect([receiver.triesOf("bad"), server.messages.length]).toEqual([2, 1]);
+    expect(onMessage.mock.lastCall[0].reason).toMatch(/failed 2 times.*400.*not tried again/);
+    receiver.answer = () => 204;
+    expect(await fetch({ maxAttempts: 3 })).toMatchObject({ delivered: 1 });
+  });
+
+  test("leaves its count to no other mail with its UID and size", async () => {
+    const { server, receiver, fetch } = await setUp(named("bad"), onlyFor(400));
+    await fetch({ maxAttempts: 1 });
+    server.messages = listed(named("new"));
+    await fetch({ maxAttempts: 1 });
+    expect(receiver.taken).toEqual(["new"]);
+  });
+
+  test("and four more in a row let later mail through, and come once the receiver takes them", async () => {
+    const mail = named("bad1", "bad2", "bad3", "bad4", "bad5", "a");
+    const { server, receiver, fetch } = await setUp(mail, onlyFor("hang up"));
+    await fetch({}, 2);
+    expect([receiver.taken, server.messages.length]).toEqual([["a"], 5]);
+    receiver.answer = () => 204;
+    expect(await fetch()).toMatchObject({ delivered: 5 });
+  });
+
+  test("that brings the receiver down each time lets later mail through by the third run", async () => {
+    const { receiver, fetch } = await setUp(named("bad", "a"));
+    receiver.answer = (subject) => (subject === "bad" ? (receiver.stop() ?? "hang up") : 204);
+    for (const _ of [1, 2]) {
+      await fetch();
+      await receiver.start();
+    }
+    await fetch();
+    expect(receiver.taken).toEqual(["a"]);
+  });
+
+  test.each([
+    ["a command", () => exec("! grep -q 'Subject: bad'")],
+    ["a function that refuses", () => failing(new DeliveryRefused())],
+    ["a function that throws", () => failing(new Error("cannot parse"))],
+  ])("is given up at %s, while a route's copy is made once", async (_name, make) => {
+    const { server, failedTo, fetch, failed } = await setUp(named("bad", "a"));
+    const archive = testFolder();
+    await fetch({ to: route([{ to: maildir(archive), copy: true }], make()), maxAttempts: 2, failedTo }, 2);
+    expect([failed(), readMaildir(archive), server.messages]).toEqual([named("bad"), named("bad", "a"), []]);
+  });
+
+  function failing(error) {
+    return {
+      deliver: async ({ body }) => ((await body.text()).includes("bad") ? Promise.reject(error) : undefined),
+    };
+  }
+
+  test("is still counted from a ledger with failures of format 1", async () => {
+    const { state, failedTo, fetch, failed } = await setUp(named("bad"));
+    const to = { ...basket(), name: "sample" };
+    await fetch({ to, limit: 0 });
+    const ledger = readdirSync(state).find((name) => name.endsWith(".ledger"));
+    copyFileSync(new URL("failed-1.ledger", import.meta.url), join(state, ledger));
+    await fetch({ to, maxAttempts: 2, failedTo });
+    expect([to.texts, failed()]).toEqual([[], named("bad")]);
+  });
+});
+
+describe("an outage", () => {
+  test.each([500, 503, 401, 404, "hang up", "closed"])(
+    "with %s counts against no message",
+    async (answer) => {
+      const { receiver, failedTo, fetch, failed } = await setUp(letters(5), () => answer);
+      if (answer === "closed") receiver.stop();
+      await fetch({ maxAttempts: 1, failedTo }, 3);
+      if (answer === "closed") await receiver.start();
+      receiver.answer = () => 204;
+      await fetch({ maxAttempts: 1, failedTo });
+      expect([failed(), receiver.taken]).toEqual([[], ["1", "2", "3", "4", "5"]]);
+    },
+  );
+
+  test("ends a poll after three messages", async () => {
+    const { receiver, fetch } = await setUp(letters(20), () => 503);
+    expect(await fetch()).toMatchObject({ code: "DELIVERY_REFUSED", kind: "temporary" });
+    expect(receiver.requests).toHaveLength(3);
+  });
+
+  test.each([500, "closed"])(
+    "with %s is tried again within seconds, whatever the interval",
+    async (answer) => {
+      const { receiver, watch } = await setUp(letters(1), () => answer);
+      if (answer === "closed") receiver.stop();
+      const notices = watch();
+      await until(() => expect(notices[0]).toContain("Trying again in 1 s."));
+      receiver.answer = () => 204;
+      if (answer === "closed") await receiver.start();
+      await until(() => expect(receiver.taken).toEqual(["1"]));
+    },
+  );
+
+  test("with Retry-After gets no request before then", async () => {
+    const { receiver, watch } = await setUp(letters(2));
+    receiver.answer = () => (receiver.requests.length === 1 ? [429, { "retry-after": "2" }] : 204);
+    watch({ watch: 10 });
+    await until(() => expect(receiver.taken).toEqual(["1", "2"]));
+    expect(receiver.requests[1].at - receiver.requests[0].at).toBeGreaterThan(1900);
+  });
+
+  test("has waits that double up to the interval", () => {
+    const waits = [0, 1, 2, 3].map((earlier) => waitAfterOutage({ retryAfter: 0 }, earlier, 5000));
+    expect(waits).toEqual([1000, 2000, 4000, 5000]);
+  });
+
+  test("shows in /healthz and /metrics under a plain --watch, and so does its end", async () => {
+    const { server, receiver, state } = await setUp(letters(1), () => 500);
+    const flags = ["--tls", "none", "--state", state, "--post", receiver.url, "--metrics", "127.0.0.1:0"];
+    const env = { POSTWIRE_PASSWORD: "secret" };
+    expect(await postwire(["fetch", server.url, ...flags], { env })).toMatchObject({ status: 64 });
+    const watching = postwire(["fetch", server.url, ...flags, "--watch", "200ms"], { env });
+    onTestFinished(() => void watching.child.kill("SIGKILL"));
+    let said = "";
+    watching.child.stderr.on("data", (chunk) => (said += chunk));
+    const get = async (path) => {
+      const response = await fetch(new URL(path, /http:\S+/.exec(said)[0]));
+      return [response.status, await response.text()];
+    };
+    await until(async () => expect(await get("/healthz")).toEqual([503, "me@127.0.0.1: failing\n"]));
+    receiver.answer = () => 204;
+    await until(async () => expect(await get("/healthz")).toEqual([200, "ok\n"]));
+    expect((await get("/metrics"))[1]).toContain('\npostwire_messages_total{outcome="delivered"} 1\n');
+    watching.child.kill();
+    expect(await watching).toMatchObject({ status: 0 });
+  });
+});
+
+test("two routes to one URL each send their own headers", async () => {
+  const { receiver, fetch } = await setUp(named("a", "b"));
+  const hook = (tenant) => post(receiver.url, { proxy: false, headers: { tenant } });
+  await fetch({ to: route([{ match: "Subject: a", to: hook("A") }], hook("B")) });
+  expect(receiver.requests.map(({ headers }) => headers.tenant)).toEqual(["A", "B"]);
+});
+
+test("a store clears the old drafts of a killed run, and spares young ones and other programs' files", async () => {
+  const { fetch } = await setUp(letters(1));
+  const folder = testFolder();
+  const stale = [".postwire-0123456789abcdef-1.part", ".postwire-0123456789abcdef-2-part"];
+  const spared = [".other.part", ".postwire-0123456789abcdef-3-part"];
+  for (const name of [...stale, ...spared]) writeFileSync(join(folder, name), "half");
+  for (const name of [...stale, spared[0]]) utimesSync(join(folder, name), 1000, 1000);
+  await fetch({ to: store(`file://${folder}`) });
+  expect(readdirSync(folder).filter((name) => !name.endsWith(".eml"))).toEqual(spared);
+});
