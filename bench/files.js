@@ -1,29 +1,42 @@
 // Copies with `postwire files` and with scp or rclone, each as a whole process, to real servers on loopback.
-// FILES=1000 sets the number of small files, and ROUNDS=3 takes medians.
-// PARTS=small,large and TREES=sftp,shell,webdav,s3 pick what runs.
+// PARTS=small,sync,large,between and TREES=sftp,shell,webdav,s3 pick what runs. Each part takes about a minute.
+// FILES=1000 sets the number of small files, and ROUNDS=5 the number of runs for a median.
 import { randomBytes } from "node:crypto";
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { trees } from "@postwire/files";
 import { LAUNCHER, run } from "../test/support/processes.js";
-import { missing } from "../test/support/requirements.js";
+import { noRclone } from "../test/support/rclone.js";
 import { makeFolder, removeFolder } from "../test/support/scratch.js";
-import { SERVERS } from "./files/servers.js";
+import { rclone, SERVERS } from "./files/servers.js";
 import { peakRss, printTable, race } from "./support/measure.js";
 import { startSlowLink } from "./support/slow-link.js";
 
 const FILES = Number(process.env.FILES ?? 200);
-const ROUNDS = Number(process.env.ROUNDS ?? 1);
+const SYNCED_FILES = 1000;
+const roundsOr = (usual) => Number(process.env.ROUNDS ?? usual);
 const ROUND_TRIP_MS = 20;
 const LARGE_BYTES = 200e6;
-const parts = (process.env.PARTS ?? "small,large").split(",");
+const parts = (process.env.PARTS ?? "small,sync,large,between").split(",");
 const kinds = process.env.TREES?.split(",") ?? Object.keys(SERVERS);
 
 const folder = makeFolder();
-const [small, large] = [join(folder, "small"), join(folder, "large")];
-mkdirSync(small);
-for (let index = 0; index < FILES; index++) writeFileSync(join(small, `file${index}`), randomBytes(4096));
-if (parts.includes("large")) writeFileSync(large, randomBytes(LARGE_BYTES), { flush: true });
+function smallFiles(name, count) {
+  mkdirSync(join(folder, name));
+  for (let index = 0; index < count; index++) {
+    writeFileSync(join(folder, name, `file${index}`), randomBytes(4096));
+    // rclone would correct a time that we keep to the millisecond only.
+    utimesSync(join(folder, name, `file${index}`), 1e9, 1e9);
+  }
+  return join(folder, name);
+}
+const [small, synced, large] = [
+  smallFiles("small", FILES),
+  smallFiles("synced", SYNCED_FILES),
+  join(folder, "large"),
+];
+if (parts.includes("large") || parts.includes("between"))
+  writeFileSync(large, randomBytes(LARGE_BYTES), { flush: true });
 
 let targets = 0;
 const seconds = (milliseconds) => `${(milliseconds / 1000).toFixed(2)} s`;
@@ -33,19 +46,20 @@ function checked(result) {
   return result;
 }
 
-const ours = (client, ...paths) => [
+const files = (client, ...args) => [
   process.execPath,
-  [LAUNCHER, "files", "cp", "-r", ...client.flags, ...paths],
+  [LAUNCHER, "files", ...client.flags, ...args],
   { env: client.env },
 ];
+const ours = (client, ...paths) => files(client, "cp", "-r", ...paths);
 
 /** Fails unless the server has so many bytes at or directly below a path. */
 async function verify(server, name, bytes) {
   const client = server.client(server.port);
   const all = trees({}, client.options);
   const path = client.url(name);
-  const files = (await all.test(path, "directory")) ? await all.list(path) : [await all.stat(path)];
-  if (files.reduce((sum, { size }) => sum + size, 0) !== bytes) throw new Error(`${path} is not whole.`);
+  const found = (await all.test(path, "directory")) ? await all.list(path) : [await all.stat(path)];
+  if (found.reduce((sum, { size }) => sum + size, 0) !== bytes) throw new Error(`${path} is not whole.`);
   await all.close();
 }
 
@@ -65,7 +79,7 @@ async function manySmall(server) {
   const own = await time((name) => ours(client, small, client.url(name)), 3);
   const rows = [];
   for (const [peer, command] of Object.entries(client.peers)) {
-    const theirs = await time((name) => command(small, client.remote(name)), ROUNDS);
+    const theirs = await time((name) => command(small, client.remote(name)), roundsOr(1));
     rows.push({
       Tree: server.title,
       Peer: peer,
@@ -76,6 +90,40 @@ async function manySmall(server) {
   }
   link.stop();
   return rows;
+}
+
+/** Both contenders sync to the same copy, which has all the files already. */
+async function unchanged(server) {
+  const direct = server.client(server.port);
+  if (!direct.rclone) return [];
+  checked(await run(...files(direct, "sync", "--jobs", "8", synced, direct.url("synced"))));
+  const link = await startSlowLink(server.port, ROUND_TRIP_MS);
+  const client = server.client(link.port);
+  const commands = {
+    ours: files(client, "sync", "--delete", "--json", synced, client.url("synced")),
+    theirs: rclone(client.rclone.env, "sync", "-v", synced, client.rclone.remote("synced")),
+  };
+  const times = await race(
+    { ours: () => run(...commands.ours), theirs: () => run(...commands.theirs) },
+    {
+      rounds: roundsOr(5),
+      after(name, result) {
+        const { stdout, stderr } = checked(result);
+        const wasIdle =
+          name === "ours" ? JSON.parse(stdout).unchanged === SYNCED_FILES : !/Copied|Updated/.test(stderr);
+        if (!wasIdle) throw new Error(`A sync by ${commands[name][0]} found something to do.`);
+      },
+    },
+  );
+  link.stop();
+  return [
+    {
+      Tree: server.title,
+      Ours: seconds(times.ours),
+      rclone: seconds(times.theirs),
+      "Of their time": (times.ours / times.theirs).toFixed(2),
+    },
+  ];
 }
 
 async function oneLarge(server) {
@@ -98,7 +146,7 @@ async function oneLarge(server) {
         theirs: async () => checked(await run(...other())),
       },
       {
-        rounds: ROUNDS,
+        rounds: roundsOr(3),
         warmups: 0,
         // rclone passes over a file that is there already.
         before: (name) => all.remove(way === "up" ? client.url(name) : copy).catch(() => {}),
@@ -131,6 +179,7 @@ async function between(servers) {
       flags: ["--tree", `from=${source.tree}`, "--tree", `to=${target.tree}`],
       env: { ...source.env, ...target.env },
     };
+    checked(await run(...ours(source, large, source.url("ours"))));
     const start = performance.now();
     const { megabytes } = checked(await peakRss(...ours(client, "from::/ours", "to::/passed")));
     rows.push({
@@ -149,7 +198,7 @@ const servers = [];
 for (const signal of ["SIGINT", "SIGTERM"])
   process.once(signal, () => cleanUp().finally(() => process.exit(1)));
 try {
-  if (!missing("rclone"))
+  if (!noRclone())
     for (const kind of kinds) if (!SERVERS[kind].absent()) servers.push(await SERVERS[kind].start());
   const measure = async (title, work) => {
     const rows = [];
@@ -158,8 +207,10 @@ try {
   };
   if (parts.includes("small"))
     await measure(`${FILES} files of 4 KB, ${ROUND_TRIP_MS} ms round trip`, manySmall);
+  if (parts.includes("sync"))
+    await measure(`A sync of ${SYNCED_FILES} unchanged files, ${ROUND_TRIP_MS} ms round trip`, unchanged);
   if (parts.includes("large")) await measure("One file of 200 MB, on loopback", oneLarge);
-  if (parts.includes("large") && servers.length > 1)
+  if (parts.includes("between") && servers.length > 1)
     printTable("200 MB from one server to another", await between(servers));
 } finally {
   await cleanUp();

@@ -1,4 +1,5 @@
 // The servers of the files benchmark. `client(port)` says how we and the peers reach one through a port.
+import { userInfo } from "node:os";
 import { noApache } from "../../test/support/apache.js";
 import { run } from "../../test/support/processes.js";
 import { noSeaweed, S3_KEYS, startSeaweed } from "../../test/support/seaweedfs.js";
@@ -20,18 +21,35 @@ async function ssh(title, subsystem) {
       peers: {
         [`scp ${flags.join(" ")}`]: (from, to) => ["scp", ["-q", "-F", sshConfig, ...flags, from, to]],
       },
+      rclone: subsystem && {
+        remote: (name) => `:sftp:${sshd.folder}/home/${name}`,
+        env: {
+          RCLONE_SFTP_HOST: "127.0.0.1",
+          RCLONE_SFTP_PORT: String(port),
+          RCLONE_SFTP_USER: userInfo().username,
+          RCLONE_SFTP_KEY_FILE: `${sshd.folder}/id`,
+          // What rclone would have found out and noted in a configuration file.
+          RCLONE_SFTP_SHELL_TYPE: "unix",
+          RCLONE_SFTP_MD5SUM_COMMAND: "md5sum",
+          RCLONE_SFTP_SHA1SUM_COMMAND: "sha1sum",
+        },
+      },
     };
   };
   return { title, port: sshd.port, client, stop: sshd.stop };
 }
 
-function rclones(env) {
-  const command = (more) => (from, to) => [
-    "rclone",
-    ["--config=", "copyto", ...more, from, to],
-    { env: { AWS_CA_BUNDLE: "", ...env } },
-  ];
-  return { rclone: command([]), "rclone --transfers 32": command(["--transfers=32"]) };
+export function rclone(env, ...args) {
+  return ["rclone", ["--config=", ...args], { env: { AWS_CA_BUNDLE: "", ...env } }];
+}
+
+/** The part of a client for a server where rclone is the only peer. */
+function againstRclone(remote, env) {
+  const peers = {
+    rclone: (from, to) => rclone(env, "copyto", from, to),
+    "rclone --transfers 32": (from, to) => rclone(env, "copyto", "--transfers=32", from, to),
+  };
+  return { remote, peers, rclone: { remote, env } };
 }
 
 async function webdav() {
@@ -41,11 +59,10 @@ async function webdav() {
   const client = (port) => ({
     tree: `http://${user}@127.0.0.1:${port}/dav`,
     url: (name) => `http://${user}@127.0.0.1:${port}/dav/${name}`,
-    remote: (name) => `:webdav:${name}`,
     flags: [],
     env: { POSTWIRE_FILES_PASSWORD: password },
     options: { auth: DAV_LOGIN, proxy: false },
-    peers: rclones({
+    ...againstRclone((name) => `:webdav:${name}`, {
       RCLONE_WEBDAV_URL: `http://127.0.0.1:${port}/dav`,
       RCLONE_WEBDAV_USER: user,
       RCLONE_WEBDAV_PASS: obscured,
@@ -64,7 +81,6 @@ async function s3() {
     return {
       tree: `s3://test?endpoint=${endpoint}`,
       url: (name) => `s3://test/${name}`,
-      remote: (name) => `:s3:test/${name}`,
       flags: ["--endpoint", endpoint],
       env: {
         AWS_ACCESS_KEY_ID: S3_KEYS.accessKeyId,
@@ -72,7 +88,7 @@ async function s3() {
         AWS_SESSION_TOKEN: "",
       },
       options: { endpoint, proxy: false, ...S3_KEYS },
-      peers: rclones({
+      ...againstRclone((name) => `:s3:test/${name}`, {
         AWS_EC2_METADATA_DISABLED: "true",
         RCLONE_S3_PROVIDER: "SeaweedFS",
         RCLONE_S3_ENDPOINT: endpoint,
