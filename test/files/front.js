@@ -3,7 +3,7 @@ import { createServer, request as send } from "node:http";
 import { onTestFinished } from "vitest";
 
 /**
- * Plays another server's habits in front of a real one. `play(request, pass)` gives `{ status, headers, body }`,
+ * Plays another server's habits in front of a real one. `play(request, pass)` gives `{ status, headers, body }` or `{ cut: true }`,
  * and `pass(changes)` gets that from the real server. Every request is kept in `seen`.
  */
 export async function startFront(port, play = (_, pass) => pass()) {
@@ -31,7 +31,8 @@ export async function startFront(port, play = (_, pass) => pass()) {
       return { status: response.statusCode, headers: rest, body: Buffer.concat(await response.toArray()) };
     };
     const answer = await play(request, pass);
-    outgoing.writeHead(answer.status, answer.headers).end(answer.body);
+    if (answer.cut) outgoing.destroy();
+    else outgoing.writeHead(answer.status, answer.headers).end(answer.body);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => void server.close());

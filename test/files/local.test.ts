@@ -15,6 +15,15 @@ describe("the local disk", () => {
   treeSuite(() => openTree(`file://${folder}/root`), { lacks: ["copies", "blocks"] });
 });
 
+test("a source may fill one small buffer again and again", async () => {
+  const [path, buffer] = [`${testFolder()}/f`, Buffer.alloc(2)];
+  function* source() {
+    for (const letter of "abc") yield buffer.fill(letter);
+  }
+  await trees().write(path, source());
+  expect(readFileSync(path, "utf8")).toBe("aabbcc");
+});
+
 /** A folder with these files, and the trees in which `sh::` is the same folder through a shell. */
 async function twoWays(files, command = ["sh"]) {
   const root = testFolder();

@@ -96,6 +96,12 @@ describe.skipIf(noMinio())("MinIO", () => {
     ]);
   });
 
+  test("an exclusive write whose answer is lost succeeds", async () => {
+    const { tree, direct } = await behind(once("put", (pass) => pass().then(() => ({ cut: true }))));
+    await tree.write("/f", "ours", { exclusive: true });
+    expect(await direct.read("/f").text()).toBe("ours");
+  });
+
   test("a bucket with Object Lock takes objects, parts and directories", async () => {
     await minio.request("/locked", {
       method: "PUT",

@@ -66,6 +66,17 @@ describe.skipIf(noApache())("Apache", () => {
     expect((await (await open("/dav/many")).list("/")).map(({ name }) => name)).toEqual(MANY_NAMES);
   });
 
+  test("a short command does not load undici, which would take longer than its requests", async () => {
+    served("light", { f: "content" });
+    const { stdout, stderr } = await postwire(
+      ["files", "ls", `${apache.url.replace("//", "//alice@")}/dav/light`],
+      {
+        env: { POSTWIRE_FILES_PASSWORD: "secret", NODE_DEBUG: "esm" },
+      },
+    );
+    expect([stdout, stderr.includes("saxes"), /undici\S*\.js/.test(stderr)]).toEqual(["f\n", true, false]);
+  });
+
   test("an upload that is cut leaves the old file", async () => {
     const folder = served("cut", { f: "old" });
     const port = await startCutter(apache.port, 500_000);

@@ -9,6 +9,7 @@ import type { TreeOptions } from "../options.ts";
 import { draftBeside } from "../paths/drafts.ts";
 import { hasStrayBytes, nameFromBytes, nameToBytes } from "../paths/name-bytes.ts";
 import { childOf } from "../paths/path.ts";
+import { chunksUpTo, lengthOf, sliceOf } from "../transfer/streams.ts";
 import type { Access, Usage } from "../tree.ts";
 import { POSIX } from "./abilities.ts";
 import {
@@ -22,7 +23,9 @@ import {
   splitMode,
 } from "./store.ts";
 
-const CHUNK_BYTES = 256 * 1024;
+const CHUNK_BYTES = 1024 * 1024;
+/** From this size on, a read or a write goes through the pool. */
+const BULK_BYTES = 256 * 1024;
 const SYNC_AHEAD_BYTES = 16 * 1024 * 1024;
 const PAGE_ENTRIES = 1000;
 const read = promisify(fs.read);
@@ -71,7 +74,7 @@ export class LocalStore extends Store {
       const expected = size > position ? size - position : 4096;
       const chunk = Buffer.allocUnsafe(Math.min(expected, end - position, CHUNK_BYTES));
       const length =
-        chunk.length < CHUNK_BYTES
+        chunk.length < BULK_BYTES
           ? fs.readSync(descriptor, chunk, 0, chunk.length, position)
           : (await read(descriptor, chunk, 0, chunk.length, position)).bytesRead;
       position += length;
@@ -91,12 +94,12 @@ export class LocalStore extends Store {
   override async write(
     path: string,
     source: InChannel,
-    { exclusive, mode, modified }: NewFile,
+    { exclusive, mode, modified, keepsChunks }: NewFile,
   ): Promise<void> {
     const draft = native(draftBeside(path));
     const descriptor = await this.#call(path, () => fs.openSync(draft, "wx", mode));
     try {
-      await this.#fill(path, descriptor, source, 0);
+      await this.#fill(path, descriptor, source, 0, keepsChunks);
       await this.#call(path, async (file) => {
         if (mode !== undefined) keepMode(descriptor, mode);
         if (modified) fs.futimesSync(descriptor, modified, modified);
@@ -120,14 +123,24 @@ export class LocalStore extends Store {
     }
   }
 
-  /** Writes one chunk while the next is on its way, and syncs meanwhile, which leaves little for the last sync to wait for. */
-  async #fill(path: string, descriptor: number, source: InChannel, offset: number): Promise<void> {
-    const put = async (chunk: Buffer, position: number): Promise<void> => {
-      for (let done = 0; done < chunk.length; ) {
+  /** Writes some chunks while the next are on their way, and syncs meanwhile, which leaves little for the last sync to wait for. */
+  async #fill(
+    path: string,
+    descriptor: number,
+    source: InChannel,
+    offset: number,
+    gathers = false,
+  ): Promise<void> {
+    const next = async (): Promise<Buffer[]> =>
+      gathers ? chunksUpTo(source, CHUNK_BYTES) : [(await source.read()) ?? []].flat();
+    const put = async (chunks: Buffer[], position: number, length: number): Promise<void> => {
+      for (let done = 0; done < length; ) {
+        const rest = done === 0 ? chunks : sliceOf(chunks, done);
+        const [first] = rest as [Buffer];
         done +=
-          chunk.length < CHUNK_BYTES / 2
-            ? fs.writeSync(descriptor, chunk, done, chunk.length - done, position + done)
-            : (await writev(descriptor, [chunk.subarray(done)], position + done)).bytesWritten;
+          length < BULK_BYTES
+            ? fs.writeSync(descriptor, first, 0, first.length, position + done)
+            : (await writev(descriptor, rest, position + done)).bytesWritten;
       }
     };
     let position = offset;
@@ -135,11 +148,12 @@ export class LocalStore extends Store {
     let writing = Promise.resolve();
     let syncing = Promise.resolve();
     try {
-      for await (const chunk of source) {
+      for (let chunks = await next(); chunks.length > 0; chunks = await next()) {
+        const length = lengthOf(chunks);
         await writing;
-        writing = this.#call(path, () => put(chunk, position));
+        writing = this.#call(path, () => put(chunks, position, length));
         writing.catch(() => {});
-        position += chunk.length;
+        position += length;
         if (position - syncedAt < SYNC_AHEAD_BYTES) continue;
         syncedAt = position;
         syncing = syncing.then(() => this.#call(path, () => syncFile(descriptor)));

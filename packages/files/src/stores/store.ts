@@ -58,6 +58,8 @@ export interface NewFile {
   modified?: Date | undefined;
   copies?: number | undefined;
   contentType?: string | undefined;
+  /** Whether each chunk of the source stays as it is after the next is read. A caller's source may fill one buffer again. */
+  keepsChunks?: boolean;
 }
 
 /**

@@ -138,6 +138,7 @@ export class Copier {
       modified:
         this.#purpose === "copy" ? undefined : ((await store.keptTime({ path, info })) ?? info.modified),
       copies: this.#options.copies,
+      keepsChunks: true,
     };
     if (store === this.#target && (await store.copy(path, target, file))) return this.#advance(1, info.size);
     await supervise(

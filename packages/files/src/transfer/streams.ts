@@ -14,17 +14,41 @@ export function lazily(open: () => Promise<InChannel>): InChannel {
   });
 }
 
-/** The next `count` bytes. Fewer means that the channel has ended. */
-export async function readUpTo(source: InChannel, count: number): Promise<Buffer> {
-  const pieces: Buffer[] = [];
+/** The next `count` bytes, in the chunks in which they came. Fewer means that the channel has ended. */
+export async function chunksUpTo(source: InChannel, count: number): Promise<Buffer[]> {
+  const chunks: Buffer[] = [];
   for (let left = count; left > 0; ) {
     const chunk = await source.read();
     if (chunk === null) break;
-    source.unread(chunk.subarray(left));
-    pieces.push(chunk.subarray(0, left));
+    if (chunk.length > left) source.unread(chunk.subarray(left));
+    chunks.push(chunk.length > left ? chunk.subarray(0, left) : chunk);
     left -= chunk.length;
   }
-  return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+  return chunks;
+}
+
+/** The same in one buffer. */
+export async function readUpTo(source: InChannel, count: number): Promise<Buffer> {
+  const chunks = await chunksUpTo(source, count);
+  return chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
+}
+
+export function lengthOf(chunks: readonly Buffer[]): number {
+  return chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+}
+
+/** The bytes from `start` up to `end` of a list of chunks, without a copy. */
+export function sliceOf(
+  chunks: readonly Buffer[],
+  start: number,
+  end: number = Number.POSITIVE_INFINITY,
+): Buffer[] {
+  let position = 0;
+  return chunks.flatMap((chunk) => {
+    const part = chunk.subarray(Math.max(start - position, 0), Math.max(end - position, 0));
+    position += chunk.length;
+    return part.length > 0 ? [part] : [];
+  });
 }
 
 export interface Expectation {

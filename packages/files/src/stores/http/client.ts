@@ -44,6 +44,12 @@ export function pipelineFor(options: TreeOptions, own: PipelineOptions): Pipelin
   });
 }
 
+/**
+ * A request with this header goes through Node's own HTTP client and not through undici. That gives up pipelining,
+ * but spares a tenth of a second of loading, which is most of a short command.
+ */
+export const LIGHT_WIRE = { "keep-alive": "timeout=4" } as const;
+
 export interface Upload {
   /** What sends the source as a request's body. */
   options: CallOptions & { headers: Record<string, string | number> };
@@ -145,7 +151,8 @@ export async function download(
 
 /** By how many milliseconds at least the server's clock is ahead of ours, or `undefined` if it does not say. */
 export function clockAheadOf({ headers }: HttpResponse): number | undefined {
-  return Date.parse(headers.get("date") ?? "") - Date.now() || undefined;
+  const time = Date.parse(headers.get("date") ?? "");
+  return Number.isNaN(time) ? undefined : time - Date.now();
 }
 
 export function dateOf(text: string | undefined): Date {

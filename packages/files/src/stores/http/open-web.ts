@@ -4,6 +4,7 @@ import type { Store } from "../store.ts";
 import { PlainStore } from "./plain.ts";
 import { Site } from "./site.ts";
 import { type Dialect, WebDavStore } from "./webdav.ts";
+import { loadParser } from "./xml.ts";
 
 /** What Apache's mod_dav_fs adds to the DAV header. */
 const APACHE = "apache.org/dav/propset/fs";
@@ -32,7 +33,7 @@ class WebRoot extends PlainStore {
   }
 
   async #ask(path: string): Promise<Store> {
-    const response = await this.site.request("OPTIONS", path);
+    const [response] = await Promise.all([this.site.request("OPTIONS", path), loadParser()]);
     const { status, headers } = response;
     if (status === 401 || status === 407 || status === 429 || status > 501)
       throw await this.site.refusal(response, path);

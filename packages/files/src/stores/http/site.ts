@@ -3,19 +3,29 @@ import type { Auth, CallOptions, HttpResponse, Pipeline } from "@postwire/http";
 import { type FailureCode, failure } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { percentDecode, percentEncode } from "../../paths/name-bytes.ts";
-import { clockAheadOf, codeOfStatus, pipelineFor } from "./client.ts";
+import { clockAheadOf, codeOfStatus, LIGHT_WIRE, pipelineFor } from "./client.ts";
+
+const CONNECTIONS = 16;
+const MAX_REMEMBERED = 1000;
 
 /** One web server, which may speak WebDAV for some of its paths. */
 export class Site {
   readonly origin: string;
-  /** As of the last PROPFIND. */
+  /** As of the last answer. */
   clockAhead = 0;
   readonly #pipeline: Pipeline;
+  #requests = 0;
+  /** The paths for which the server has asked for a slash. */
+  readonly #collections = new Set<string>();
 
   constructor(url: URL, options: TreeOptions) {
     const { origin } = url;
     this.origin = origin;
-    this.#pipeline = pipelineFor(options, { connections: 16, depth: 8, auth: authFor(url, options.auth) });
+    this.#pipeline = pipelineFor(options, {
+      connections: CONNECTIONS,
+      depth: 8,
+      auth: authFor(url, options.auth),
+    });
   }
 
   urlOf(path: string): string {
@@ -30,17 +40,29 @@ export class Site {
 
   /** Sends a request, and sends it again with a slash where the server wants one for a collection. */
   async request(method: string, path: string, options: CallOptions = {}): Promise<HttpResponse> {
-    const response = await this.#pipeline.request(method, this.urlOf(path), options);
-    this.clockAhead = clockAheadOf(response) ?? this.clockAhead;
+    if (this.#collections.has(path)) {
+      const response = await this.once(method, `${path}/`, options);
+      if (response.ok) return response;
+      // It may have become a file.
+      this.#collections.delete(path);
+      await response.body.close();
+    }
+    const response = await this.once(method, path, options);
     // Behind a proxy that strips a prefix, the rest of the location means nothing to us.
     if (!slashedLocationOf(response) || path.endsWith("/")) return response;
     await response.body.close();
-    return this.#pipeline.request(method, this.urlOf(`${path}/`), options);
+    if (this.#collections.size === MAX_REMEMBERED) this.#collections.clear();
+    this.#collections.add(path);
+    return this.once(method, `${path}/`, options);
   }
 
   /** Sends a request as it is. */
-  once(method: string, path: string, options: CallOptions = {}): Promise<HttpResponse> {
-    return this.#pipeline.request(method, this.urlOf(path), options);
+  async once(method: string, path: string, options: CallOptions = {}): Promise<HttpResponse> {
+    // Pipelining pays only for more requests than there are connections.
+    const headers = ++this.#requests <= CONNECTIONS ? { ...options.headers, ...LIGHT_WIRE } : options.headers;
+    const response = await this.#pipeline.request(method, this.urlOf(path), { ...options, headers });
+    this.clockAhead = clockAheadOf(response) ?? this.clockAhead;
+    return response;
   }
 
   wantsSlash(response: HttpResponse, path: string): boolean {

@@ -249,9 +249,14 @@ function statusOf(parent: Element): number | undefined {
 }
 
 function infoOf(member: Element): FileInfo {
-  const found = childrenOf(member, "propstat").filter((part) => statusOf(part) !== 404);
+  const found = childrenOf(member, "propstat")
+    .filter((part) => statusOf(part) !== 404)
+    .map((part) => childOf(part, "prop"));
   const property = (name: string): Element | undefined =>
-    found.flatMap((part) => childrenOf(childOf(part, "prop"), name))[0];
+    childOf(
+      found.find((prop) => childOf(prop, name)),
+      name,
+    );
   const modified = dateOf(property("getlastmodified")?.text);
   if (childOf(property("resourcetype"), "collection")) return { type: "directory", size: 0, modified };
   const length = property("getcontentlength")?.text.trim() ?? "";

@@ -3,6 +3,11 @@ import { failure } from "../../errors.ts";
 
 const MAX_RECORD_CHARACTERS = 4 * 1024 * 1024;
 
+/** Called early, it loads while the first request is on its way. */
+export function loadParser(): Promise<typeof import("saxes")> {
+  return import("saxes");
+}
+
 export interface Element {
   /** Without its prefix. */
   name: string;
@@ -19,7 +24,7 @@ export function childrenOf(parent: Element | undefined, name: string): Element[]
 
 /** The first child of this name in its parent's namespace. */
 export function childOf(parent: Element | undefined, name: string): Element | undefined {
-  return childrenOf(parent, name)[0];
+  return parent?.children.find((child) => child.name === name && child.namespace === parent.namespace);
 }
 
 /**
@@ -31,7 +36,7 @@ export async function* recordsOf(
   where: string,
   acceptsRoot: (name: string) => boolean,
 ): AsyncGenerator<Element[]> {
-  const parser = new (await import("saxes")).SaxesParser({ xmlns: true, position: false });
+  const parser = new (await loadParser()).SaxesParser({ xmlns: true, position: false });
   const open: Element[] = [];
   const records: Element[] = [];
   const addText = (text: string): void => {

@@ -4,7 +4,7 @@ import type { CallOptions, HttpResponse, Pipeline } from "@postwire/http";
 import { type FailureCode, failure, hasCode } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { hasStrayBytes, percentEncode } from "../../paths/name-bytes.ts";
-import { clockAheadOf, codeOfStatus, complaintOf, pipelineFor } from "../http/client.ts";
+import { clockAheadOf, codeOfStatus, complaintOf, LIGHT_WIRE, pipelineFor } from "../http/client.ts";
 import { childOf, documentOf, type Element } from "../http/xml.ts";
 import { baseOf, isRegion, type Keys, keysOf } from "./settings.ts";
 
@@ -67,6 +67,7 @@ export class Bucket {
     this.#pipeline = pipelineFor(options, {
       connections: CONNECTIONS,
       depth: 1,
+      headers: LIGHT_WIRE,
       retries: RETRIES,
       retryDelay: RETRY_MS,
     });
@@ -98,7 +99,8 @@ export class Bucket {
       headers: [...signed.headers],
       body,
       storage,
-      isIdempotent: isRepeatable(method, request),
+      // Even a conditional write may be sent again, since an upload can tell its own object from another's.
+      isIdempotent: true,
     });
     this.#isSeaweed ||= response.headers.get("server")?.startsWith("SeaweedFS") === true;
     this.clockAhead = clockAheadOf(response) ?? this.clockAhead;
@@ -135,13 +137,9 @@ export class Bucket {
 
   /** Rejects for any status but 2xx. */
   async call(method: string, path: string, request: S3Request = {}): Promise<HttpResponse> {
-    for (let retries = 0; ; retries++) {
-      const response = await this.send(method, path, request);
-      if (response.ok) return response;
-      const error = await this.refusal(response, path);
-      // The pipeline has done this already for the requests that it may repeat.
-      if (isRepeatable(method, request) || !(await waitToRetry(error, retries))) throw error;
-    }
+    const response = await this.send(method, path, request);
+    if (!response.ok) throw await this.refusal(response, path);
+    return response;
   }
 
   /** For an answer in XML. A copy or a completion can fail after its 200 was sent, and says so only here. */
@@ -157,7 +155,8 @@ export class Bucket {
       const document = await documentOf((await response.bytes()).toString().trimStart(), this.#where(path));
       if (document.name === "Error" || childOf(document, "Code")) {
         const error = this.#failure(document, 500, path);
-        if (!(await waitToRetry(error, retries))) throw error;
+        if (retries === RETRIES || !hasCode(error, "FILES_BUSY")) throw error;
+        await pause(backoff(retries, RETRY_MS, Number.POSITIVE_INFINITY));
       } else if (document.name === root || childOf(document, field)) return document;
       else
         throw failure(
@@ -185,28 +184,12 @@ export class Bucket {
   #failure(document: Element | undefined, status: number, path: string): PostwireError {
     const [code, message] = ["Code", "Message"].map((name) => childOf(document, name)?.text);
     const words = code ? `${code}: ${message ?? status}` : `status ${status}`;
-    return failure(
-      ERROR_CODES[code ?? ""] ?? (status === 500 && !code ? "FILES_BUSY" : codeOfStatus(status)),
-      this.#where(path),
-      words,
-    );
+    return failure(ERROR_CODES[code ?? ""] ?? codeOfStatus(status), this.#where(path), words);
   }
 
   #where(path: string): string {
     return `s3://${this.name}${path}`;
   }
-}
-
-/** Whether a request may be sent again after a cut. A conditional write that went through would be refused because of itself. */
-function isRepeatable(method: string, { headers }: S3Request): boolean {
-  return method !== "POST" && !headers?.["if-none-match"];
-}
-
-/** Gives false at once if the error is final. */
-async function waitToRetry(error: PostwireError, retries: number): Promise<boolean> {
-  if (retries >= RETRIES || !hasCode(error, "FILES_BUSY")) return false;
-  await pause(backoff(retries, RETRY_MS, Number.POSITIVE_INFINITY) * (1 + Math.random() / 2));
-  return true;
 }
 
 /** The region that a redirection or a refusal names as the bucket's. */

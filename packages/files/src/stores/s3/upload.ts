@@ -26,7 +26,7 @@ export async function upload(bucket: Bucket, path: string, source: InChannel, fi
     ...(file.modified && { [KEPT_TIME]: String(file.modified.getTime() / 1000) }),
   };
   const mark = randomUUID();
-  // A try that was answered with an error may have gone through, and then the next one finds its own object in the way.
+  // A try that was cut, or answered with an error, may have gone through, and then the next one finds its own object in the way.
   const unlessOurs = async (error: unknown): Promise<void> => {
     if (!hasCode(error, "FILES_EXISTS", "FILES_NOT_FOUND")) throw error;
     const object = await bucket.send("HEAD", path).catch(() => undefined);

@@ -1,6 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import type { Socket } from "node:net";
-import { InChannel, PostwireError, reasonOf, startTimer } from "@postwire/channel";
+import { Inbox, InChannel, PostwireError, reasonOf, startTimer } from "@postwire/channel";
 import { failure } from "../../errors.ts";
 
 const KEPT_ERROR_CHARACTERS = 4000;
@@ -33,8 +33,15 @@ export class Peer {
     const child = spawn(program, args);
     this.#child = child;
     child.stdin.on("error", () => {});
-    const output = InChannel.from(child.stdout);
-    this.input = new InChannel({ read: () => output.read().finally(() => this.#silence?.refresh()) });
+    const { stdout } = child;
+    const output = new Inbox({ onPressure: (full) => void (full ? stdout.pause() : stdout.resume()) });
+    stdout.on("data", (chunk) => {
+      this.#silence?.refresh();
+      output.push(chunk);
+    });
+    // How the program ended is told by `ending`.
+    stdout.on("error", () => {}).on("close", () => output.end());
+    this.input = new InChannel(output);
     let words = "";
     child.stderr.setEncoding("utf8").on("data", (text) => {
       words = (words + text).slice(-KEPT_ERROR_CHARACTERS);

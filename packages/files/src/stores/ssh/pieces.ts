@@ -1,6 +1,7 @@
 // Moves a file as pieces, several of them under way at once, so that a round trip is paid only once.
+// A piece is a list of chunks, since joining them would copy the whole file once more.
 import { InChannel, Queue } from "@postwire/channel";
-import { readUpTo } from "../../transfer/streams.ts";
+import { chunksUpTo, lengthOf } from "../../transfer/streams.ts";
 import type { Span } from "../store.ts";
 
 export interface Window {
@@ -11,15 +12,16 @@ export interface Window {
 
 export interface PieceSource {
   /** May give less than was asked for. Gives nothing only at the end of the file. */
-  fetch(position: number, length: number): Promise<Buffer>;
+  fetch(position: number, length: number): Promise<Buffer[]>;
   /** Called at the end of the file, before the reader learns of it. */
   finish?(): Promise<void>;
   close?(): void;
 }
 
 export function readPieces({ start, end, size }: Span, window: Window, source: PieceSource): InChannel {
-  const asked = new Queue<{ position: number; length: number; bytes: Promise<Buffer> }>();
+  const asked = new Queue<{ position: number; length: number; bytes: Promise<Buffer[]> }>();
   let next = start;
+  let ready: Buffer[] = [];
   /** The rest of a piece that came short. */
   let rest: { position: number; length: number } | undefined;
   const askAhead = (): void => {
@@ -32,20 +34,24 @@ export function readPieces({ start, end, size }: Span, window: Window, source: P
       next += length;
     }
   };
+  const nextPiece = async (): Promise<Buffer | null> => {
+    askAhead();
+    const piece = rest ? { ...rest, bytes: source.fetch(rest.position, rest.length) } : asked.shift();
+    ready = (await piece?.bytes) ?? [];
+    const length = lengthOf(ready);
+    if (!piece || length === 0) {
+      await source.finish?.();
+      source.close?.();
+      return null;
+    }
+    rest =
+      length < piece.length
+        ? { position: piece.position + length, length: piece.length - length }
+        : undefined;
+    return ready.shift() as Buffer;
+  };
   return new InChannel({
-    async read() {
-      askAhead();
-      const piece = rest ? { ...rest, bytes: source.fetch(rest.position, rest.length) } : asked.shift();
-      const bytes = await piece?.bytes;
-      if (!piece || !bytes?.length) {
-        await source.finish?.();
-        source.close?.();
-        return null;
-      }
-      const missing = piece.length - bytes.length;
-      rest = missing > 0 ? { position: piece.position + bytes.length, length: missing } : undefined;
-      return bytes;
-    },
+    read: () => ready.shift() ?? nextPiece(),
     close: () => source.close?.(),
   });
 }
@@ -57,7 +63,7 @@ export function readPieces({ start, end, size }: Span, window: Window, source: P
 export async function writePieces(
   source: InChannel,
   window: Window,
-  send: (piece: Buffer, position: number) => Promise<unknown>,
+  send: (piece: Buffer[], position: number) => Promise<unknown>,
   finish: (length: number) => Promise<unknown>,
 ): Promise<void> {
   const sent = new Queue<Promise<unknown>>();
@@ -69,10 +75,11 @@ export async function writePieces(
     let position = 0;
     for (let full = true; full; ) {
       if (sent.length >= window.pieces) await sent.shift();
-      const piece = await readUpTo(source, window.pieceBytes);
-      if (piece.length > 0) track(send(piece, position));
-      position += piece.length;
-      full = piece.length === window.pieceBytes;
+      const piece = await chunksUpTo(source, window.pieceBytes);
+      const length = lengthOf(piece);
+      if (length > 0) track(send(piece, position));
+      position += length;
+      full = length === window.pieceBytes;
     }
     track(finish(position));
     while (sent.length > 0) await sent.shift();

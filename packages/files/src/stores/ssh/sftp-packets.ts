@@ -1,6 +1,7 @@
 // Version 3 of SFTP (draft-ietf-secsh-filexfer-02), which is what servers speak.
 import { PostwireError } from "@postwire/channel";
 import { nameFromBytes, nameToBytes } from "../../paths/name-bytes.ts";
+import { lengthOf, sliceOf } from "../../transfer/streams.ts";
 import type { FileInfo } from "../../tree.ts";
 import { splitMode } from "../store.ts";
 
@@ -33,21 +34,23 @@ export const REPLY = {
   extended: 201,
 } as const;
 export const OPEN = { read: 1, write: 2, create: 8, exclusive: 32 } as const;
+/** The type, the id and the length of the content. */
+const DATA_HEAD_BYTES = 9;
 const HAS = { size: 1, owner: 2, mode: 4, times: 8, extensions: 0x80000000 } as const;
 
 /** A number is 32 bits and a bigint 64. Text and bytes go with their length. */
 export type Field = number | bigint | string | Buffer;
 
-/** The last field is not copied, since it may be a large piece of a file. */
-export function packet(type: number, fields: readonly Field[]): Buffer[] {
+/** `content` is one more field at the end. It is not copied, since it may be a large piece of a file. */
+export function packet(type: number, fields: readonly Field[], content?: readonly Buffer[]): Buffer[] {
   const values = fields.map((field) => (typeof field === "string" ? nameToBytes(field) : field));
+  const tailBytes = lengthOf(content ?? []);
+  if (content) values.push(tailBytes);
   const sizeOf = (value: Exclude<Field, string>): number =>
     typeof value === "object" ? 4 + value.length : typeof value === "bigint" ? 8 : 4;
   const length = values.reduce<number>((sum, value) => sum + sizeOf(value), 1);
-  const last = values.at(-1);
-  const tail = typeof last === "object" && last.length > 1024 ? last : undefined;
-  const head = Buffer.allocUnsafe(4 + length - (tail?.length ?? 0));
-  let at = head.writeUInt8(type, head.writeUInt32BE(length));
+  const head = Buffer.allocUnsafe(4 + length);
+  let at = head.writeUInt8(type, head.writeUInt32BE(length + tailBytes));
   for (const value of values) {
     if (typeof value === "number") at = head.writeUInt32BE(value, at);
     else if (typeof value === "bigint") at = head.writeBigUInt64BE(value, at);
@@ -56,7 +59,7 @@ export function packet(type: number, fields: readonly Field[]): Buffer[] {
       at += value.copy(head, at);
     }
   }
-  return tail ? [head, tail] : [head];
+  return [head, ...(content ?? [])];
 }
 
 export interface Changes {
@@ -83,12 +86,15 @@ export function attributes({ size, owner, mode, modified }: Changes): Field[] {
 /** Reads the fields of a packet in order. */
 export class PacketReader {
   readonly type: number;
+  readonly #chunks: readonly Buffer[];
   readonly #packet: Buffer;
   #at = 1;
 
-  constructor(packet: Buffer) {
-    this.#packet = packet;
-    this.type = packet[0] ?? 0;
+  constructor(chunks: readonly Buffer[]) {
+    this.type = chunks[0]?.[0] ?? 0;
+    this.#chunks = chunks;
+    this.#packet =
+      this.type === REPLY.data ? Buffer.concat(sliceOf(chunks, 0, DATA_HEAD_BYTES)) : Buffer.concat(chunks);
   }
 
   get ended(): boolean {
@@ -105,6 +111,14 @@ export class PacketReader {
 
   bytes(): Buffer {
     return this.#packet.subarray(this.#advance(this.uint32()), this.#at);
+  }
+
+  /** The field of a data packet, which is not copied. */
+  content(): Buffer[] {
+    const length = this.uint32();
+    const chunks = sliceOf(this.#chunks, DATA_HEAD_BYTES, DATA_HEAD_BYTES + length);
+    this.#advance(length - lengthOf(chunks));
+    return chunks;
   }
 
   text(): string {

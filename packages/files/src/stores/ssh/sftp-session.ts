@@ -1,4 +1,5 @@
 import { type FailureCode, failure } from "../../errors.ts";
+import { chunksUpTo, lengthOf } from "../../transfer/streams.ts";
 import type { Effect, Peer } from "./peer.ts";
 import { type Field, PacketReader, packet, REPLY, REQUEST } from "./sftp-packets.ts";
 
@@ -70,8 +71,8 @@ export class SftpSession {
   }
 
   /** For a request whose answer is a status. `path` is for messages. */
-  async do(verb: Verb, path: string, fields: readonly Field[]): Promise<void> {
-    await this.get(verb, path, fields, "status");
+  async do(verb: Verb, path: string, fields: readonly Field[], content?: readonly Buffer[]): Promise<void> {
+    await this.get(verb, path, fields, "status", content);
   }
 
   async get(
@@ -79,8 +80,9 @@ export class SftpSession {
     path: string,
     fields: readonly Field[],
     expected: keyof typeof REPLY,
+    content?: readonly Buffer[],
   ): Promise<PacketReader> {
-    const reply = await this.next(verb, path, fields, expected);
+    const reply = await this.next(verb, path, fields, expected, content);
     if (!reply) throw failure("FILES_PROTOCOL", this.peer.name + path, `end of file in answer to ${verb}`);
     return reply;
   }
@@ -91,13 +93,16 @@ export class SftpSession {
     path: string,
     fields: readonly Field[],
     expected: keyof typeof REPLY,
+    content?: readonly Buffer[],
   ): Promise<PacketReader | undefined> {
     const reply = await this.peer.request<PacketReader>(EFFECTS[verb] ?? "changes", path, (answer) => {
       this.#lastId = (this.#lastId + 1) >>> 0;
       const id = this.#lastId;
       const type = REQUEST[verb as keyof typeof REQUEST];
       this.#answers.set(id, answer);
-      this.peer.send(type ? packet(type, [id, ...fields]) : packet(REQUEST.extended, [id, verb, ...fields]));
+      this.peer.send(
+        type ? packet(type, [id, ...fields], content) : packet(REQUEST.extended, [id, verb, ...fields]),
+      );
     });
     const status = reply.type === REPLY.status ? reply.uint32() : OK;
     if (status === END_OF_FILE) return undefined;
@@ -128,6 +133,6 @@ async function readPacket({ input, name }: Peer): Promise<PacketReader | undefin
   const length = (await input.readExactly(4))?.readUInt32BE();
   if (length === undefined) return undefined;
   if (length > MAX_PACKET_BYTES) throw failure("FILES_PROTOCOL", name, `a packet of ${length} bytes`);
-  const body = await input.readExactly(length);
-  return body ? new PacketReader(body) : undefined;
+  const chunks = await chunksUpTo(input, length);
+  return lengthOf(chunks) === length ? new PacketReader(chunks) : undefined;
 }

@@ -3,6 +3,7 @@ import { hasCode, ifAbsent } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { asideOf, draftBeside } from "../../paths/drafts.ts";
 import { parentOf } from "../../paths/path.ts";
+import { lengthOf } from "../../transfer/streams.ts";
 import type { Ability, Access, Entry, FileInfo, Usage } from "../../tree.ts";
 import { OBJECTS, POSIX } from "../abilities.ts";
 import { elected } from "../guard.ts";
@@ -78,16 +79,12 @@ export class SftpStore extends Store {
     let open = true;
     return readPieces(span, window, {
       fetch: async (position, length) => {
-        const bytes = (
-          await this.#session.next("read", path, [handle, BigInt(position), length], "data")
-        )?.bytes();
-        if (bytes && (bytes.length === 0 || bytes.length > length))
-          throw this.failure(
-            "FILES_PROTOCOL",
-            path,
-            `${bytes.length} bytes in answer to a read of ${length}`,
-          );
-        return bytes ?? Buffer.alloc(0);
+        const reply = await this.#session.next("read", path, [handle, BigInt(position), length], "data");
+        if (!reply) return [];
+        const chunks = reply.content();
+        const count = lengthOf(chunks);
+        if (count > 0 && count <= length) return chunks;
+        throw this.failure("FILES_PROTOCOL", path, `${count} bytes in answer to a read of ${length}`);
       },
       close: () => {
         if (open) this.#release(path, handle);
@@ -146,17 +143,18 @@ export class SftpStore extends Store {
       return this.#inTurn(() => elected(this, path, () => this.#replace(draft, path)), path);
     if (this.can("link") && (await succeeds(this.link(draft, path)))) return this.removeFile(draft);
     const rename = (): Promise<void> => session.do("rename", path, [draft, path]);
-    const taken = (error?: unknown): never => {
-      throw error === undefined || hasCode(error, ...REFUSED) ? this.failure("FILES_EXISTS", path) : error;
+    // A rival's empty file may be gone again by the time that one could look for it.
+    const asTaken = (error: unknown): never => {
+      throw hasCode(error, "FILES_FAILED") ? this.failure("FILES_EXISTS", path) : error;
     };
     // A server that ignores the exclusive flag would empty the file.
-    if (await this.stat(path)) taken();
-    await session.do("close", path, [await this.#open(path, CREATE).catch(taken)]);
+    if (await this.stat(path)) throw this.failure("FILES_EXISTS", path);
+    await session.do("close", path, [await this.#open(path, CREATE).catch(asTaken)]);
     const posix = session.offers("posix-rename@openssh.com");
     if (await succeeds(posix ? this.#replace(draft, path) : rename())) return;
     // This server's rename does refuse a taken name, so it can decide by itself.
     await this.removeFile(path);
-    await rename();
+    await rename().catch(asTaken);
   }
 
   /** Lets `fill` write to a handle, and then syncs and closes it, all in the round trip of the last write. */
@@ -188,8 +186,8 @@ export class SftpStore extends Store {
     size: number | undefined,
     finish: () => Promise<unknown>,
   ): Promise<void> {
-    const send = (piece: Buffer, position: number): Promise<void> =>
-      this.#session.do("write", path, [handle, BigInt(offset + position), piece]);
+    const send = (piece: Buffer[], position: number): Promise<void> =>
+      this.#session.do("write", path, [handle, BigInt(offset + position)], piece);
     await writePieces(source, await this.#window(size), send, finish);
   }
 

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { jobLimit, Queue } from "@postwire/channel";
 import { failure } from "../../errors.ts";
 import { nameToBytes } from "../../paths/name-bytes.ts";
+import { sliceOf } from "../../transfer/streams.ts";
 import type { Effect, Peer } from "./peer.ts";
 import { scriptFor } from "./shell-script.ts";
 
@@ -13,7 +14,7 @@ const STATUS_BYTES = 4;
 export interface Answer {
   status: number;
   /** Standard output and standard error. */
-  output: Buffer;
+  output: Buffer[];
 }
 
 /** Runs commands in one shell, in order, sending the next ones before the first has answered. */
@@ -40,11 +41,11 @@ export class ShellSession {
   }
 
   /** `command` is one line. It must read all of `input`, and nothing more. `path` is for messages. */
-  run(effect: Effect, path: string, command: string, input?: Buffer): Promise<Answer> {
+  run(effect: Effect, path: string, command: string, input: readonly Buffer[] = []): Promise<Answer> {
     return this.#limit(() =>
       this.peer.request<Answer>(effect, path, (answer) => {
         this.#answers.push(answer);
-        this.peer.send([nameToBytes(`\n${this.#token}${command}\n`), ...(input ? [input] : [])]);
+        this.peer.send([nameToBytes(`\n${this.#token}${command}\n`), ...input]);
       }),
     );
   }
@@ -65,7 +66,7 @@ export class ShellSession {
         input.unread(chunk.subarray(at + token.length));
         const status = await input.readExactly(STATUS_BYTES);
         return status
-          ? { status: Number(status.toString()), output: Buffer.concat(chunks, length + at) }
+          ? { status: Number(status.toString()), output: sliceOf(chunks, 0, length + at) }
           : undefined;
       }
       length += chunk.length;

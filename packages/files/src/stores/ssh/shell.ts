@@ -3,7 +3,7 @@ import { SYSTEM_FAILURES } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { draftBeside } from "../../paths/drafts.ts";
 import { nameFromBytes } from "../../paths/name-bytes.ts";
-import { readUpTo } from "../../transfer/streams.ts";
+import { lengthOf, readUpTo, sliceOf } from "../../transfer/streams.ts";
 import type { Access, Entry, FileInfo, Usage } from "../../tree.ts";
 import { POSIX } from "../abilities.ts";
 import { type Item, type NewFile, type Span, Store, splitMode } from "../store.ts";
@@ -65,7 +65,7 @@ export class ShellStore extends Store {
   /** Runs a command that describes files. `complaints` is its error output, less the lines about missing files. */
   async #describe(path: string, command: string): Promise<{ entries: Entry[]; complaints: string }> {
     const { status, output } = await this.#session.run("reads", path, command);
-    const [records = "", said] = nameFromBytes(output).split("\0");
+    const [records = "", said] = nameFromBytes(Buffer.concat(output)).split("\0");
     if (said === undefined) throw this.#complaint(path, records);
     let length = 0;
     const entries = Array.from(
@@ -99,21 +99,22 @@ export class ShellStore extends Store {
     const before = span.size >= pieceBytes ? await identity() : undefined;
     /** Where a short block showed the file to end. */
     let end: Promise<number> = Promise.resolve(Number.POSITIVE_INFINITY);
-    const block = (index: number): Promise<Buffer> =>
-      this.#run(
+    const block = (index: number): Promise<Buffer[]> =>
+      this.#outputOf(
         "reads",
         path,
         `dd bs=${pieceBytes} skip=${index} count=1 \${whole:+iflag=fullblock} <${file} 2>/dev/null`,
       );
-    const fetch = async (position: number, length: number): Promise<Buffer> => {
-      if (position >= span.size && position >= (await end)) return Buffer.alloc(0);
+    const fetch = async (position: number, length: number): Promise<Buffer[]> => {
+      if (position >= span.size && position >= (await end)) return [];
       const skipped = position % pieceBytes;
       const bytes = block((position - skipped) / pieceBytes);
       end = bytes.then(
-        (read) => (read.length < pieceBytes ? position - skipped + read.length : Number.POSITIVE_INFINITY),
+        (read) =>
+          lengthOf(read) < pieceBytes ? position - skipped + lengthOf(read) : Number.POSITIVE_INFINITY,
         () => Number.POSITIVE_INFINITY,
       );
-      return (await bytes).subarray(skipped, skipped + length);
+      return sliceOf(await bytes, skipped, skipped + length);
     };
     const finish = async (): Promise<void> => {
       if (before !== undefined && before !== (await identity())) throw this.failure("FILES_CHANGED", path);
@@ -134,7 +135,7 @@ export class ShellStore extends Store {
     }
     const draft = quote(draftBeside(path));
     const command = `begin ${draft} ${umaskFor(file)} && take ${first.length} ${draft} sync && ${publishing(draft, path, file)}`;
-    await this.#run("changes", path, `${command} || drop ${draft}`, first);
+    await this.#run("changes", path, `${command} || drop ${draft}`, [first]);
   }
 
   override patch(path: string, source: InChannel, offset: number): Promise<void> {
@@ -156,8 +157,8 @@ export class ShellStore extends Store {
     let size = 0;
     await this.#run("changes", path, `begin ${draft} ${umaskFor(file)} && remember ${quote(draft)}`);
     try {
-      const send = (piece: Buffer): Promise<Buffer> =>
-        this.#run("changes", path, `take ${piece.length} ${draft}`, piece);
+      const send = (piece: Buffer[]): Promise<Buffer> =>
+        this.#run("changes", path, `take ${lengthOf(piece)} ${draft}`, piece);
       await writePieces(source, WINDOW, send, async (length) => {
         size = length;
       });
@@ -247,9 +248,14 @@ export class ShellStore extends Store {
     await this.#run(effect, path, `${command} ${quote(path)}`);
   }
 
-  async #run(effect: Effect, path: string, command: string, input?: Buffer): Promise<Buffer> {
+  async #run(effect: Effect, path: string, command: string, input?: Buffer[]): Promise<Buffer> {
+    return Buffer.concat(await this.#outputOf(effect, path, command, input));
+  }
+
+  async #outputOf(effect: Effect, path: string, command: string, input?: Buffer[]): Promise<Buffer[]> {
     const { status, output } = await this.#session.run(effect, path, command, input);
-    if (status !== 0) throw this.#complaint(path, output.subarray(-8192).toString() || `status ${status}`);
+    if (status !== 0)
+      throw this.#complaint(path, Buffer.concat(output).subarray(-8192).toString() || `status ${status}`);
     return output;
   }
 
