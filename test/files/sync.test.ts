@@ -244,6 +244,13 @@ describe("a name that differs only in case or in Unicode form", () => {
     expect(contentsOf(`${root}/t`)).toEqual(contentsOf(`${root}/s`));
   });
 
+  test("is renamed in the target if only the source ignores the difference", async () => {
+    const { root, all } = await folderWith({ "t/README": "old" }, { web: await startFoldingServer() });
+    await all.write("web::/Readme", "new text");
+    await all.sync("web::/", "disk::/t", DELETE);
+    expect(contentsOf(`${root}/t`)).toEqual({ Readme: "new text" });
+  });
+
   test("is an error at each run if the source has both and the target takes them for one", async () => {
     const { all } = await folderWith({ "s/a": "1", "s/A": "2" }, { web: await startFoldingServer() });
     await all.write("web::/extra", "kept");

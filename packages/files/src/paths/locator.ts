@@ -35,12 +35,6 @@ export interface Found extends Place {
  */
 export class Locator {
   readonly #seen = new Map<Store, Map<string, Promise<Info | undefined>>>();
-  readonly #impliesRoot: boolean;
-
-  /** With `impliesRoot: false`, a root that a store would take for granted must really be there. */
-  constructor({ impliesRoot = true }: { impliesRoot?: boolean } = {}) {
-    this.#impliesRoot = impliesRoot;
-  }
 
   async locate(route: Route, follow: boolean): Promise<Place> {
     const { store, root, names } = route;
@@ -68,7 +62,7 @@ export class Locator {
   /** Without links, whatever exists vouches for all above it. */
   async #ascend(mount: Mount, path: string): Promise<Omit<Place, keyof Mount>> {
     const { store, root } = mount;
-    const implied = path === root && store.impliesRoot && this.#impliesRoot;
+    const implied = path === root && store.impliesRoot;
     const info = (await this.#stat(store, path)) ?? (implied ? DIRECTORY : undefined);
     if (info || path === "/") return { path, info, missing: [] };
     const parent = await this.#ascend(mount, parentOf(path));

@@ -7,6 +7,7 @@ import type { Item } from "../stores/store.ts";
 import { removeWalked } from "../transfer/directories.ts";
 import { inParallel } from "../transfer/in-parallel.ts";
 import { attempt } from "../transfer/pairs.ts";
+import { isSameTime } from "../transfer/times.ts";
 import type { SyncOptions } from "../tree.ts";
 import { clashes, labelOf, type Match, pin, type Sides, type Survey, survey } from "./survey.ts";
 
@@ -47,19 +48,20 @@ export async function confirmSurplus(sides: Sides, first: Survey, options: SyncO
 
 async function checkAreAbsent({ source: { store } }: Sides, first: Survey): Promise<void> {
   const matches = first.levels.flat();
-  // A source that ignores case would find a listed name under its other spelling.
-  const listed = new Set(matches.flatMap(({ from }) => (from ? folded(from.path) : [])));
+  const listed = new Map(matches.flatMap(({ from }) => (from ? [[folded(from.path), from.info]] : [])));
   const paths = matches.flatMap(({ from, parent, path }) =>
     !from && parent?.from?.info.type === "directory" && !isDraft(lastNameOf(path))
       ? childOf(parent.from.path, lastNameOf(path))
       : [],
   );
   await inParallel(paths, store.concurrency, async (path) => {
-    if (listed.has(folded(path))) return;
     const found = await store
       .stat(path)
       .catch((error) => (hasCode(error, "FILES_BAD_NAME") ? undefined : Promise.reject(error)));
-    if (found)
+    if (!found) return;
+    // A source that ignores case finds a listed file under its other spelling too.
+    const twin = listed.get(folded(path));
+    if (twin?.size !== found.size || !isSameTime(twin.modified, found.modified))
       throw store.failure("FILES_CHANGED", path, `it is there but was not listed, ${NOTHING_REMOVED}`);
   });
 }

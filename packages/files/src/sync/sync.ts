@@ -25,13 +25,16 @@ export async function sync(from: Route, to: Route, options: SyncOptions): Promis
 }
 
 async function locate(from: Route, to: Route): Promise<Sides> {
-  // S3 takes any prefix for the root of a tree, and a mistyped one must not pass for an empty source.
-  const locator = new Locator({ impliesRoot: false });
+  const locator = new Locator();
   const [source, target] = await Promise.allSettled([locator.find(from, true), locator.locate(to, true)]);
   if (source.status === "rejected") throw source.reason;
   if (target.status === "rejected") throw target.reason;
   for (const { store, path, info } of [source.value, target.value])
     if (info && info.type !== "directory") throw store.failure("FILES_NOT_DIRECTORY", path);
+  // S3 takes any prefix for the root of a tree, and a mistyped one must not pass for an empty source.
+  const { store, path, root } = source.value;
+  if (path === root && store.impliesRoot && !(await store.stat(path)))
+    throw store.failure("FILES_NOT_FOUND", path);
   return { source: source.value, target: target.value };
 }
 
