@@ -19,16 +19,19 @@ const AWKWARD = [
 ];
 
 /** Declares the suite. `newAccount` comes from `useServer`, and `folderPrefix` goes before a new folder's name. */
-export function conformance(newAccount, { protocols = ["POP3", "IMAP"], folderPrefix = "" } = {}) {
+export function conformance(
+  newAccount,
+  { protocols = ["POP3", "IMAP"], folderPrefix = "", idleWorks = true } = {},
+) {
   describe.each(protocols)("over %s", (protocol) => {
     const withMail = (messages) => newAccount(protocol, messages);
-    fetching(withMail, protocol);
+    fetching(withMail, protocol === "IMAP" && idleWorks);
     crashing(withMail);
     if (protocol === "IMAP") flagsAndFolders(withMail, folderPrefix);
   });
 }
 
-function fetching(withMail, protocol) {
+function fetching(withMail, idles) {
   test("kept mail arrives once, new mail follows, and a later --delete removes it all", async () => {
     const account = await withMail(AWKWARD);
     await account.fetch();
@@ -80,10 +83,10 @@ function fetching(withMail, protocol) {
     account.expectMail(letters(3));
   });
 
-  // Over IMAP the interval is so long that only IDLE can bring the mail.
+  // Where there is IDLE, the interval is so long that nothing else can bring the mail.
   test.each([[[]], [["--delete"]]])("--watch with %j brings mail as it comes", async (flags) => {
     const account = await withMail(letters(1));
-    await account.watch(["--watch", protocol === "IMAP" ? "1h" : "1s", ...flags], async () => {
+    await account.watch(["--watch", idles ? "1h" : "1s", ...flags], async () => {
       for (const count of [1, 2, 3]) {
         if (count > 1) await account.add(letter(count));
         await eventually(() => account.expectMail(letters(count)));
@@ -214,6 +217,6 @@ function flagsAndFolders(withMail, folderPrefix) {
     await account.add(letter(21));
     const { stderr } = await account.fetch("--trace");
     account.expectMail(letters(21));
-    expect(stderr.match(/S: \* \d+ (UID)?FETCH/g).length, stderr).toBeLessThan(10);
+    expect(stderr.match(/S: \* .*FETCH \(/g).length, stderr).toBeLessThan(10);
   });
 }
