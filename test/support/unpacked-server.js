@@ -52,11 +52,12 @@ export async function startUnpacked(name, configure) {
   }
   mkdirSync(programs);
   const script = 'mount --bind -o ro "$0" programs; . ./start; wait';
-  const running = run(
-    "unshare",
-    ["--mount", "--pid", "--fork", "--kill-child", "sh", "-ec", script, unpacked(name)],
-    { cwd: folder, env: { PATH: "/usr/sbin:/usr/bin" } },
-  );
+  const unshare = ["unshare", "--mount", "--pid", "--fork", "--kill-child"];
+  // setpriv ends the server even if the tests are interrupted.
+  const running = run("setpriv", ["--pdeathsig", "KILL", ...unshare, "sh", "-ec", script, unpacked(name)], {
+    cwd: folder,
+    env: { PATH: "/usr/sbin:/usr/bin" },
+  });
   async function stop() {
     // unshare ignores SIGTERM.
     running.child.kill("SIGKILL");
