@@ -18,20 +18,24 @@ const AWKWARD = [
   letter("large", "A line of a long message.\n".repeat(20_000)),
 ];
 
-/** Declares the suite. `newAccount` comes from `useServer`, and `folderPrefix` goes before a new folder's name. */
-export function conformance(
-  newAccount,
-  { protocols = ["POP3", "IMAP"], folderPrefix = "", idleWorks = true } = {},
-) {
+/**
+ * Declares the suite. `newAccount` comes from `useServer`, and `folderPrefix` goes before a new folder's name. Without
+ * `uidsLast`, mail that arrives during an IMAP poll changes UIDVALIDITY, so only a watch that deletes is tried there.
+ */
+export function conformance(newAccount, traits = {}) {
+  const { protocols = ["POP3", "IMAP"], folderPrefix = "", idleWorks = true, uidsLast = true } = traits;
   describe.each(protocols)("over %s", (protocol) => {
     const withMail = (messages) => newAccount(protocol, messages);
-    fetching(withMail, protocol === "IMAP" && idleWorks);
+    const isImap = protocol === "IMAP";
+    fetching(withMail);
+    if (uidsLast || !isImap) watching(withMail, isImap && idleWorks, []);
+    watching(withMail, isImap && idleWorks, ["--delete"]);
     crashing(withMail);
-    if (protocol === "IMAP") flagsAndFolders(withMail, folderPrefix);
+    if (isImap) flagsAndFolders(withMail, folderPrefix);
   });
 }
 
-function fetching(withMail, idles) {
+function fetching(withMail) {
   test("kept mail arrives once, new mail follows, and a later --delete removes it all", async () => {
     const account = await withMail(AWKWARD);
     await account.fetch();
@@ -83,8 +87,16 @@ function fetching(withMail, idles) {
     account.expectMail(letters(3));
   });
 
+  test("a wrong password ends with 77 after at most three attempts", async () => {
+    const account = await withMail(letters(1));
+    const refused = await account.endsWith(77, ["--trace"], { env: { POSTWIRE_PASSWORD: "wrong" } });
+    expect([1, 2, 3], refused.stderr).toContain(loginsOf(refused).length);
+  });
+}
+
+function watching(withMail, idles, flags) {
   // Where there is IDLE, the interval is so long that nothing else can bring the mail.
-  test.each([[[]], [["--delete"]]])("--watch with %j brings mail as it comes", async (flags) => {
+  test(`${["--watch", ...flags].join(" ")} brings mail as it comes`, async () => {
     const account = await withMail(letters(1));
     await account.watch(["--watch", idles ? "1h" : "1s", ...flags], async () => {
       for (const count of [1, 2, 3]) {
@@ -94,12 +106,6 @@ function fetching(withMail, idles) {
       }
     });
     account.expectMail(letters(3));
-  });
-
-  test("a wrong password ends with 77 after at most three attempts", async () => {
-    const account = await withMail(letters(1));
-    const refused = await account.endsWith(77, ["--trace"], { env: { POSTWIRE_PASSWORD: "wrong" } });
-    expect([1, 2, 3], refused.stderr).toContain(loginsOf(refused).length);
   });
 }
 
