@@ -21,8 +21,12 @@ export function serveParent(greeting, work) {
   process.on("disconnect", () => process.exit());
   process.on("message", async ({ job }) => {
     if (job) await work(job);
-    const { userCPUTime, systemCPUTime, maxRSS } = process.resourceUsage();
-    process.send({ cpu: userCPUTime + systemCPUTime, megabytes: (maxRSS * 1024) / 1e6 });
+    const { userCPUTime, systemCPUTime, minorPageFault, maxRSS } = process.resourceUsage();
+    process.send({
+      cpu: userCPUTime + systemCPUTime,
+      faults: minorPageFault,
+      megabytes: (maxRSS * 1024) / 1e6,
+    });
   });
   process.send(greeting);
 }
@@ -36,23 +40,33 @@ export async function load(url, count, bytes) {
   return Math.max(figure("Failed requests"), figure("Non-2xx responses"));
 }
 
-/** Lets two children take turns, and gives a row with the median of each one's microseconds a request. */
-export async function cpuRace(name, [ours, peer], count, round) {
-  const times = [[], []];
+/** Lets children take turns, and gives for each the median of its microseconds, and of its page faults, a request. */
+export async function usageInTurns(children, count, round) {
+  const rounds = children.map(() => []);
   for (let turn = -1; turn < 5; turn++) {
-    for (const [index, child] of [ours, peer].entries()) {
+    for (const [index, child] of children.entries()) {
       const before = await child.ask();
       await round(child);
-      if (turn >= 0) times[index].push(((await child.ask()).cpu - before.cpu) / count);
+      const after = await child.ask();
+      if (turn >= 0)
+        rounds[index].push({ cpu: after.cpu - before.cpu, faults: after.faults - before.faults });
     }
   }
-  const [own, other] = times.map(median);
+  const perRequest = (all, name) => median(all.map((each) => each[name])) / count;
+  return rounds.map((all) => ({ cpu: perRequest(all, "cpu"), faults: perRequest(all, "faults") }));
+}
+
+export function rowOf(name, [ours, peer]) {
   return {
     Case: name,
-    "Postwire, µs": own.toFixed(0),
-    "Peer, µs": other.toFixed(0),
-    Ratio: (other / own).toFixed(2),
+    "Postwire, µs": ours.cpu.toFixed(0),
+    "Peer, µs": peer.cpu.toFixed(0),
+    Ratio: (peer.cpu / ours.cpu).toFixed(2),
   };
+}
+
+export async function cpuRace(name, children, count, round) {
+  return rowOf(name, await usageInTurns(children, count, round));
 }
 
 /** Runs the parts that the command line names, or all, and prints the rows of each. */
