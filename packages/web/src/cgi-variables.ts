@@ -73,6 +73,7 @@ export function contextOf(request: PlainRequest, peer: Peer, base?: readonly str
   };
 }
 
+/** `SCRIPT_NAME` and `PATH_INFO` for an application that appears at `base`. */
 export function mountVariables(url: URL, base: readonly string[]): [string, string][] {
   let rest: string;
   try {

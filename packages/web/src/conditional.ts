@@ -42,6 +42,7 @@ export function answerWith(
   return { status: verdict ? 206 : 200, rawHeaders: headers, body };
 }
 
+/** Whether a request header can make the answer less than the whole content. */
 export function isCondition(name: string): boolean {
   return name === "range" || name.startsWith("if-");
 }

@@ -23,15 +23,18 @@ export interface Peer {
   connection?: { httpVersion: string; socket: SocketEnds } | undefined;
 }
 
+/** What the CGI variables say of a socket. */
 export interface SocketEnds {
   remotePort?: number | undefined;
   localAddress?: string | undefined;
 }
 
+/** A handler that works on plain values. */
 export type Responder = (request: PlainRequest, peer: Peer) => PlainResponse | Promise<PlainResponse>;
 
 const responders = new WeakMap<Handler, Responder>();
 
+/** Wraps a responder as a standard handler. */
 export function handlerOf(responder: Responder): Handler {
   const handler: Handler = async (request, context) => {
     // A test may well leave the context out.
@@ -78,6 +81,7 @@ export function discard({ body }: PlainResponse): void {
   if (body instanceof InChannel) void body.close();
 }
 
+/** The headers whose names pass a test. */
 export function keepHeaders(rawHeaders: readonly string[], keeps: (name: string) => boolean): string[] {
   return rawHeaders.filter((_, at) => keeps(rawHeaders[at - (at % 2)] as string));
 }

@@ -1,5 +1,6 @@
 import { usageError } from "../arguments.ts";
 
+/** Where to listen or to connect. */
 export type Address = { host: string; port: number } | { path: string };
 
 /** Reads `HOST:PORT`, a bare port, which is on loopback, or the path of a Unix socket, perhaps after `unix:`. */

@@ -2,6 +2,7 @@ import { PostwireError } from "@postwire/channel";
 import type { CertificateOptions } from "@postwire/web";
 import { openInput } from "../files.ts";
 
+/** The files of one certificate, as flags or a site file name them. */
 export interface CertificateFiles {
   cert?: string | undefined;
   key?: string | undefined;

@@ -22,6 +22,7 @@ export interface SiteFile {
   site: SiteConfig;
 }
 
+/** Where a site listens if it does not say. */
 export const DEFAULT_ADDRESS = { host: "127.0.0.1", port: 8080 } as const;
 
 /** Reads and checks a site. Every mistake is a `CONFIG` error that names its line. */
@@ -82,6 +83,7 @@ async function readTls(table: TomlValue): Promise<CertificateOptions> {
   }
 }
 
+/** Reads a Unix socket's permissions. */
 export function readMode(value: TomlValue): number {
   if (typeof value.raw === "string" && /^0?[0-7]{3}$/.test(value.raw)) return Number.parseInt(value.raw, 8);
   throw value.error('socket-mode takes three octal digits in quotes, such as "660".');

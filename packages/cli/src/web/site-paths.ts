@@ -34,6 +34,7 @@ import { type Address, parseAddress } from "./address.ts";
 // Each part is built once here and thrown away, so that what the library refuses is reported with its line.
 const noHandler = (): Response => new Response();
 
+/** Reads an address, with a socket's path relative to the file. */
 export const address: Reader<Address> = (value) => {
   const parsed = value.check(() => parseAddress(value.quantity(), value.key));
   if (!("path" in parsed)) return parsed;

@@ -11,6 +11,7 @@ import { failureResponse, RequestError } from "../server-core/request-error.ts";
 import type { ServerSettings } from "../server-core/settings.ts";
 import type { Role } from "./roles.ts";
 
+/** A FastCGI server's options, checked and with their defaults. */
 export interface ApplicationSettings extends ServerSettings {
   roles: ReadonlyMap<number, Role>;
   maxParamBytes: number;

@@ -36,6 +36,7 @@ export interface FastCgiResponse {
   readonly body: InChannel;
 }
 
+/** The limits of one call, with times in milliseconds. */
 export interface CallSettings {
   /** How errors name the application. */
   peer: string;

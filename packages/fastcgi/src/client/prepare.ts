@@ -35,6 +35,7 @@ export interface FastCgiRequest {
   log?: ((text: string) => void) | undefined;
 }
 
+/** A request that is checked and ready to be sent. */
 export interface PreparedRequest {
   role: number;
   method: string;

@@ -6,6 +6,7 @@ export type Pair = readonly [name: string, value: string];
 /** A length from this on takes four bytes, the first with its high bit set. */
 const LONG = 0x80;
 
+/** Writes names and values, each pair after its two lengths. */
 export function encodePairs(pairs: readonly Pair[]): Buffer {
   let text = "";
   for (const [name, value] of pairs) text += lengthOf(name) + lengthOf(value) + name + value;

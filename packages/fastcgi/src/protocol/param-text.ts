@@ -17,6 +17,7 @@ export function paramBytes(name: string, text: string): string {
   return name.startsWith("HTTP_") && !NOT_LATIN1.test(text) ? text : utf8Bytes(text);
 }
 
+/** The UTF-8 of a text, with one character for each byte. */
 export function utf8Bytes(text: string): string {
   return NOT_ASCII.test(text) ? Buffer.from(text).toString("latin1") : text;
 }

@@ -14,7 +14,9 @@ export const TYPE = {
   getValuesResult: 10,
   unknownType: 11,
 } as const;
+/** What a request can ask an application to be. */
 export const ROLE = { responder: 1, authorizer: 2, filter: 3 } as const;
+/** How a request can end. */
 export const PROTOCOL_STATUS = { complete: 0, cannotMultiplex: 1, overloaded: 2, unknownRole: 3 } as const;
 /** The request id of the records that belong to no request. */
 export const MANAGEMENT_ID = 0;
@@ -28,12 +30,14 @@ export const MAX_CONTENT_BYTES = 0xfff8;
 const JOIN_BYTES = 16 * 1024;
 const EMPTY = Buffer.alloc(0);
 
+/** A record, or a piece of a stream's record. */
 export interface FastCgiRecord {
   type: number;
   id: number;
   content: Buffer;
 }
 
+/** The error for bytes that are not FastCGI. */
 export function badRecord(reason: string): PostwireError {
   return new PostwireError("FASTCGI_BAD_RECORD", `The peer does not speak FastCGI: ${reason}.`, {
     kind: "protocol",
@@ -169,6 +173,7 @@ export class RecordBatch {
   }
 }
 
+/** Reads the content of `BEGIN_REQUEST`. */
 export function decodeBeginRequest(content: Buffer): { role: number; keepConnection: boolean } {
   if (content.length < 8) throw badRecord("BEGIN_REQUEST is too short");
   return { role: content.readUInt16BE(0), keepConnection: ((content[2] as number) & KEEP_CONN) !== 0 };

@@ -3,6 +3,7 @@ import { STATUS_CODES } from "node:http";
 import { PostwireError } from "@postwire/channel";
 import type { PlainResponse } from "../server-core/handler.ts";
 
+/** A response's status and its other headers. */
 export interface ResponseHead {
   status: number;
   statusText: string;
@@ -14,6 +15,7 @@ const CR = 0x0d;
 const FIELD = /^([\w!#$%&'*+.^`|~-]+):([\t -~\x80-\xff]*)$/;
 const STATUS = /^([2-5]\d\d)(?:[ \t]+(.*))?$/;
 
+/** The error for a response that cannot be used. */
 export function badResponse(reason: string): PostwireError {
   return new PostwireError("FASTCGI_BAD_RESPONSE", `The application's response ${reason}.`, {
     kind: "protocol",

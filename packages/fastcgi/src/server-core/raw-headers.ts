@@ -14,6 +14,7 @@ export function headerOf(
   return value;
 }
 
+/** Adds raw headers to a `Headers`, and gives that. */
 export function appendAll(headers: Headers, rawHeaders: readonly string[]): Headers {
   for (let at = 0; at < rawHeaders.length; at += 2)
     headers.append(rawHeaders[at] as string, rawHeaders[at + 1] as string);

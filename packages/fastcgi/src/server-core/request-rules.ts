@@ -13,6 +13,7 @@ export interface RequestRules {
   maxBodyBytes?: number | undefined;
 }
 
+/** The option table of {@link RequestRules}. */
 export const REQUEST_RULES: OptionTable<RequestRules> = {
   methods: is.unchecked,
   contentTypes: is.unchecked,

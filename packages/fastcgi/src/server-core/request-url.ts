@@ -24,6 +24,7 @@ export function requestUrl(secure: boolean, host: string, target: string): URL {
   throw new RequestError(400, "The Host header is not a host.");
 }
 
+/** The percent escape of a character that stands for one byte. */
 export function escapeByte(character: string): string {
   return `%${character.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`;
 }

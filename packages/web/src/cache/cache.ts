@@ -73,6 +73,7 @@ export function cache(handler: Handler, options: CacheOptions = {}): Cache {
   return Object.assign(handlerOf(respond), { purge });
 }
 
+/** {@link cache}, around a responder, with `open` to load what is stored before the first request. */
 export function openCache(
   origin: Responder,
   options: CacheOptions,

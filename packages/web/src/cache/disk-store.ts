@@ -14,6 +14,7 @@ const OUR_NAME = /^[\da-f]{32}\.(entry|draft)$/;
 /** A draft that has not grown for this long was left by a process that died. */
 const DEAD_DRAFT_MS = 3_600_000;
 
+/** Keeps entries in a folder, where they outlive the process. */
 export function diskStore(folder: string): Store {
   return { load: () => onDisk(folder, () => load(folder)), draft: () => draft(folder) };
 }

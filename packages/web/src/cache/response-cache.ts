@@ -10,6 +10,7 @@ import { ageOf, freshness, mayGoStale, varyOf } from "./policy.ts";
 import { receive } from "./receive.ts";
 import type { Description, Draft, Entry, Store } from "./store.ts";
 
+/** A cache's options, checked and with their defaults. */
 export interface CacheSettings {
   origin: Responder;
   store: Store;
@@ -40,6 +41,7 @@ type Verdict = "HIT" | "MISS" | "STALE" | "BYPASS";
 
 const NOT_STORED = new Set(["content-length", "age", "x-cache"]);
 
+/** Answers from stored responses, and lets requests for the same thing share one fill. */
 export class ResponseCache {
   readonly #settings: CacheSettings;
   readonly #entries: Entries;

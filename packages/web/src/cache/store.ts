@@ -18,6 +18,7 @@ export interface Description {
   rules?: string;
 }
 
+/** The stored body of a response. */
 export interface Body {
   readonly size: number;
   /** `undefined` if it has been removed from outside. */
@@ -25,6 +26,7 @@ export interface Body {
   remove(): void;
 }
 
+/** A stored response. */
 export interface Entry extends Description {
   body: Body;
 }
@@ -46,6 +48,7 @@ export interface Store {
   draft(): Draft;
 }
 
+/** Keeps bodies in memory. */
 export const memoryStore: Store = {
   load: async () => [],
   draft() {

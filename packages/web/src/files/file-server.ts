@@ -10,6 +10,7 @@ import { below, pathOf, segmentsOf, withSlash } from "../url-path.ts";
 import { listing } from "./listing.ts";
 import type { Found, Permit, Root } from "./root.ts";
 
+/** The options of `files`, checked and with their defaults. */
 export interface FileSettings {
   root: Root;
   base: readonly string[];

@@ -48,6 +48,7 @@ const OPTIONS: OptionTable<FilesOptions> = {
   precompressed: is.unchecked,
   cacheControl: is.unchecked,
 };
+/** The permit outside a site, where there are no access rules. */
 export const permitAll: PermitMaker = () => () => true;
 
 /** Serves a folder, or one file whatever the path, with ranges and validators. Throws `NO_INPUT` if `root` is not there. */
@@ -55,6 +56,7 @@ export function files(root: string, options: FilesOptions = {}): Handler {
   return handlerOf(filesResponder(root, options, permitAll));
 }
 
+/** {@link files}, as a responder. */
 export function filesResponder(root: string, options: FilesOptions, permitFor: PermitMaker): Responder {
   const settings = fileSettingsOf(root, options, permitFor);
   return lazyResponder(async () => {
@@ -63,6 +65,7 @@ export function filesResponder(root: string, options: FilesOptions, permitFor: P
   });
 }
 
+/** Checks the options of {@link files}, and fills in their defaults. */
 export function fileSettingsOf(root: string, options: FilesOptions, permitFor: PermitMaker): FileSettings {
   checkOptions("files", options, OPTIONS);
   const { base = "/", index = "index.html", types = {}, typesFile, cacheControl } = options;

@@ -14,6 +14,7 @@ import { invalidArgument, PostwireError, reasonOf } from "@postwire/channel";
 import { errnoOf } from "@postwire/disk";
 import { RequestError } from "@postwire/fastcgi";
 
+/** What a root gives out besides its plain files. */
 export interface RootOptions {
   hidden?: boolean | undefined;
   followLinks?: boolean | undefined;
@@ -22,6 +23,7 @@ export interface RootOptions {
 /** Whether a file may be served, given its real path under the root. After a link or an index page, that is not the URL's. */
 export type Permit = (real: readonly string[]) => boolean;
 
+/** A file or a folder that may be served. */
 export interface Found {
   path: string;
   stats: Stats;

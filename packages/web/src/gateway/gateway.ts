@@ -67,6 +67,7 @@ export function gateway(options: GatewayOptions): Gateway {
   return Object.assign(handlerOf(respond), { close });
 }
 
+/** {@link gateway}, as a responder. */
 export function openGateway(
   options: GatewayOptions,
   permitFor: PermitMaker,

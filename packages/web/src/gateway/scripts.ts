@@ -1,6 +1,7 @@
 import { RequestError } from "@postwire/fastcgi";
 import type { Found, Permit, Root } from "../files/root.ts";
 
+/** How a gateway finds scripts and files. */
 export interface ScriptRules {
   root: Root;
   /** Whether files that are no scripts count. */
@@ -11,6 +12,7 @@ export interface ScriptRules {
   extensions: readonly string[];
 }
 
+/** What a path stands for. */
 export type Target =
   | { kind: "script"; segments: string[]; path: string; pathInfo: string }
   | { kind: "file"; segments: string[] }

@@ -17,6 +17,7 @@ import type { AccessEntry } from "./access-log.ts";
 import type { HttpConnection } from "./connection.ts";
 import { requestBody } from "./request-body.ts";
 
+/** An HTTP server's options, checked and with their defaults. */
 export interface HttpSettings extends ServerSettings {
   respond: Responder;
   accessLog: ((entry: AccessEntry) => void) | undefined;
