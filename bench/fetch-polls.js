@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { LAUNCHER } from "../test/support/processes.js";
 import { ms, setUp, succeed } from "./fetch/contenders.js";
 import { message } from "./fetch/mailbox.js";
 import { printTable, race } from "./support/measure.js";
@@ -37,7 +38,7 @@ async function besideMpop(title, mailboxes, { port, rounds, again }) {
     Poll: title,
     Postwire: ms(times.postwire),
     mpop: ms(times.mpop),
-    "Times as fast": (times.mpop / times.postwire).toFixed(2),
+    "Times mpop's time": (times.postwire / times.mpop).toFixed(2),
     "Our logins per account": counted.postwire,
   };
 }
@@ -51,6 +52,20 @@ try {
     await besideMpop("100 accounts of five, on loopback", Array.from({ length: 100 }, fiveMessages), {
       rounds: 3,
     }),
+  ]);
+  const start = await race(
+    {
+      node: () => succeed(process.execPath, ["-e", "0"]),
+      help: () => succeed(process.execPath, [LAUNCHER, "fetch", "--help"]),
+    },
+    { rounds: 21 },
+  );
+  printTable("Starting", [
+    {
+      "node -e 0": ms(start.node),
+      "postwire fetch --help": ms(start.help),
+      "Times as long": (start.help / start.node).toFixed(2),
+    },
   ]);
 } finally {
   slow.stop();

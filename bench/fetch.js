@@ -1,4 +1,4 @@
-// 2,000 messages into a new Maildir, beside mpop, and the cost of routes.
+// 2,000 messages into a new Maildir, beside mpop and the floor, and the cost of routes.
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { ms, setUp, succeed } from "./fetch/contenders.js";
@@ -6,31 +6,34 @@ import { typicalMail } from "./fetch/mailbox.js";
 import { printTable, race } from "./support/measure.js";
 import { startSlowLink } from "./support/slow-link.js";
 
-const BARE_SOCKET = fileURLToPath(new URL("fetch/bare-socket.js", import.meta.url));
+const FLOOR = fileURLToPath(new URL("fetch/floor.js", import.meta.url));
 const ROUNDS = Number(process.env.ROUNDS ?? 9);
 const { dovecot, commands, newMaildir, delivered, stop } = await setUp();
 const mailbox = dovecot.mailbox(typicalMail(2000));
 
 async function besideMpop(link, port) {
+  let maildir;
   const times = await race(
     {
       postwire: () => succeed(...commands.postwire([mailbox], port)),
+      plain: () => succeed(...commands.postwire([mailbox], port, 'auth = "PLAIN"\n')),
       mpop: () => succeed(...commands.mpop([mailbox], port)),
-      floor: () => succeed(process.execPath, [BARE_SOCKET, port, dovecot.caFile, mailbox.user, 2000]),
+      floor: () => succeed(process.execPath, [FLOOR, port, dovecot.caFile, mailbox.user, maildir]),
     },
     {
       rounds: ROUNDS,
-      before: newMaildir,
-      after: (name, { stdout }) =>
-        assert(name === "floor" ? Number(stdout) > 30e6 : delivered().length === 2000),
+      before: () => (maildir = newMaildir()),
+      after: () => assert.equal(delivered().length, 2000),
     },
   );
   return {
     Link: link,
     Postwire: ms(times.postwire),
     mpop: ms(times.mpop),
-    "Bare socket": ms(times.floor),
     "Times as fast as mpop": (times.mpop / times.postwire).toFixed(2),
+    "Postwire with PLAIN": ms(times.plain),
+    Floor: ms(times.floor),
+    "Times the floor's time": (times.plain / times.floor).toFixed(2),
   };
 }
 

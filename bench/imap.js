@@ -78,22 +78,22 @@ async function scale() {
   assert(statSync(join(maildir, "new", readdirSync(join(maildir, "new"))[0])).size >= 200e6);
 
   const polls = [];
-  for (const length of [10_000, 100_000]) {
+  for (const length of [50, 50_000]) {
     const into = emptyMaildir();
     polls.push(postwire(dovecot.mailbox(Array.from({ length }, (_, number) => message(number, 200))), into));
     await checked(run(...polls.at(-1)));
     assert.equal(arrived(into), length);
   }
   const [small, large] = polls.map((command) => () => checked(run(...command)));
-  const times = await race({ small, large }, { rounds: 3 });
+  const times = await race({ small, large }, { rounds: 11 });
   printTable("IMAP at scale", [
     { Case: "One message of 200 MB, peak RSS", Measured: huge },
-    { Case: "Nothing new among 10,000", Measured: ms(times.small) },
+    { Case: "Nothing new among 50", Measured: ms(times.small) },
     {
-      Case: "Nothing new among 100,000",
-      Measured: `${ms(times.large)}, ${(times.large / times.small).toFixed(1)} times as long`,
+      Case: "Nothing new among 50,000",
+      Measured: `${ms(times.large)}, ${(times.large / times.small).toFixed(2)} times as long`,
     },
-    { Case: "Nothing new among 100,000, peak RSS", Measured: await rss(polls[1]) },
+    { Case: "Nothing new among 50,000, peak RSS", Measured: await rss(polls[1]) },
   ]);
 }
 

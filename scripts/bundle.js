@@ -31,7 +31,7 @@ const GROUPS_OF_THE_COMMAND = [
 ];
 
 /** Gives `[path, text]` for each file of JavaScript. */
-async function compile(folder, entries, outside) {
+async function compile(folder, entries, outside, runsInBrowser) {
   const files = new Map();
   const isCommand = basename(folder) === "cli";
   // A .cjs file is how synchronous code loads a dependency late, by a `require` that bundlers follow. It stays as it is.
@@ -75,7 +75,7 @@ async function compile(folder, entries, outside) {
     if (importsOutside) files.set(BUILTINS_FILE, BUILTINS_FOR_BUNDLES);
     const intro = importsOutside ? `import "./${BUILTINS_FILE}";\n` : BUILTINS_FOR_BUNDLES;
     const text = withoutIndexImport(code);
-    files.set(fileName, (outside.length > 0 ? intro : "") + (isCommand ? withLazyBuiltins(text) : text));
+    files.set(fileName, (outside.length > 0 ? intro : "") + (runsInBrowser ? text : withLazyBuiltins(text)));
   }
   return files;
 }
@@ -96,7 +96,7 @@ function replaceOutput(dist, files) {
 async function bundle(folder, entries, manifest = {}) {
   const dist = join(folder, "dist");
   const files = [
-    ...(await compile(folder, entries, outsideDependenciesOf(manifest))),
+    ...(await compile(folder, entries, outsideDependenciesOf(manifest), runsInBrowsers(manifest))),
     ...forCommonJs(dist, entries),
     ...(runsInBrowsers(manifest) ? forBrowsers(dist, entries) : []),
   ];

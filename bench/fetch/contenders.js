@@ -7,7 +7,7 @@ import { PASSWORD, startDovecot } from "../../test/support/dovecot.js";
 import { LAUNCHER, run } from "../../test/support/processes.js";
 import { makeFolder, removeFolder } from "../../test/support/scratch.js";
 
-export const env = { POSTWIRE_PASSWORD: PASSWORD };
+export const env = { POSTWIRE_PASSWORD: PASSWORD, UV_THREADPOOL_SIZE: "16" };
 export const ms = (time) => `${Math.round(time)} ms`;
 
 export async function succeed(program, args) {

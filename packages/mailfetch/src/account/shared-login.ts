@@ -9,6 +9,7 @@ const MAX_CONNECTIONS = 8;
 const LOWER_LIMIT_MS = 10 * 60_000;
 /** A server takes a moment to count a connection as closed. */
 const RECOUNT_DELAYS_MS = [100, 200, 400, 800];
+const LINGER_MS = 1000;
 /** How long a login that was refused waits for one of our other connections to end. */
 const CROWDED_WAIT_MS = 60_000;
 /** A pause that the server asked for is waited out if no more than this is left. Otherwise the poll fails. */
@@ -41,6 +42,7 @@ export class SharedLogin {
   readonly #seats = new Set<Seat>();
   readonly #waiting = new Set<() => void>();
   #lowerLimit = { seats: MAX_CONNECTIONS, until: 0 };
+  #countedUntil = 0;
   #memo: LoginMemo = {};
 
   static of(options: ConnectionOptions): SharedLogin {
@@ -51,7 +53,7 @@ export class SharedLogin {
   }
 
   get memo(): LoginMemo {
-    return { mechanism: this.#memo.mechanism, notBefore: this.pause > 0 ? this.#memo.notBefore : undefined };
+    return { ...this.#memo, notBefore: this.pause > 0 ? this.#memo.notBefore : undefined };
   }
 
   /** The milliseconds that are left of a pause that the server asked for. */
@@ -68,14 +70,25 @@ export class SharedLogin {
   }
 
   /** Takes over what an earlier process has learnt. */
-  recall({ mechanism, notBefore }: LoginMemo = {}): void {
+  recall({ mechanism, pipelines, notBefore }: LoginMemo = {}): void {
     this.#memo.mechanism ??= mechanism;
+    this.#memo.pipelines ??= pipelines;
     if (this.pause === 0) this.#memo.notBefore = notBefore;
   }
 
   /** Notes the mechanism that was found to work. */
   worked(name: string | undefined): void {
     if (name !== undefined && name !== this.#preferred) this.#memo.mechanism = { name, at: Date.now() };
+  }
+
+  /** Notes whether the server takes commands ahead of its answers. */
+  pipelines(offered: boolean): void {
+    this.#memo.pipelines = offered;
+  }
+
+  /** Notes that a connection is closing without waiting for the server, which may count it for a moment longer. */
+  leftUnanswered(): void {
+    this.#countedUntil = Date.now() + LINGER_MS;
   }
 
   /** If the error names a time to stay away, drops every connection and makes none until then. */
@@ -95,7 +108,7 @@ export class SharedLogin {
   /** Logs in once there is room. `signal` ends the attempt. The caller leaves the seat when its connection ends. */
   async connect<T>({ logIn, isCrowding }: Attempt<T>, signal: AbortSignal): Promise<T> {
     const recounts = [...RECOUNT_DELAYS_MS];
-    let hadCompany = this.#seats.size > 0;
+    let hadCompany = this.#seats.size > 0 || Date.now() < this.#countedUntil;
     let seat = await this.#takeSeat(signal);
     for (;;) {
       const stopListening = onAbort(signal, seat.leave);

@@ -17,6 +17,8 @@ export interface Position {
 export interface LoginMemo {
   /** The mechanism that worked, and when that was found. */
   mechanism?: { name: string; at: number } | undefined;
+  /** Set if a POP3 server has offered PIPELINING before the login. */
+  pipelines?: boolean | undefined;
   /** The time before which the server asked not to be contacted. */
   notBefore?: number | undefined;
 }

@@ -248,6 +248,7 @@ export class Session {
         : [],
       standingOf: ({ number }) => standingOf(this.#known.get(number)),
       tookNewMail: result.taken.length > 0,
+      sizesAgreed: this.#transfers.every(({ message, digest }) => digest?.bytes === message.size),
       hurried: stop.aborted,
     });
     result.finished = true;

@@ -58,6 +58,8 @@ export interface Ending {
   standingOf(message: Listed): "handled" | "seen" | "new";
   /** Whether this session took any new mail. */
   tookNewMail: boolean;
+  /** Whether every message that this session downloaded had its listed size. */
+  sizesAgreed?: boolean | undefined;
   /** Whether the run was told to stop, so that nothing optional should be done. */
   hurried: boolean;
 }

@@ -1,5 +1,5 @@
 import type { InChannel } from "@postwire/channel";
-import type { ImapClient, SelectedFolder } from "@postwire/imap";
+import type { ImapClient, LogoutOptions, SelectedFolder } from "@postwire/imap";
 import type { Contents, Ending, Finished, Listed, Listing, Mailbox } from "../source.ts";
 import type { Catalog } from "./catalog.ts";
 import { type FolderChoice, Folders } from "./folders.ts";
@@ -13,8 +13,8 @@ export interface MailboxRules extends ListingRules {
   folders: FolderChoice;
   /** Whether nothing at all may change on the server, not even the UIDs that it has saved. */
   readOnly: boolean;
-  /** False where the connection goes back to idling. */
-  logsOut: boolean;
+  /** Absent where the connection goes back to idling. */
+  logout: LogoutOptions | undefined;
   /** Gets the folders as they are unless mail arrives: just before their listing, and again after removals. */
   onListed(folders: readonly SelectedFolder[]): void;
   /** Ends the connection, or takes it back. `finished` says whether the session ended as it should. */
@@ -81,7 +81,7 @@ export class ImapMailbox implements Mailbox {
     }
     this.#rules.onListed(Array.from(counts, ([folder, exists]) => ({ ...folder, exists })));
     this.#keepPositions(new Set(byFolder.keys()));
-    if (this.#rules.logsOut) await this.#client.logout();
+    if (this.#rules.logout) await this.#client.logout(this.#rules.logout);
     this.#finished = true;
     return { removed: remove.filter((message) => !stayed.has(message)), forestalled, marked, refusal };
   }

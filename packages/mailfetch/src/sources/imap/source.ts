@@ -43,6 +43,7 @@ export class ImapSource implements Source {
 
   async open(credentials: Credentials, signal: AbortSignal): Promise<Mailbox> {
     const options = this.#options;
+    const { login } = this;
     const borrowed = this.#watcher.borrow();
     const { client, seat } = borrowed ?? (await connect(this.#options, credentials, signal));
     const stopListening = onAbort(signal, seat.leave);
@@ -59,7 +60,8 @@ export class ImapSource implements Source {
       retention: retentionOf(options),
       readOnly,
       filter: { unseen: options.unseen === true, since: options.since },
-      logsOut: !borrowed,
+      // Nothing depends on the answer, unless another connection follows at once.
+      logout: borrowed ? undefined : { wait: options.watch !== undefined },
       onNotice: (text) => {
         if (!this.#noticed.has(text)) options.onNotice?.(text);
         this.#noticed.add(text);
@@ -71,7 +73,9 @@ export class ImapSource implements Source {
       onClose(finished) {
         stopListening();
         seat.idle = true;
-        if (!(borrowed && finished)) seat.leave();
+        if (borrowed && finished) return;
+        login.leftUnanswered();
+        seat.leave();
       },
     });
   }

@@ -6,7 +6,12 @@ import { type ConnectionOptions, loginOf, tlsModeOf, userOf } from "../../accoun
 import { type Credentials, Secrets } from "../../account/secrets.ts";
 
 /** Connects to an account's POP3 server without logging in. */
-export async function connectTo(options: ConnectionOptions): Promise<Pop3Client> {
+export function connectTo(options: ConnectionOptions): Promise<Pop3Client> {
+  return connect(options, false);
+}
+
+/** With `expectPipelining`, CAPA goes out without waiting for the greeting. */
+export async function connect(options: ConnectionOptions, expectPipelining: boolean): Promise<Pop3Client> {
   const { proxy, pipelining, trace } = options;
   const { host, port, protocol } = parseAccountUrl(options.url);
   if (protocol !== "pop3") throw invalidArgument("This needs a pop3s:// or pop3:// URL.");
@@ -14,6 +19,7 @@ export async function connectTo(options: ConnectionOptions): Promise<Pop3Client>
     ...dialOptionsOf(options),
     proxy,
     pipelining,
+    expectPipelining,
     trace,
     host,
     port,

@@ -1,6 +1,6 @@
 import type { InChannel } from "@postwire/channel";
 import { type Pop3Client, Pop3Error } from "@postwire/pop3";
-import type { Seat } from "../../account/shared-login.ts";
+import type { Seat, SharedLogin } from "../../account/shared-login.ts";
 import type { Ending, Finished, Listed, Listing, Mailbox } from "../source.ts";
 import { readAhead } from "./read-ahead.ts";
 import { isRefusal, unlessRefused } from "./refusal.ts";
@@ -13,12 +13,17 @@ export class Pop3Mailbox implements Mailbox {
   readonly #client: Pop3Client;
   readonly #listing: Promise<Listing>;
   readonly #window: Window;
-  readonly #seat: Seat;
+  readonly #place: { seat: Seat; login: SharedLogin };
   /** The messages for which RETR was sent. */
   #retrieved: Listed[] = [];
 
-  constructor(client: Pop3Client, listing: Promise<Listing>, window: Window, seat: Seat) {
-    this.#seat = seat;
+  constructor(
+    client: Pop3Client,
+    listing: Promise<Listing>,
+    window: Window,
+    place: { seat: Seat; login: SharedLogin },
+  ) {
+    this.#place = place;
     this.#client = client;
     this.#listing = listing;
     this.#window = window;
@@ -55,19 +60,21 @@ export class Pop3Mailbox implements Mailbox {
     if (this.#retrieved.some((message) => ending.standingOf(message) !== "handled")) await this.#reset();
     const isStuck = hidesRetrieved && mayBeFull(messages.length) && !ending.hurried;
     if (isStuck) await this.#release(messages, ending);
-    const { removed, refusal } = await this.#deleteAndQuit(ending.remove);
+    const mayShowMore = ending.tookNewMail ? isGmail || mayBeFull(messages.length) : isStuck;
+    // The answer to QUIT confirms deletions, moves Gmail's window, and shows that a message of an odd size was whole.
+    const wait = ending.remove.length > 0 || isGmail || mayShowMore || !ending.sizesAgreed;
+    const { removed, refusal } = await this.#deleteAndQuit(ending.remove, wait);
 
     const moved = this.#retrieved.length + removed.length > 0;
     if (isStuck && !moved && !ending.tookNewMail) {
       const someSeen = messages.some((message) => ending.standingOf(message) === "seen");
       return { removed, refusal, blocked: windowFull(messages.length, someSeen) };
     }
-    const mayShowMore = ending.tookNewMail ? isGmail || mayBeFull(messages.length) : isStuck;
     return { removed, refusal, mayShowMore };
   }
 
   close(): Promise<void> {
-    return this.#client.close().finally(this.#seat.leave);
+    return this.#client.close().finally(this.#place.seat.leave);
   }
 
   async #reset(): Promise<void> {
@@ -90,14 +97,15 @@ export class Pop3Mailbox implements Mailbox {
     for (const [, body] of this.readBodies(staying)) await body.read().catch(unlessRefused);
   }
 
-  async #deleteAndQuit(due: readonly Listed[]): Promise<Finished> {
+  async #deleteAndQuit(due: readonly Listed[], wait: boolean): Promise<Finished> {
     const refusals = await Promise.all(
       due.map(({ number }) => this.#client.dele(number).catch(unlessRefused)),
     );
     const removed = due.filter((_, index) => !refusals[index]);
     if (removed.length > 0) await this.#client.checkInStep();
     try {
-      await this.#client.quit();
+      if (!wait) this.#place.login.leftUnanswered();
+      await this.#client.quit({ wait });
     } catch (error) {
       if (!(error instanceof Pop3Error) || error.code === "POP3_BAD_REPLY") throw error;
       // With nothing to commit, a rude goodbye changes nothing.

@@ -7,7 +7,7 @@ import { type Seat, SharedLogin } from "../../account/shared-login.ts";
 import { isTransient } from "../../errors.ts";
 import type { RunOptions } from "../../options.ts";
 import type { Fault, Mailbox, Source } from "../source.ts";
-import { connectTo, logIn } from "./connect.ts";
+import { connect, logIn } from "./connect.ts";
 import { listMailbox } from "./listing.ts";
 import { Pop3Mailbox } from "./mailbox.ts";
 import { windowOf } from "./window.ts";
@@ -28,7 +28,7 @@ export class Pop3Source implements Source {
   open(credentials: Credentials, signal: AbortSignal): Promise<Mailbox> {
     const options = this.#options;
     const open = async (seat: Seat, prefer: string | undefined): Promise<Mailbox> => {
-      const client = await connectTo({ ...options, signal: AbortSignal.any([signal, seat.signal]) });
+      const client = await this.#connect(AbortSignal.any([signal, seat.signal]));
       const login = logIn(client, options, credentials, prefer);
       // Asked for behind the login, the listing shares a round trip with CAPA.
       const listing = listMailbox(client);
@@ -37,7 +37,7 @@ export class Pop3Source implements Source {
         throw this.#explain(error, client);
       });
       if (!options.auth) this.login.worked(client.mechanism);
-      return new Pop3Mailbox(client, listing, windowOf(client, options), seat);
+      return new Pop3Mailbox(client, listing, windowOf(client, options), { seat, login: this.login });
     };
     // Most servers lock a mailbox for one session.
     const isCrowding = (error: unknown): boolean =>
@@ -58,6 +58,24 @@ export class Pop3Source implements Source {
     if (error.code === "POP3_BAD_REPLY") return "out-of-step";
     // A refused QUIT would be refused again.
     return isTransient(error) && error.code !== "POP3_REFUSED" ? "disconnected" : "other";
+  }
+
+  /** A server that pipelined may have been replaced, so a failure with that expectation is not yet its answer. */
+  async #connect(signal: AbortSignal): Promise<Pop3Client> {
+    const options = { ...this.#options, signal };
+    const expects = this.login.memo.pipelines === true;
+    const client = await connect(options, expects).catch((error: Pop3Error) => {
+      const mayBeTheCause =
+        ["POP3_BAD_REPLY", "CUT_OFF", "TIMEOUT"].includes(error.code) && error.kind !== "unreachable";
+      if (!expects || !mayBeTheCause) throw error;
+      this.login.pipelines(false);
+      return connect(options, false);
+    });
+    // Once it is false it stays so, since a server may pipeline and yet want to greet first.
+    if (this.login.memo.pipelines === undefined && client.capabilities.has("PIPELINING"))
+      this.login.pipelines(true);
+    else if (!client.capabilities.has("PIPELINING")) this.login.pipelines(false);
+    return client;
   }
 
   #explain(error: unknown, client: Pop3Client): unknown {
