@@ -48,8 +48,8 @@ export const command: Command = defineCommand({
     if (metrics === undefined) return runAccounts(selection, { jobs: limit, lease });
     if (!selection.accounts.some(({ settings }) => settings.watch))
       throw usageError("--metrics needs --watch or --fleet.");
-    const { withMetrics } = await import("../status/metrics-server.ts");
-    const monitor = new (await import("../status/watch-monitor.ts")).WatchMonitor();
+    const { withMetrics } = await import("../metrics/metrics-server.ts");
+    const monitor = new (await import("../metrics/watch-monitor.ts")).WatchMonitor();
     return withMetrics(monitor, metrics, quiet, () =>
       runAccounts(selection, { jobs: limit, lease, monitor }),
     );

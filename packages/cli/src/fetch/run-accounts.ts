@@ -2,7 +2,7 @@ import { backoff, type JobLimit, jobLimit, PostwireError } from "@postwire/chann
 import { type FetchOptions, fetchMail, type GuardedAccount, type Report } from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
 import { EXIT_STATUS, overallStatus } from "../failure.ts";
-import type { WatchMonitor } from "../status/watch-monitor.ts";
+import type { WatchMonitor } from "../metrics/watch-monitor.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { readValue } from "./account-flag.ts";
 import type { Account, Selection } from "./accounts.ts";

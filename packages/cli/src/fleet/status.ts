@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { Fleet } from "@postwire/fleet";
-import { withMetrics } from "../status/metrics-server.ts";
+import { withMetrics } from "../metrics/metrics-server.ts";
 import type { Status } from "../status/status-file.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { databaseUrl } from "./database.ts";

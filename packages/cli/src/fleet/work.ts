@@ -1,6 +1,6 @@
 import { Fleet } from "@postwire/fleet";
 import type { Selection } from "../fetch/accounts.ts";
-import { withMetrics } from "../status/metrics-server.ts";
+import { withMetrics } from "../metrics/metrics-server.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { printable, say } from "../terminal.ts";
 import { AccountFile } from "./account-file.ts";
