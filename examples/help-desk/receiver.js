@@ -7,15 +7,22 @@ import { Webhook } from "standardwebhooks";
 
 const { WEBHOOK_SECRET, PORT = "8025", TICKETS = "tickets" } = process.env;
 const MAX_BYTES = 50 * 1024 * 1024;
+if (!WEBHOOK_SECRET) throw new Error("Set WEBHOOK_SECRET.");
 const webhook = new Webhook(WEBHOOK_SECRET);
 
-/** Gives the status to answer with. */
+/** @typedef {import("@postwire/mime").MessageJson & { kind: string, plainText: string }} Mail */
+
+/**
+ * Gives the status to answer with.
+ * @param {import("node:http").IncomingMessage} request
+ */
 async function receive(request) {
   if (!(Number(request.headers["content-length"]) <= MAX_BYTES)) return 413;
   const body = await buffer(request);
+  const headers = /** @type {Record<string, string>} */ (request.headers);
   let mail;
   try {
-    mail = webhook.verify(body, request.headers);
+    mail = /** @type {Mail} */ (webhook.verify(body, headers));
   } catch {
     // Not 400, which would blame the message for a wrong secret.
     return 401;
@@ -27,11 +34,15 @@ async function receive(request) {
 
   const { subject, plainText: text, attachments } = mail;
   // A message that comes again has the same id, and so replaces its own ticket.
-  await save(request.headers["webhook-id"], { customer, subject, text, attachments });
+  await save(headers["webhook-id"], { customer, subject, text, attachments });
   return 204;
 }
 
-/** After a 2xx the mail may be deleted from its server, so the ticket must be on the disk first. */
+/**
+ * After a 2xx the mail may be deleted from its server, so the ticket must be on the disk first.
+ * @param {string} id
+ * @param {object} ticket
+ */
 async function save(id, ticket) {
   const path = join(TICKETS, `${encodeURIComponent(id)}.json`);
   await writeFile(`${path}.new`, JSON.stringify(ticket), { flush: true });
@@ -48,4 +59,4 @@ const server = createServer(async (request, response) => {
   });
   response.end();
 });
-server.listen(Number(PORT), "127.0.0.1", () => console.log(`Listening on port ${server.address().port}`));
+server.listen(Number(PORT), "127.0.0.1", () => console.log(`Listening on port ${PORT}`));
