@@ -97,6 +97,30 @@ export function fetching(broker) {
       expect(new Set(messages.map(({ properties }) => properties.messageId)).size).toBe(3);
     });
 
+    test("POSTWIRE_AMQP_PASSWORD goes to no broker of a run that names two, unless one asks for it", async () => {
+      const { queue } = await setUp(broker.url);
+      const links = [await startForwarder(broker.port), await startForwarder(broker.port)];
+      const file = join(testFolder(), "config.toml");
+      const accounts = links.map(
+        (link, index) => `[accounts.a${index}]
+url = "${dovecot.mailbox(letters(1)).url}"
+ca = "${dovecot.caFile}"
+password-command = "echo ${PASSWORD}"
+state = "state${index}"
+amqp = "${link.url.replace("//", "//guest@")}"
+routing-key = "${queue}"
+`,
+      );
+      const run = (more) => {
+        writeFileSync(file, accounts.join("") + more);
+        return postwire(["fetch", "--config", file], { env: { POSTWIRE_AMQP_PASSWORD: "guest" } });
+      };
+      expect(await run("")).toMatchObject({ status: 78, stderr: expect.stringContaining("several brokers") });
+      expect(links.map(({ connections }) => connections)).toEqual([0, 0]);
+      const result = await run('amqp-password-command = "printenv POSTWIRE_AMQP_PASSWORD"');
+      expect([result.status, (await drain(broker.url, queue)).length], result.stderr).toEqual([0, 2]);
+    });
+
     test("a pin and a client certificate reach the broker without a password", async () => {
       const { queue } = await setUp(broker.url);
       const [mailbox, folder] = [dovecot.mailbox(letters(1)), testFolder()];

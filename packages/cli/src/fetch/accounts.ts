@@ -3,6 +3,7 @@ import { homedir } from "node:os";
 import { isAbsolute, join } from "node:path";
 import { PostwireError } from "@postwire/channel";
 import { parseAccountUrl } from "@postwire/mailfetch";
+import { withholdSharedPassword } from "../amqp/login.ts";
 import { usageError } from "../arguments.ts";
 import { didYouMean } from "../spelling.ts";
 import { DESTINATION_NAMES } from "./destinations/destinations.ts";
@@ -71,8 +72,13 @@ export async function selectAccounts(
     throw new PostwireError("CONFIG", message, { kind: "configuration" });
   };
   const chosen = new Set(operands.length > 0 ? operands : names);
+  const accounts = [...chosen].map((name) => accountOf(name, flags));
+  withholdSharedPassword(
+    env,
+    accounts.map(({ settings }) => settings),
+  );
   return {
-    accounts: [...chosen].map((name) => accountOf(name, flags)),
+    accounts,
     others: names.filter((name) => !chosen.has(name)).map((name) => accountOf(name, {})),
   };
 }

@@ -1,4 +1,5 @@
 import { CONNECTION_HINTS } from "../account/connection-flags.ts";
+import { LOGIN_HINT } from "../amqp/login.ts";
 import type { Hints } from "../failure.ts";
 
 const HINTS: Hints = {
@@ -6,6 +7,7 @@ const HINTS: Hints = {
   NO_UIDL: "Add --delete, without --mark-seen or --import-state.",
   SMTP_NO_STARTTLS:
     "Use --smtp-tls implicit for a port that starts with TLS, or --smtp-tls none if you trust the network.",
+  AMQP_LOGIN_REFUSED: LOGIN_HINT,
   AMQP_PLAINTEXT: "Use amqps://, or --amqp-tls none if you trust the network.",
   AMQP_RETURNED: "Check --exchange and --routing-key, and that a queue is bound.",
   UIDS_CHANGED:
