@@ -1,3 +1,7 @@
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { connect } from "node:net";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { startLoad } from "../support/http-load.js";
 import { eventually, service, supervise } from "../support/supervisor.js";
@@ -24,6 +28,20 @@ nodelay = false`;
   expect(await evaluate(facts, targets.plain)).toEqual({ tuned: false, gc: "undefined" });
   expect(await evaluate(SOCKET_OPTIONS)).toEqual([1, 45, 0]);
   expect(await evaluate(SOCKET_OPTIONS, targets.plain)).toEqual([0, expect.any(Number), 1]);
+});
+
+test("backlog is how many clients the system holds for a controller that is not accepting", async () => {
+  const { child, folder } = await supervise(
+    service("site", "backlog = 2").replace("127.0.0.1:0", "./site.sock"),
+  );
+  child.kill("SIGSTOP");
+  await eventually(() => expect(readFileSync(`/proc/${child.pid}/stat`, "utf8")).toContain(") T "));
+  const sockets = Array.from({ length: 6 }, () => connect(join(folder, "site.sock")));
+  const outcomes = await Promise.allSettled(sockets.map((socket) => once(socket, "connect")));
+  for (const socket of sockets) socket.destroy();
+  child.kill("SIGCONT");
+  // Linux holds one more than it is asked to.
+  expect(outcomes.filter(({ status }) => status === "fulfilled")).toHaveLength(3);
 });
 
 test("a worker above max-memory is replaced, and no request is lost", async () => {

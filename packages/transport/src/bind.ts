@@ -15,38 +15,44 @@ export type ListenAddress =
 const NAMES = { path: new Set(["path", "mode"]), fd: new Set(["fd"]), port: new Set(["host", "port"]) };
 
 /** Makes a server listen, or rejects with `CANNOT_LISTEN`. */
-export async function bind(server: Server, address: ListenAddress): Promise<void> {
+export async function bind(server: Server, address: ListenAddress, backlog?: number): Promise<void> {
+  if (backlog !== undefined) checkWhole("backlog", backlog, 2 ** 31 - 1);
   const { host = "127.0.0.1", port, path, mode = 0o600, fd } = (address ?? {}) as AnyAddress;
   const kind = path !== undefined ? "path" : fd !== undefined ? "fd" : "port";
   checkOptionNames(`An address with a ${kind}`, address ?? {}, NAMES[kind]);
   if (path !== undefined) {
     checkWhole("mode", mode, 0o777);
-    return bindPath(server, checkSocketPath(path), mode).catch(cannotListen(path));
+    return bindPath(server, checkSocketPath(path), mode, backlog).catch(cannotListen(path));
   }
   if (fd !== undefined) {
     checkWhole("fd", fd, 2 ** 31 - 1);
-    return start(server, { fd }).catch(cannotListen(`file descriptor ${fd}`));
+    return start(server, { fd }, backlog).catch(cannotListen(`file descriptor ${fd}`));
   }
   checkWhole("port", port, 65_535);
   // To Node, an empty host means every interface.
   const bare = typeof host === "string" ? host.replace(/^\[(.*)\]$/, "$1") : "";
   if (bare === "") throw invalidArgument('host must be a name or an address; "::" means every interface.');
-  return start(server, { host: bare, port }).catch(cannotListen(`port ${port} of ${bare}`));
+  return start(server, { host: bare, port }, backlog).catch(cannotListen(`port ${port} of ${bare}`));
 }
 
 type AnyAddress = Partial<{ host: string; port: number; path: string; mode: number; fd: number }>;
 
-async function start(server: Server, where: AnyAddress): Promise<void> {
-  await once(server.listen(where), "listening");
+async function start(server: Server, where: AnyAddress, backlog: number | undefined): Promise<void> {
+  await once(server.listen(where, backlog), "listening");
 }
 
-async function bindPath(server: Server, path: string, mode: number): Promise<void> {
+async function bindPath(
+  server: Server,
+  path: string,
+  mode: number,
+  backlog: number | undefined,
+): Promise<void> {
   try {
-    await start(server, { path });
+    await start(server, { path }, backlog);
   } catch (error) {
     const taken = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
     if (!taken || !isFile(path) || !(await removeIfDead(path))) throw error;
-    await start(server, { path });
+    await start(server, { path }, backlog);
   }
   try {
     if (isFile(path)) chmodSync(path, mode);

@@ -10,6 +10,8 @@ import { type ServerTlsOptions, TlsAcceptor } from "./tls/server.ts";
 export interface ListenSocketsOptions {
   /** Clients beyond this many are disconnected at once. Default 10,000. */
   maxConnections?: number | undefined;
+  /** How many clients the system holds until they are accepted. Default 511; Linux caps it at `somaxconn`. */
+  backlog?: number | undefined;
   /** Is told of what costs one client its connection: the limit, a failed handshake, a handler that threw. */
   onError?: ((error: Error) => void) | undefined;
 }
@@ -39,7 +41,7 @@ export interface Listener extends AsyncDisposable {
   close(options?: { grace?: number | undefined }): Promise<void>;
 }
 
-const SOCKETS_OPTIONS = new Set(["maxConnections", "onError"]);
+const SOCKETS_OPTIONS = new Set(["maxConnections", "backlog", "onError"]);
 const OPTIONS = new Set([...SOCKETS_OPTIONS, "tls", "startTls", "timeout"]);
 
 /**
@@ -52,7 +54,7 @@ export async function listen(
   onConnection: (connection: Connection) => unknown,
 ): Promise<Listener> {
   checkOptionNames("listen", options, OPTIONS);
-  const { tls, startTls, maxConnections, onError } = options;
+  const { tls, startTls, maxConnections, backlog, onError } = options;
   if (tls && startTls) throw invalidArgument("A listener takes tls or startTls, not both.");
   const serverTls = tls ?? startTls;
   if (serverTls !== undefined) TlsAcceptor.of(serverTls);
@@ -74,7 +76,7 @@ export async function listen(
     }
   }
 
-  const sockets = await listenSockets(address, { maxConnections, onError }, serve);
+  const sockets = await listenSockets(address, { maxConnections, backlog, onError }, serve);
   let emptied: Promise<void> | undefined;
   const drop = (): void => {
     dropping = true;
@@ -117,7 +119,7 @@ export async function listenSockets(
     },
   );
   server.maxConnections = maxConnections;
-  await bind(server, address);
+  await bind(server, address, options.backlog);
   server.on("drop", () => onError(notAccepted(`${maxConnections} clients are connected (maxConnections)`)));
   server.on("error", (error) => onError(notAccepted(reasonOf(error), error)));
 

@@ -69,6 +69,7 @@ function readService(table: TomlValue): ServiceOptions {
     env: textTable,
     "node-args": texts,
     "max-memory": size,
+    backlog: count,
     keepalive: (value) => (typeof value.raw === "boolean" ? value.raw : time(value)),
     nodelay: flag,
     "start-timeout": time,

@@ -44,6 +44,8 @@ export interface ServiceOptions {
   nodeArgs?: readonly string[] | undefined;
   /** A worker that has more bytes resident is replaced. It is checked every second. Default: no limit. */
   maxMemory?: number | undefined;
+  /** How many clients the system holds until the controller accepts them. Default 511. */
+  backlog?: number | undefined;
   /** TCP keep-alive probes begin after this much silence, or with `true` after 60,000. Default false. */
   keepalive?: boolean | number | undefined;
   /** False lets the system gather small writes (Nagle's algorithm). Default true. */
@@ -74,6 +76,7 @@ export interface ServiceSettings {
   assignment: Assignment;
   env: Readonly<Record<string, string>>;
   nodeArgs: readonly string[];
+  backlog: number | undefined;
   /** 0 is off. */
   keepalive: number;
   nodelay: boolean;
@@ -107,6 +110,7 @@ const OPTIONS: OptionTable<ServiceOptions> = {
     accepts: (value) => Array.isArray(value) && value.every(isText) && (value[0]?.startsWith("-") ?? true),
   },
   maxMemory: { ...is.integer(1024 * 1024), expected: "a size of 1 MiB or more" },
+  backlog: POSITIVE,
   keepalive: {
     expected: "true, false, or a time from 1 s to 32767 s",
     accepts: (value) => typeof value === "boolean" || KEEPALIVE.accepts(value),
@@ -139,6 +143,7 @@ export function serviceSettingsOf(name: string, options: ServiceOptions): Servic
     size,
     env: options.env ?? {},
     nodeArgs: options.nodeArgs ?? [],
+    backlog: options.backlog,
     keepalive: keepalive === true ? 60_000 : keepalive || 0,
     nodelay: options.nodelay ?? true,
     assignment: {

@@ -40,8 +40,8 @@ export class Service {
 
   async listen(address: ListenAddress): Promise<void> {
     const onError = (error: Error): void => this.#logs.say("error", error.message, this.name);
-    // The backlog keeps the limit.
-    const options = { onError, maxConnections: Number.POSITIVE_INFINITY };
+    // The pool keeps the limit.
+    const options = { onError, backlog: this.#settings.backlog, maxConnections: Number.POSITIVE_INFINITY };
     const listener = await listenSockets(address, options, (socket) => this.#accept(socket));
     const { host, port, path = `fd ${(address as { fd?: number }).fd}` } = listener;
     this.#listeners.set(listener, host ? `${isIPv6(host) ? `[${host}]` : host}:${port}` : path);
