@@ -40,6 +40,7 @@ export * from "./oauth/index.ts";
 export type { RunOptions } from "./options.ts";
 export type { MailEvent, Outage, Outcome, PollEvent, Progress, Report } from "./report.ts";
 export { checkHeaderRule } from "./rules/header-rule.ts";
+export { openImap } from "./sources/imap/open.ts";
 export { connectTo, openMailbox } from "./sources/pop3/connect.ts";
 export type {
   Contents,

@@ -13,8 +13,8 @@ export class ContentMatcher {
   readonly #migrated: boolean;
   readonly #byHash = new Map<string, Unclaimed[]>();
   readonly #byUid = new Map<string, Entry[]>();
-  /** The sizes of the entries that may now stand under another UID. */
-  readonly #movedSizes = new Set<number | undefined>();
+  /** The sizes and dates of the entries that may now stand under another UID. */
+  readonly #movedMarks = new Set<number | undefined>();
   #refilingsLeft: number;
 
   /** `refilings` is how many messages may turn up under new UIDs before that counts as a migration. */
@@ -27,15 +27,19 @@ export class ContentMatcher {
     for (const each of unclaimed) {
       addTo(this.#byHash, each.entry.content ?? (each.entry.hash as string), each);
       addTo(this.#byUid, uidOf(each.entry), each.entry);
-      if (each.moved) this.#movedSizes.add(each.entry.size);
+      if (each.moved) this.#movedMarks.add(each.entry.size).add(each.entry.date ?? each.entry.size);
     }
   }
 
   /** Whether a message may be old mail, and so must be hashed before any of it is delivered. */
-  mayBeOld({ ambiguous, uid, size = 0 }: Listed): boolean {
+  mayBeOld({ ambiguous, uid, size = 0, date = size }: Listed): boolean {
     if (ambiguous || this.#byUid.has(uid)) return true;
     return (
-      this.#movedSizes.size > 0 && (size <= MAX_SUSPECT_BYTES || this.#movedSizes.has(size) || this.#migrated)
+      this.#movedMarks.size > 0 &&
+      (size <= MAX_SUSPECT_BYTES ||
+        this.#movedMarks.has(size) ||
+        this.#movedMarks.has(date) ||
+        this.#migrated)
     );
   }
 

@@ -35,6 +35,8 @@ export interface CatalogRules {
   filter: Filter;
   /** Whether every folder of the run could be listed. */
   hasAllFolders: boolean;
+  /** Whether the server gives a folder a new UIDVALIDITY for no lasting reason, as Mailutils does. */
+  changesUidValidity: boolean;
 }
 
 /** The listings of a connection's folders as one, and the way back from each message to its place. */
@@ -125,7 +127,7 @@ export class Catalog {
   }
 
   #scopeOf(uid: string): Scope {
-    const { entries, departed, hasAllFolders } = this.#rules;
+    const { entries, departed, hasAllFolders, changesUidValidity } = this.#rules;
     const covers = ({ listing }: ListedFolder): boolean => listing.complete && !listing.from;
     if (isGmailUid(uid))
       return hasAllFolders && [...this.#folders.values()].every(covers) ? "inside" : "outside";
@@ -136,7 +138,9 @@ export class Catalog {
     if (!parsed) return "obsolete";
     const folder = this.#folders.get(parsed.folder);
     if (!folder) return departed.folders.has(parsed.folder) ? "inside" : "outside";
-    if ((folder.selected.uidValidity ?? 0) !== parsed.uidValidity) return "obsolete";
+    // Delivered mail is then found again by its content, as moved mail is. Seen mail cannot be.
+    if ((folder.selected.uidValidity ?? 0) !== parsed.uidValidity)
+      return changesUidValidity && entries.get(uid)?.hash ? "inside" : "obsolete";
     // A listing from a position covers all but the settled messages.
     const isAsked = folder.listing.from !== undefined && !isSettled(entries.get(uid));
     return covers(folder) || isAsked || departed.messages.has(uid) ? "inside" : "outside";

@@ -58,7 +58,13 @@ export class Lister {
     }
     const { listed, departed } = await this.#findMoves();
     const hasAllFolders = failures.length === 0;
-    const catalog = new Catalog(listed, { entries: memory.entries, departed, filter, hasAllFolders });
+    const catalog = new Catalog(listed, {
+      entries: memory.entries,
+      departed,
+      filter,
+      hasAllFolders,
+      changesUidValidity: this.#client.habits.changesUidValidity,
+    });
     return { listed, catalog, failures };
   }
 

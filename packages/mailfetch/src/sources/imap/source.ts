@@ -67,8 +67,7 @@ export class ImapSource implements Source {
         this.#noticed.add(text);
       },
       onListed: (folders) => {
-        const canIdle = client.capabilities.has("IDLE") || !client.capabilities.has("IMAP4REV1");
-        this.#watched = canIdle ? folders.slice(0, MAX_WATCHED_FOLDERS) : [];
+        this.#watched = client.habits.canIdle ? folders.slice(0, MAX_WATCHED_FOLDERS) : [];
       },
       onClose(finished) {
         stopListening();
