@@ -81,7 +81,7 @@ for (const [runtime, flags] of RUNTIMES) {
       const args = [...flags, `${ROOT}test/runtimes/run-job.js`, job, "settings.json"];
       const { status, stdout, stderr } = await run(runtime, args, {
         cwd,
-        env: { ...ENV, DENO_DIR: cwd },
+        env: { ...ENV, DENO_DIR: cwd, HOME: cwd },
         timeout: 50_000,
       });
       expect({ status, stdout, stderr }).toEqual({

@@ -29,6 +29,10 @@ export interface TypedFlag {
   readonly value: string | undefined;
   /** The whole argument that holds it. */
   readonly argument: string;
+  /** The place of that argument on the command line. */
+  readonly index: number;
+  /** Whether the value stands in the same argument, as in `--url=URL`. */
+  readonly inlineValue?: boolean | undefined;
 }
 
 export function usageError(message: string): PostwireError {

@@ -14,5 +14,15 @@ export function stepsFor() {
       });
       await server.close();
     },
+    async "web and supervisor say that they need Node"() {
+      await rejects(
+        (await import("@postwire/web")).serve(() => new Response(), { host: "127.0.0.1", port: 0 }),
+        /cannot run on Bun/,
+      );
+      await rejects(
+        (await import("@postwire/supervisor")).startSupervisor({ socketDir: "run", services: {} }),
+        /cannot run on Bun/,
+      );
+    },
   };
 }

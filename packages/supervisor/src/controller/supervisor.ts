@@ -48,6 +48,8 @@ const OPTIONS: OptionTable<SupervisorOptions> = {
 
 /** Listens for every service and starts its workers. It installs no signal handlers. */
 export async function startSupervisor(options: SupervisorOptions): Promise<Supervisor> {
+  // Bun cannot pass a socket to another process.
+  if (process.versions.bun) throw invalidArgument("The supervisor cannot run on Bun.\nRun it on Node.");
   if (isWorker())
     throw invalidArgument("This process is a worker.\nWhere isWorker() is true, call runWorker().");
   checkOptions("startSupervisor", options, OPTIONS);

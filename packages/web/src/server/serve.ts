@@ -2,6 +2,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from "node:ht
 import { createServer as createSecureServer } from "node:https";
 import type { Socket } from "node:net";
 import { inspect } from "node:util";
+import { invalidArgument } from "@postwire/channel";
 import {
   Acceptor,
   type Handler,
@@ -65,6 +66,8 @@ export function httpAcceptor(handler: Handler, options: HttpOptions = {}): Accep
 }
 
 function acceptorOf(owner: string, handler: Handler, options: HttpOptions): Acceptor {
+  // Bun's node:http cannot be handed a connection, so every request would hang.
+  if (process.versions.bun) throw invalidArgument("The web server cannot run on Bun.\nRun it on Node.");
   const settings: HttpSettings = {
     ...serverSettings(owner, options, ["tls", "accessLog"]),
     respond: responderOf(handler, contextOf),

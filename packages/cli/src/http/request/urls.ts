@@ -7,10 +7,7 @@ export function withUrlFlags(operands: readonly string[], typed: readonly TypedF
   const urls = [...operands];
   const takenByFlags = new Set<number>();
   let inserted = 0;
-  for (const { name, value, index, inlineValue } of typed as readonly (TypedFlag & {
-    index: number;
-    inlineValue?: boolean;
-  })[]) {
+  for (const { name, value, index, inlineValue } of typed) {
     if (name === "url") urls.splice(index - takenByFlags.size + inserted++, 0, value as string);
     takenByFlags.add(index);
     if (value !== undefined && !inlineValue) takenByFlags.add(index + 1);
