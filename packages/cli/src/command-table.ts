@@ -11,6 +11,7 @@ export const COMMANDS: CommandTable = {
     () => import("./commands/import-config.ts"),
   ],
   pop3: ["Look into a POP3 mailbox", () => import("./commands/pop3.ts")],
+  imap: ["Look into an IMAP account", () => import("./commands/imap.ts")],
   serve: ["Offer a folder of mail over POP3, for development", () => import("./commands/serve.ts")],
   mime: ["Show or list messages, or extract their attachments", () => import("./commands/mime.ts")],
   base64: ["Encode or decode Base64", () => import("./commands/base64.ts")],
