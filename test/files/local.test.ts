@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { inspect } from "node:util";
 import { openTree, shellTree, trees } from "@postwire/files";
@@ -22,6 +23,13 @@ test("a source may fill one small buffer again and again", async () => {
   }
   await trees().write(path, source());
   expect(readFileSync(path, "utf8")).toBe("aabbcc");
+});
+
+test("a long transfer through a shell, which has larger pieces, is whole both ways", async () => {
+  const { all, root } = await twoWays({ f: randomBytes(34_000_001) });
+  await all.copy(`${root}/f`, "sh::/up");
+  await all.copy("sh::/up", `${root}/down`);
+  expect(readFileSync(`${root}/down`).equals(readFileSync(`${root}/f`))).toBe(true);
 });
 
 /** A folder with these files, and the trees in which `sh::` is the same folder through a shell. */

@@ -4,6 +4,9 @@
 // token, so content that a failed command left unread is skipped and can never run. Each answer ends with
 // the token and the status. If an answer cannot be sent, nobody is listening, and nothing more is run.
 
+/** What dd moves at a time. A buffer as large as a whole piece would be fresh memory for each one. */
+export const BLOCK_BYTES: number = 256 * 1024;
+
 const FUNCTIONS = `
 export LC_ALL=C TZ=UTC0; unset CDPATH BLOCKSIZE QUOTING_STYLE
 nl=$(printf '\\n.'); nl=\${nl%.}; drafts=; mask=$(umask)
@@ -20,8 +23,9 @@ members() { cd -- "$1" && find . ! -name . -prune -exec stat $flag "$format" -- 
 take() {
   if [ "$1" = 0 ]; then true >>"$2"; return; fi
   if [ "$whole" ]; then
-    said=$(dd bs="$1" count=1 iflag=fullblock \${3:+conv=fsync} 2>&1 >>"$2")
-    case $?$said in 0*'1+0 records out'*) return 0;; esac
+    if [ $(($1 % ${BLOCK_BYTES})) = 0 ]; then block=${BLOCK_BYTES}; else block=$1; fi
+    said=$(dd bs=$block count=$(($1 / block)) iflag=fullblock \${3:+conv=fsync} 2>&1 >>"$2")
+    case $?$said in 0*"$nl$(($1 / block))+0 records out"*) return 0;; esac
     printf %s "$said"; return 1
   fi
   true >>"$2" && have=$(wc -c <"$2") || return

@@ -8,11 +8,13 @@ import type { Access, Entry, FileInfo, Usage } from "../../tree.ts";
 import { POSIX } from "../abilities.ts";
 import { type Item, type NewFile, type Span, Store, splitMode } from "../store.ts";
 import type { Effect } from "./peer.ts";
-import { readPieces, writePieces } from "./pieces.ts";
-import { quote } from "./shell-script.ts";
+import { readPieces, type Window, writePieces } from "./pieces.ts";
+import { BLOCK_BYTES, quote } from "./shell-script.ts";
 import type { ShellSession } from "./shell-session.ts";
 
 const WINDOW = { pieceBytes: 2 * 1024 * 1024, pieces: 3 };
+/** Each piece starts a program, so a long transfer has larger ones. */
+const WIDE_WINDOW = { pieceBytes: 8 * 1024 * 1024, pieces: 2 };
 const TEST_FLAGS: Record<Access, string> = { readable: "-r", writable: "-w", executable: "-x" };
 const PATHS_PER_STAT = 32;
 /** No path holds two slashes in a row, so they can end a record whatever else is in the name. */
@@ -92,7 +94,9 @@ export class ShellStore extends Store {
 
   async read(path: string, span: Span): Promise<InChannel> {
     const file = quote(path);
-    const { pieceBytes } = WINDOW;
+    const window = windowFor(Math.min(span.end, span.size) - span.start);
+    const { pieceBytes } = window;
+    const blocks = pieceBytes / BLOCK_BYTES;
     // Each piece opens the file anew, so a read of several pieces checks that the file did not change meanwhile.
     const identity = async (): Promise<string> =>
       String(await this.#run("reads", path, `ls -diL -- ${file} && describe ${file}`));
@@ -103,7 +107,7 @@ export class ShellStore extends Store {
       this.#outputOf(
         "reads",
         path,
-        `dd bs=${pieceBytes} skip=${index} count=1 \${whole:+iflag=fullblock} <${file} 2>/dev/null`,
+        `dd bs=${BLOCK_BYTES} skip=${index * blocks} count=${blocks} \${whole:+iflag=fullblock} <${file} 2>/dev/null`,
       );
     const fetch = async (position: number, length: number): Promise<Buffer[]> => {
       if (position >= span.size && position >= (await end)) return [];
@@ -119,7 +123,7 @@ export class ShellStore extends Store {
     const finish = async (): Promise<void> => {
       if (before !== undefined && before !== (await identity())) throw this.failure("FILES_CHANGED", path);
     };
-    return readPieces(span, WINDOW, { fetch, finish });
+    return readPieces(span, window, { fetch, finish });
   }
 
   override async write(path: string, source: InChannel, file: NewFile): Promise<void> {
@@ -159,7 +163,7 @@ export class ShellStore extends Store {
     try {
       const send = (piece: Buffer[]): Promise<Buffer> =>
         this.#run("changes", path, `take ${lengthOf(piece)} ${draft}`, piece);
-      await writePieces(source, WINDOW, send, async (length) => {
+      await writePieces(source, windowFor(file.size), send, async (length) => {
         size = length;
       });
       await this.#run("changes slowly", path, `has ${draft} ${size} && ${use(draft)}`);
@@ -265,6 +269,10 @@ export class ShellStore extends Store {
     const last = reasons.reduce((best, reason) => (reason.at > best.at ? reason : best));
     return last.at >= 0 ? this.failure(last.code, path) : this.failure("FILES_FAILED", path, said);
   }
+}
+
+function windowFor(size = 0): Window {
+  return size >= 4 * WIDE_WINDOW.pieceBytes ? WIDE_WINDOW : WINDOW;
 }
 
 /** The umask that creates a draft with its final permissions for group and others. The owner keeps write access. */
