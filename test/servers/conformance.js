@@ -18,17 +18,14 @@ const AWKWARD = [
   letter("large", "A line of a long message.\n".repeat(20_000)),
 ];
 
-/**
- * Declares the suite. `newAccount` comes from `useServer`, and `folderPrefix` goes before a new folder's name. Without
- * `uidsLast`, mail that arrives during an IMAP poll changes UIDVALIDITY, so only a watch that deletes is tried there.
- */
+/** Declares the suite. `newAccount` comes from `useServer`, and `folderPrefix` goes before a new folder's name. */
 export function conformance(newAccount, traits = {}) {
-  const { protocols = ["POP3", "IMAP"], folderPrefix = "", idleWorks = true, uidsLast = true } = traits;
+  const { protocols = ["POP3", "IMAP"], folderPrefix = "", idleWorks = true } = traits;
   describe.each(protocols)("over %s", (protocol) => {
     const withMail = (messages) => newAccount(protocol, messages);
     const isImap = protocol === "IMAP";
     fetching(withMail);
-    if (uidsLast || !isImap) watching(withMail, isImap && idleWorks, []);
+    watching(withMail, isImap && idleWorks, []);
     watching(withMail, isImap && idleWorks, ["--delete"]);
     crashing(withMail);
     if (isImap) flagsAndFolders(withMail, folderPrefix);

@@ -12,7 +12,7 @@ const framed = (messages) =>
 describe.skipIf(noMailutils()).concurrent("Mailutils", () => {
   const newAccount = useServer(startMailutils);
   // Mailutils accepts IDLE and then announces nothing.
-  conformance(newAccount, { idleWorks: false, uidsLast: false });
+  conformance(newAccount, { idleWorks: false });
 
   describe("offers mechanisms that cannot work with hashed passwords, so", () => {
     test("the third attempt is PLAIN, and the next run starts with it", async () => {
@@ -104,13 +104,12 @@ describe.skipIf(noMailutils()).concurrent("Mailutils", () => {
     account.expectMail(letters(3));
   });
 
-  test("over IMAP, such mail changes UIDVALIDITY, which stops the run until --migrated", async () => {
+  test("over IMAP, such mail changes UIDVALIDITY, and still arrives once", async () => {
     const account = await newAccount("IMAP", letters(2));
     await account.fetch();
     await nextSecond();
     appendFileSync(account.mbox, framed([letter(3)]));
-    expect((await account.endsWith(76)).stderr).toContain("--migrated");
-    await account.fetch("--migrated");
+    await account.fetch();
     account.expectMail(letters(3));
   });
 });
