@@ -2,17 +2,14 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { onTestFinished } from "vitest";
 
-/**
- * Gives the port of a forwarder that ends each connection once the client has sent so many bytes.
- * It passes no more answers on after `answered` of them.
- */
-export async function startCutter(port, bytes, answered = bytes) {
+/** Gives the port of a forwarder that ends each connection once the client has sent so many bytes. */
+export async function startCutter(port, bytes) {
   const server = createServer({ noDelay: true }, (client) => {
     const target = connect({ port, host: "127.0.0.1", noDelay: true });
     let left = bytes;
     client.on("error", () => {}).on("close", () => target.end());
     target.on("error", () => {}).on("close", () => client.destroy());
-    target.on("data", (chunk) => bytes - left < answered && client.write(chunk));
+    target.on("data", (chunk) => client.write(chunk));
     client.on("data", (chunk) => {
       target.write(chunk.subarray(0, left));
       left -= chunk.length;

@@ -73,10 +73,7 @@ describe.skipIf(noSshd())("OpenSSH", () => {
 
   test("after a cut, few of the queued commands were sent, and their outcome is called unknown", async () => {
     const folder = testFolder();
-    // On a busy machine the first write could be answered before the cut, and only the sync of its directory fail.
-    const tree = await opened("shell", folder, {
-      Port: await startCutter(hosts.shell.port, 200_000, 30_000),
-    });
+    const tree = await opened("shell", folder, { Port: await startCutter(hosts.shell.port, 200_000) });
     const codes = await Promise.all(
       Array.from({ length: 200 }, (_, name) => codeOf(tree.write(`/${name}`, Buffer.alloc(8000)))),
     );
