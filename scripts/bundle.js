@@ -22,11 +22,11 @@ import {
 const GROUPS_OF_THE_COMMAND = [
   {
     name: "shared",
-    test: /cli.src.(?:command|expand-path|files|progress-bar|quantities|stop-signal|amqp.login)\.ts$/,
+    test: /cli.src.(?:expand-path|files|progress-bar|quantities|stop-signal|amqp.login)\.ts$/,
   },
   {
     name: "account",
-    test: /cli.src.(?:account|fetch|status).(?!netrc|prompt|config|oauth-config)/,
+    test: /cli.src.(?:account|fetch|status).(?!netrc|prompt|config|oauth-config|run\.ts)/,
   },
 ];
 

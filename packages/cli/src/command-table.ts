@@ -1,8 +1,10 @@
 import type { CommandTable } from "./command.ts";
+import { command as fetch } from "./commands/fetch.ts";
 
-/** Each is loaded only when called. */
+/** Each is loaded only when called. `fetch` has only its flags here, which spares its runs a file. */
 export const COMMANDS: CommandTable = {
-  fetch: ["Fetch new mail over POP3 or IMAP, each message once", () => import("./commands/fetch.ts")],
+  init: ["Set up an account: find its server, try the login and save it", () => import("./commands/init.ts")],
+  fetch: ["Fetch new mail over POP3 or IMAP, each message once", async () => ({ command: fetch })],
   copy: ["Back up, restore or migrate a whole account", () => import("./commands/copy.ts")],
   status: ["Show when each account last worked, and what failed", () => import("./commands/status.ts")],
   login: ["Sign in to an account with OAuth 2, for the first time", () => import("./commands/login.ts")],
@@ -34,4 +36,14 @@ export const COMMANDS: CommandTable = {
     "Print the completion script for bash or zsh",
     async () => ({ command: (await import("./commands/completion.ts")).completionOf(COMMANDS) }),
   ],
+};
+
+/** How `postwire --help` groups them. */
+export const COMMAND_HEADINGS: Readonly<Record<string, readonly string[]>> = {
+  "Getting mail": ["init", "fetch", "copy", "status", "login", "import-config"],
+  "Looking at mail": ["imap", "pop3", "mime", "serve"],
+  Encodings: ["base64", "qp", "armor"],
+  "Other protocols": ["http", "files", "amqp", "fastcgi"],
+  "Running services": ["web", "supervise", "admin"],
+  "The shell": ["completion"],
 };

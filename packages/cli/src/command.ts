@@ -7,6 +7,8 @@ export interface Command<F extends Flags = Flags> {
   usage: readonly string[];
   description: string;
   flags: F;
+  /** Groups flags in `--help`, by their names. A flag stands under the first heading that names it. */
+  headings?: Readonly<Record<string, readonly string[]>>;
   /** For a command whose actions read a flag differently: the table that parses these arguments. */
   flagsFor?(args: readonly string[]): Flags;
   /** May throw, to refuse a flag that the table lacks in other words than a guess at its spelling. */

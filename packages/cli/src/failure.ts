@@ -2,7 +2,7 @@ import { type ErrorKind, PostwireError } from "@postwire/channel";
 import { printable, say } from "./terminal.ts";
 
 /** What to do about an error, by its code, in terms of the command's flags. */
-export type Hints = Readonly<Record<string, string>>;
+export type Hints = Readonly<Record<string, string | ((error: PostwireError) => string | undefined)>>;
 
 /** From sysexits.h. */
 export const EXIT_STATUS: Readonly<Record<ErrorKind, number>> = {
@@ -31,7 +31,8 @@ export function exitStatusOf(error: unknown): number {
 /** The cause of an error and, if that is known, what to do. */
 export function describeFailure(error: unknown, hints: Hints = {}): string[] {
   const [cause = "", advice] = (error instanceof Error ? error.message : String(error)).split(/\n(.*)/s);
-  const hint = (error instanceof PostwireError && hints[error.code]) || advice;
+  const known = error instanceof PostwireError ? hints[error.code] : undefined;
+  const hint = (typeof known === "function" ? known(error as PostwireError) : known) || advice;
   return hint ? [cause, hint] : [cause];
 }
 

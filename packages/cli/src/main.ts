@@ -1,15 +1,16 @@
 import { readFileSync } from "node:fs";
 import { parseArguments, usageError } from "./arguments.ts";
-import { COMMANDS } from "./command-table.ts";
+import { COMMAND_HEADINGS, COMMANDS } from "./command-table.ts";
 import { EXIT_STATUS, reportFailure } from "./failure.ts";
-import { columns, helpOf } from "./help.ts";
+import { helpOf, sections } from "./help.ts";
 import { didYouMean } from "./spelling.ts";
 
 const OVERVIEW = `Usage: postwire COMMAND [ARGUMENT...]
 
-${columns(Object.entries(COMMANDS).map(([name, [summary]]) => [name, summary]))}
+${sections(Object.entries(COMMAND_HEADINGS).map(([heading, names]) => [heading, names.map((name) => [name, COMMANDS[name]?.[0] ?? ""])]))}
 
 Examples:
+  postwire init me@example.com
   postwire fetch pop3s://me@example.com@pop.example.com --maildir ~/Mail
   postwire fetch --help
 `;

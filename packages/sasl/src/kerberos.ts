@@ -10,7 +10,7 @@ export function loadKerberos<Kerberos>(scheme: string, code: string): Kerberos {
   if (loaded) return loaded as Kerberos;
   throw new PostwireError(code, `${scheme} needs the kerberos package, which could not be loaded.`, {
     kind: "configuration",
-    advice: "Run: npm install kerberos",
+    advice: "Run: npm install kerberos (with -g, if Postwire is installed globally)",
     cause,
   });
 }

@@ -10,8 +10,8 @@ import {
 } from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
 import { readLooseText } from "../files.ts";
+import type { ConnectionValues } from "../flags/connection.ts";
 import { printable } from "../terminal.ts";
-import type { ConnectionValues } from "./connection-flags.ts";
 import type { NetrcEntry } from "./netrc.ts";
 
 export interface SecretValues extends ConnectionValues {
@@ -24,13 +24,6 @@ type Credentials = Pick<
   ConnectionOptions,
   "user" | "password" | "passwordCommand" | "token" | "tokenCommand" | "oauth"
 >;
-
-export const TARGET_PASSWORD_FLAG = {
-  "target-password-command": {
-    value: "COMMAND",
-    help: "Its first line of output is the password of the account that mail goes to",
-  },
-} as const;
 
 const NEED_NO_SECRET = ["GSSAPI", "EXTERNAL"];
 const NEED_A_TOKEN = ["XOAUTH2", "OAUTHBEARER"];

@@ -22,3 +22,16 @@ export function askHidden(question: string): Promise<string | undefined> {
     });
   });
 }
+
+/** Asks on the terminal. Gives the answer without the blanks around it, or nothing if there is no terminal or the input ends. */
+export function ask(question: string): Promise<string> {
+  if (!process.stdin.isTTY) return Promise.resolve("");
+  const terminal = createInterface({ input: process.stdin, output: process.stderr, terminal: false });
+  return new Promise((resolve) => {
+    terminal.on("close", () => resolve(""));
+    terminal.question(question, (answer) => {
+      resolve(answer.trim());
+      terminal.close();
+    });
+  });
+}

@@ -1,11 +1,11 @@
 import { copyMail } from "@postwire/mailfetch";
-import { CONNECTION_FLAGS, CONNECTION_HINTS } from "../account/connection-flags.ts";
-import { TARGET_PASSWORD_FLAG } from "../account/credentials.ts";
+import { CONNECTION_HINTS } from "../account/connection.ts";
 import { refuseExtra, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { CopyReporter } from "../copy/reporter.ts";
 import { sidesOf } from "../copy/sides.ts";
 import { expandPath } from "../expand-path.ts";
+import { CONNECTION_FLAGS, TARGET_PASSWORD_FLAG } from "../flags/connection.ts";
 import { parseSince } from "../quantities.ts";
 import { withStopSignal } from "../stop-signal.ts";
 

@@ -1,9 +1,10 @@
 import type { ImapClient } from "@postwire/imap";
 import { openImap } from "@postwire/mailfetch";
-import { CONNECTION_FLAGS, CONNECTION_HINTS, connectionOptions } from "../account/connection-flags.ts";
+import { CONNECTION_HINTS, connectionOptions } from "../account/connection.ts";
 import { findCredentials } from "../account/credentials.ts";
 import { pickAction, refuseExtra, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
+import { CONNECTION_FLAGS } from "../flags/connection.ts";
 import { printFolders } from "../imap/folders.ts";
 import { printList } from "../imap/list.ts";
 import { printMessage, printPart, printRaw } from "../imap/show.ts";

@@ -1,10 +1,11 @@
 import { oauthOptions, signIn } from "@postwire/mailfetch";
-import { CONNECTION_FLAGS, connectionOptions } from "../account/connection-flags.ts";
+import { connectionOptions } from "../account/connection.ts";
 import { findCredentials } from "../account/credentials.ts";
 import { refuseExtra, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { expandPath } from "../expand-path.ts";
 import { type Account, selectAccounts } from "../fetch/accounts.ts";
+import { CONNECTION_FLAGS } from "../flags/connection.ts";
 import { openDialogue } from "../login/dialogue.ts";
 import { chooseFlow, suggestRedirect } from "../login/flow.ts";
 import { tryToken } from "../login/try-token.ts";

@@ -1,10 +1,11 @@
 import { type ConnectionOptions, connectTo, openMailbox } from "@postwire/mailfetch";
 import type { Pop3Client, Pop3Error } from "@postwire/pop3";
-import { CONNECTION_FLAGS, CONNECTION_HINTS, connectionOptions } from "../account/connection-flags.ts";
+import { CONNECTION_HINTS, connectionOptions } from "../account/connection.ts";
 import { findCredentials } from "../account/credentials.ts";
 import { pickAction, refuseExtra, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { writeOutput } from "../files.ts";
+import { CONNECTION_FLAGS } from "../flags/connection.ts";
 import { parseCount } from "../quantities.ts";
 import { printable } from "../terminal.ts";
 

@@ -1,9 +1,10 @@
 import { type ConnectionOptions, type CopyOptions, parseAccountUrl } from "@postwire/mailfetch";
-import { type ConnectionValues, connectionOptions } from "../account/connection-flags.ts";
+import { connectionOptions } from "../account/connection.ts";
 import { findCredentials, findTargetCredentials } from "../account/credentials.ts";
 import { expandPath } from "../expand-path.ts";
 import { type Account, selectAccounts } from "../fetch/accounts.ts";
-import type { Settings } from "../fetch/flags.ts";
+import type { Settings } from "../fetch/settings.ts";
+import type { ConnectionValues } from "../flags/connection.ts";
 
 export interface SideValues extends ConnectionValues {
   config?: string;

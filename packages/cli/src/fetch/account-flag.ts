@@ -1,27 +1,7 @@
-import { checkHeaderRule, type RunOptions } from "@postwire/mailfetch";
-import { type Flag, usageError } from "../arguments.ts";
+import { checkHeaderRule } from "@postwire/mailfetch";
+import { usageError } from "../arguments.ts";
+import type { AccountFlag, ValueType } from "../flags/account-flag.ts";
 import { parseCount, parseDuration, parseSince, parseSize } from "../quantities.ts";
-
-/** A flag of `fetch` that is also a key of an account in the configuration. */
-export interface AccountFlag extends Flag {
-  /** The library's option that takes its value. */
-  option?: keyof RunOptions;
-  /** How its text is read. Without one, it is taken as it is. */
-  type?: ValueType;
-}
-
-export type ValueType =
-  | "duration"
-  | "seconds"
-  | "interval"
-  | "size"
-  | "count"
-  | "attempts"
-  | "status"
-  | "rule"
-  | "header"
-  | "socket"
-  | "since";
 
 /** `name` is what an error calls the flag. */
 const READERS: Record<ValueType, (text: string, name: string) => unknown> = {

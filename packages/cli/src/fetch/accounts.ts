@@ -5,9 +5,9 @@ import { PostwireError } from "@postwire/channel";
 import { parseAccountUrl } from "@postwire/mailfetch";
 import { withholdSharedPassword } from "../amqp/login.ts";
 import { usageError } from "../arguments.ts";
+import { DESTINATION_NAMES } from "../flags/destinations.ts";
 import { didYouMean } from "../spelling.ts";
-import { DESTINATION_NAMES } from "./destinations/destinations.ts";
-import { overlay, type Settings } from "./flags.ts";
+import { overlay, type Settings } from "./settings.ts";
 
 export interface Account {
   name: string;
@@ -47,7 +47,7 @@ export async function selectAccounts(
   if (config === undefined && !existsSync(path)) {
     if (operands.some((operand) => /[@.:]/.test(operand)))
       throw usageError("An account's URL starts with pop3s://, pop3://, imaps:// or imap://.");
-    const message = `There is no configuration at ${path}.\nWrite one, or give a URL: postwire fetch pop3s://USER@HOST --maildir DIR`;
+    const message = `There is no configuration at ${path}.\nRun postwire init, or give a URL: postwire fetch pop3s://USER@HOST --maildir DIR`;
     throw new PostwireError("CONFIG", message, {
       kind: operands.length > 0 || Object.keys(flags).length === 0 ? "configuration" : "usage",
     });

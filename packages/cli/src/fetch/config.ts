@@ -1,11 +1,14 @@
 import { parseAccountUrl } from "@postwire/mailfetch";
+import { ACCOUNT_FLAGS } from "../flags/account.ts";
+import type { AccountFlag } from "../flags/account-flag.ts";
+import { DESTINATION_FLAGS, DESTINATION_NAMES } from "../flags/destinations.ts";
 import { type Reader, readKeys } from "../toml/table-reader.ts";
 import { readToml, type TomlValue } from "../toml/toml-value.ts";
-import { type AccountFlag, isNumeric, isPath, readValue } from "./account-flag.ts";
-import { DESTINATION_FLAGS, DESTINATION_NAMES } from "./destinations/destinations.ts";
-import { ACCOUNT_FLAGS, overlay, type RouteSettings, type Settings } from "./flags.ts";
+import { isNumeric, isPath, readValue } from "./account-flag.ts";
 import { readOAuth } from "./oauth-config.ts";
+import { overlay, type RouteSettings, type Settings } from "./settings.ts";
 
+type NamedAccount = readonly [name: string, settings: Settings & { url: string }];
 type Keys = Readonly<Record<string, AccountFlag>>;
 
 const TEXT: AccountFlag = { value: "TEXT", help: "" };
@@ -33,6 +36,18 @@ const FOREIGN_KEYS = new Map([
 /** Reads the accounts of a configuration file, each with the defaults filled in, in the order of the file. */
 export async function readConfig(path: string): Promise<Map<string, Settings & { url: string }>> {
   const file = await readToml(path);
+  const accounts = accountsOf(file);
+  if (accounts.length === 0)
+    throw file.error("There is no account.\nRun postwire init, or add an [accounts.NAME] table with a url.");
+  return new Map(accounts);
+}
+
+/** The same, for a file that may have none. */
+export async function readAccounts(path: string): Promise<NamedAccount[]> {
+  return accountsOf(await readToml(path));
+}
+
+function accountsOf(file: TomlValue): NamedAccount[] {
   const readers = {
     defaults: readSettings,
     accounts: (value: TomlValue) => value.entries("accounts.NAME"),
@@ -43,15 +58,12 @@ export async function readConfig(path: string): Promise<Map<string, Settings & {
     adviceFor: (key) =>
       key in ACCOUNT_KEYS ? "It belongs under [defaults] or [accounts.NAME]." : FOREIGN_KEYS.get(key),
   });
-  const accounts = tables.map(([name, table]) => {
+  return tables.map(([name, table]) => {
     table.entries("accounts.NAME");
     const { url, ...settings } = overlay(defaults, readSettings(table));
     if (url === undefined) throw table.error(`The account ${name} has no url.`);
     return [name, { ...settings, url }] as const;
   });
-  if (accounts.length === 0)
-    throw file.error("There is no account.\nAdd an [accounts.NAME] table with a url.");
-  return new Map(accounts);
 }
 
 function readSettings(table: TomlValue): Settings {

@@ -1,4 +1,4 @@
-import { CONNECTION_HINTS } from "../account/connection-flags.ts";
+import { CONNECTION_HINTS } from "../account/connection.ts";
 import { LOGIN_HINT } from "../amqp/login.ts";
 import type { Hints } from "../failure.ts";
 

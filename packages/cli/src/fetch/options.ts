@@ -1,12 +1,13 @@
 import { type Destination, type FetchOptions, type Ledger, route } from "@postwire/mailfetch";
-import { connectionOptions } from "../account/connection-flags.ts";
+import { connectionOptions } from "../account/connection.ts";
 import { findCredentials } from "../account/credentials.ts";
 import { usageError } from "../arguments.ts";
+import { ACCOUNT_FLAGS } from "../flags/account.ts";
 import { readValue } from "./account-flag.ts";
 import type { Account } from "./accounts.ts";
 import { destinationOf } from "./destinations/destinations.ts";
 import type { Surroundings } from "./destinations/kind.ts";
-import { ACCOUNT_FLAGS, type Settings } from "./flags.ts";
+import type { Settings } from "./settings.ts";
 
 /** Turns an account's settings into the library's options. It may ask for a password. */
 export async function fetchOptions(

@@ -60,7 +60,7 @@ async function mapperFor(mapped: boolean | undefined): Promise<Mapper | undefine
   if (!mapped) return undefined;
   throw new PostwireError(
     "SHM_CANNOT_MAP",
-    "A mapped array needs the koffi package, which could not be loaded.\nRun: npm install koffi",
+    "A mapped array needs the koffi package, which could not be loaded.\nRun: npm install koffi (with -g, if Postwire is installed globally)",
     { kind: "configuration", cause: mapper },
   );
 }

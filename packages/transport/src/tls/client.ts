@@ -36,7 +36,8 @@ export function tlsClient(
   const objection = (socket: TLSSocket): PostwireError | undefined => {
     const certificate = socket.getPeerCertificate();
     if (verifies) {
-      if (!socket.authorized) return untrusted(String(socket.authorizationError), peer);
+      if (!socket.authorized)
+        return untrusted(String(socket.authorizationError), peer, certificate.fingerprint256);
       if (checkServerIdentity(name, certificate)) {
         const names = certificate.subjectaltname ?? certificate.subject?.CN ?? "no name";
         return tlsError("TLS_WRONG_NAME", `The certificate of ${peer} is for ${names}, not for ${name}.`);
@@ -79,9 +80,10 @@ export function tlsClient(
   return { prepare: context, handshake };
 }
 
-function untrusted(reason: string, peer: string): PostwireError {
+function untrusted(reason: string, peer: string, fingerprint: string | undefined): PostwireError {
+  const shown = fingerprint ? ` Its SHA-256 fingerprint is ${fingerprint}.` : "";
   const why = reason.toLowerCase().replaceAll("_", " ");
-  return tlsError("TLS_UNTRUSTED", `The certificate of ${peer} is not trusted: ${why}.`);
+  return tlsError("TLS_UNTRUSTED", `The certificate of ${peer} is not trusted: ${why}.${shown}`);
 }
 
 function parsePin(pin: string): string {

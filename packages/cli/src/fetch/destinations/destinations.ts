@@ -1,63 +1,35 @@
 import { type Destination, exec, lmtp, maildir, mbox } from "@postwire/mailfetch";
 import { usageError } from "../../arguments.ts";
-import type { AccountFlag } from "../account-flag.ts";
-import { AMQP_DESTINATION } from "./amqp.ts";
-import { IMAP_DESTINATION } from "./imap.ts";
-import type { DestinationKind, FlagValues, Surroundings } from "./kind.ts";
-import { POST_DESTINATION } from "./post.ts";
-import { SMTP_DESTINATION } from "./smtp.ts";
-import { STORE_DESTINATION } from "./store.ts";
+import { DESTINATION_NAMES, type DestinationName } from "../../flags/destinations.ts";
+import { amqpDestination } from "./amqp.ts";
+import { imapDestination } from "./imap.ts";
+import type { DestinationMaker, FlagValues, Surroundings } from "./kind.ts";
+import { postDestination } from "./post.ts";
+import { smtpDestination } from "./smtp.ts";
+import { storeDestination } from "./store.ts";
 
-const KINDS: readonly DestinationKind[] = [
-  {
-    flags: { maildir: { value: "DIR", help: "Deliver into a Maildir, created if absent" } },
-    make: (folder) => maildir(folder),
+const MAKERS: Record<DestinationName, DestinationMaker> = {
+  maildir: (folder) => maildir(folder),
+  mbox: (file) => mbox(file),
+  exec: (command, _values, { env }) => exec(command, { env }),
+  lmtp(address, { recipient }) {
+    if (!recipient) throw usageError("--lmtp needs --recipient.");
+    return lmtp(address, { recipient: recipient as string });
   },
-  {
-    flags: { mbox: { value: "FILE", help: "Append to an mboxrd file" } },
-    make: (file) => mbox(file),
-  },
-  {
-    flags: {
-      exec: { value: "COMMAND", help: "Run it for each message, on standard input; exit 0 means delivered" },
-    },
-    make: (command, _values, { env }) => exec(command, { env }),
-  },
-  {
-    flags: {
-      lmtp: { value: "ADDRESS", type: "socket", help: "Hand over by LMTP, to HOST:PORT or a socket's path" },
-      recipient: { value: "ADDRESS", help: "The mailbox for --lmtp or --smtp" },
-    },
-    make(address, { recipient }) {
-      if (!recipient) throw usageError("--lmtp needs --recipient.");
-      return lmtp(address, { recipient: recipient as string });
-    },
-  },
-  SMTP_DESTINATION,
-  POST_DESTINATION,
-  IMAP_DESTINATION,
-  AMQP_DESTINATION,
-  STORE_DESTINATION,
-];
-
-const nameOf = ({ flags }: DestinationKind): string => Object.keys(flags)[0] as string;
-
-/** The flags that pick a destination. */
-export const DESTINATION_NAMES: readonly string[] = KINDS.map(nameOf);
-/** Those, and the flags that go with them. */
-export const DESTINATION_FLAGS: Readonly<Record<string, AccountFlag>> = Object.assign(
-  {},
-  ...KINDS.map(({ flags }) => flags),
-);
+  imap: imapDestination,
+  smtp: smtpDestination,
+  post: postDestination,
+  amqp: amqpDestination,
+  store: storeDestination,
+};
 
 /** The one destination that these values name. */
 export function destinationOf(values: FlagValues, surroundings: Surroundings): Destination {
-  const [kind, second] = KINDS.filter((each) => values[nameOf(each)] !== undefined);
-  if (!kind) {
-    const flags = DESTINATION_NAMES.map((name) => `--${name}`);
+  const [name, second] = DESTINATION_NAMES.filter((each) => values[each] !== undefined);
+  if (!name) {
+    const flags = DESTINATION_NAMES.map((each) => `--${each}`);
     throw usageError(`Say where the mail goes: ${flags.slice(0, -1).join(", ")} or ${flags.at(-1)}.`);
   }
-  if (second)
-    throw usageError(`Mail goes to one place: give --${nameOf(kind)} or --${nameOf(second)}, not both.`);
-  return kind.make(values[nameOf(kind)] as string, values, surroundings);
+  if (second) throw usageError(`Mail goes to one place: give --${name} or --${second}, not both.`);
+  return MAKERS[name](values[name] as string, values, surroundings);
 }

@@ -1,5 +1,4 @@
 import type { ConnectionOptions, Destination } from "@postwire/mailfetch";
-import type { AccountFlag } from "../account-flag.ts";
 
 /** The values of an account's flags, or a route's, by name. */
 export type FlagValues = Readonly<Record<string, unknown>>;
@@ -16,8 +15,9 @@ export interface Surroundings {
   account?: string;
 }
 
-/** A kind of destination. The first of its flags picks it, and its value is the address. */
-export interface DestinationKind {
-  flags: Readonly<Record<string, AccountFlag>>;
-  make(address: string, values: FlagValues, surroundings: Surroundings): Destination;
-}
+/** Makes one kind of destination from its address and its flags. */
+export type DestinationMaker = (
+  address: string,
+  values: FlagValues,
+  surroundings: Surroundings,
+) => Destination;

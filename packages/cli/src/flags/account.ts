@@ -1,10 +1,7 @@
-import type { OAuthSettings } from "@postwire/mailfetch";
-import { CONNECTION_FLAGS } from "../account/connection-flags.ts";
 import type { Values } from "../arguments.ts";
-import { expandPath } from "../expand-path.ts";
-import { type AccountFlag, isPath } from "./account-flag.ts";
-import { DESTINATION_FLAGS, DESTINATION_NAMES } from "./destinations/destinations.ts";
-import type { FlagValues } from "./destinations/kind.ts";
+import type { AccountFlag } from "./account-flag.ts";
+import { CONNECTION_FLAGS } from "./connection.ts";
+import { DESTINATION_FLAGS } from "./destinations.ts";
 
 const OWN_FLAGS = {
   state: { value: "DIR", option: "state", help: "Where the record of delivered mail lives" },
@@ -83,7 +80,10 @@ const OWN_FLAGS = {
     option: "importState",
     help: "Count as seen what mpop, fetchmail or getmail has seen",
   },
-  "mark-seen": { option: "markSeen", help: "Record new messages as seen, without fetching them" },
+  "mark-seen": {
+    option: "markSeen",
+    help: "Record new messages as seen, without fetching them (with --watch, only at first)",
+  },
   "release-seen": {
     option: "releaseSeen",
     help: "On Gmail, retrieve and discard seen mail, so that newer mail shows",
@@ -111,42 +111,4 @@ export const ACCOUNT_FLAGS: Readonly<Record<string, AccountFlag>> = {
   ...CONNECTION_FLAGS,
 };
 
-/** A step of an account's `routes`: the flags of one destination, and these. */
-export interface RouteSettings extends FlagValues {
-  match?: string[];
-  folder?: string[];
-  copy?: boolean;
-}
-
-/** One account's flags, from the command line or the configuration. */
-export interface Settings extends Values<typeof OWN_FLAGS & typeof CONNECTION_FLAGS>, FlagValues {
-  url?: string;
-  "password-env"?: string;
-  "token-env"?: string;
-  oauth?: OAuthSettings;
-  routes?: RouteSettings[];
-}
-
-/** Settings of one group answer one question, so a later layer that has any replaces them all. */
-const ALTERNATIVES: readonly (readonly string[])[] = [
-  DESTINATION_NAMES,
-  ["folder", "all-folders"],
-  ["delete", "delete-after"],
-  ["delete", "move-to"],
-  ["password-command", "password-env", "token-command", "token-env", "oauth"],
-];
-
-export function overlay(under: Settings, over: Settings): Settings {
-  const replaced = ALTERNATIVES.filter((group) => group.some((key) => key in over)).flat();
-  const kept = Object.entries(under).filter(([key]) => !replaced.includes(key));
-  return { ...Object.fromEntries(kept), ...over };
-}
-
-/** The settings that a command line gives. */
-export function settingsOf(values: FlagValues): Settings {
-  const expanded = Object.entries(values).map(([key, value]) => {
-    const isExpanded = typeof value === "string" && isPath(ACCOUNT_FLAGS[key] as AccountFlag, value);
-    return [key, isExpanded ? expandPath(value) : value];
-  });
-  return Object.fromEntries(expanded);
-}
+export type AccountValues = Values<typeof OWN_FLAGS & typeof CONNECTION_FLAGS>;

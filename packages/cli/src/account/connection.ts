@@ -1,37 +1,27 @@
 import { PostwireError } from "@postwire/channel";
 import type { ConnectionOptions } from "@postwire/mailfetch";
 import { listMechanisms } from "@postwire/sasl";
-import { usageError, type Values } from "../arguments.ts";
+import { usageError } from "../arguments.ts";
 import type { Hints } from "../failure.ts";
 import { readLooseText } from "../files.ts";
+import type { ConnectionValues } from "../flags/connection.ts";
 import { parseDuration } from "../quantities.ts";
 import { printable, say } from "../terminal.ts";
+import { providerAt } from "./providers.ts";
 
-/** How `fetch` and `pop3` reach an account. */
-export const CONNECTION_FLAGS = {
-  "password-command": { value: "COMMAND", help: "Its first line of output is the password" },
-  "token-command": { value: "COMMAND", help: "Its first line of output is an OAuth 2 access token" },
-  auth: { value: "MECHANISM", help: "A SASL mechanism, APOP or USER (default: the strongest)" },
-  ca: { value: "FILE", help: "Trust these authorities in place of Node's" },
-  pin: { value: "SHA256", help: "Trust the certificate with this fingerprint" },
-  cert: { value: "FILE", help: "A client certificate" },
-  key: { value: "FILE", help: "Its private key, if not in the same file" },
-  tls: { value: "none", help: "With pop3:// or imap://, no TLS; allows a password in the clear" },
-  proxy: { value: "URL", help: "A socks5://, socks5h:// or http:// proxy" },
-  timeout: { value: "TIME", type: "seconds", help: "For connecting and for silence (default 30s and 60s)" },
-  "no-pipelining": { help: "Send one POP3 command at a time" },
-  trace: { help: "Show the dialogue, with secrets masked" },
-} as const;
-
-export type ConnectionValues = Values<typeof CONNECTION_FLAGS>;
+/** A refusal starts with the server's host and port. */
+const passwordHint = ({ reason }: PostwireError): string | undefined =>
+  providerAt(reason.split(":")[0] as string)?.advice;
 
 export const CONNECTION_HINTS: Hints = {
+  IMAP_LOGIN_REFUSED: passwordHint,
+  POP3_LOGIN_REFUSED: passwordHint,
   CONNECTION_REFUSED:
     "Check the port: pop3s:// is usually on 995, pop3:// on 110, imaps:// on 993, imap:// on 143.",
   HOST_NOT_FOUND: "Check the host name in the URL, and the network.",
   TIMEOUT: "Try again later, or allow more with --timeout.",
   TLS_UNTRUSTED:
-    "If the server has its own authority, give it with --ca FILE, or trust the certificate with --pin SHA256.",
+    "If the server has its own authority, give it with --ca FILE, or check that fingerprint with its owner and give it to --pin.",
   TLS_WRONG_NAME: "Use a host name that the certificate has, or trust the certificate with --pin SHA256.",
   TLS_WRONG_PIN: "If the server's certificate was renewed, give --pin the new fingerprint.",
   TLS_NOT_SPOKEN:
