@@ -56,8 +56,9 @@ export function identify(
 
   for (const entry of entries.values()) {
     if (entry.unfinished) continue;
-    const message = byUid.get(uidOf(entry));
-    if (!message && scopeOf?.(uidOf(entry)) === "outside") continue;
+    const holder = byUid.get(uidOf(entry));
+    if (!holder && scopeOf?.(uidOf(entry)) === "outside") continue;
+    const message = holder?.replaced ? undefined : holder;
     const revised = message && revise(entry, message);
     if (revised) result.revised.push(revised);
     if (!message) result.absent.push(entry);

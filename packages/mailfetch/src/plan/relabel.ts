@@ -7,7 +7,7 @@ import { newEntry, spareKey } from "./names.ts";
 type Entries = ReadonlyMap<string, Entry>;
 
 /** What recognising a message can change in its entry. */
-const FIELDS = ["hash", "content", "size", "short"] as const;
+const FIELDS = ["hash", "content", "size", "date", "short"] as const;
 
 /** Where a UID now names other content, keeps the entry that had it: its message may turn up under another. */
 export function vacateUid(entries: Entries, message: Listed, hash: string): Changes {

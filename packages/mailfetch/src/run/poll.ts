@@ -86,9 +86,10 @@ export class Poll {
   }
 
   async #play(session: Session, signal: AbortSignal): Promise<SessionResult> {
-    const { retention, tally, login } = this.#run;
+    const { retention, tally, login, source } = this.#run;
     const result = await session.run(signal);
-    login.obey(result.failure?.error);
+    // A destination may name a time to stay away too.
+    if (source.faultOf(result.failure?.error)) login.obey(result.failure?.error);
     for (const text of result.notices) if (!this.#state.notices.has(text)) tally.notice(text);
     this.#state = fold(this.#state, result, retention);
     return result;

@@ -19,6 +19,8 @@ export interface Listed {
   readonly folder?: string | undefined;
   /** The UID that it seems to have had before its folder was renamed. */
   readonly formerly?: string | undefined;
+  /** Set if it does not look like the message on record under its UID, so that its content must decide. */
+  readonly replaced?: boolean | undefined;
   /** Whether its UID fails to single it out, so that only its content can. */
   readonly ambiguous: boolean;
   /** Set where the source's own options rule it out as new mail. If it was delivered earlier, it can still be deleted. */

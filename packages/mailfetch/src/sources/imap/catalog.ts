@@ -1,7 +1,7 @@
 import type { MessageInfo, SelectedFolder } from "@postwire/imap";
 import type { Entry } from "../../ledger/ledger.ts";
 import type { Listed, Listing, Scope } from "../source.ts";
-import { type FolderRecords, isSettled } from "./records.ts";
+import { type FolderRecords, isSettled, seemsReplaced } from "./records.ts";
 import type { Filter, FolderListing } from "./survey.ts";
 import { gmailUid, isGmailUid, parseUid, uidInFolder } from "./uids.ts";
 
@@ -111,11 +111,13 @@ export class Catalog {
     if (departed.messages.has(key) || !(info || isSettled(entry))) return;
     const number = this.#places.push({ folder, uid }) - 1;
     if (gmailId !== undefined) this.#byGmailId.set(gmailId, number);
+    const replaced = info && gmailId === undefined && seemsReplaced(entry, info);
     this.#messages.push({
       number,
       uid: key,
       // Folder, UIDVALIDITY and UID name a message, whatever size the server gives it today.
-      size: isSettled(entry) && !(info && entry.short) ? entry.size : info?.size,
+      size: isSettled(entry) && !(info && (entry.short || replaced)) ? entry.size : info?.size,
+      replaced,
       date: info?.date?.getTime() ?? entry?.date,
       ambiguous: gmailId === undefined && uidValidity === undefined,
       folder: folder.name,

@@ -4,7 +4,7 @@ import type { Position } from "../../ledger/memo.ts";
 import { isDue, type Retention } from "../../plan/retention.ts";
 import type { Memory } from "../source.ts";
 import { Catalog, type Departures, type ListedFolder } from "./catalog.ts";
-import { checkNotTarget, type Folders, lookAlike } from "./folders.ts";
+import { checkNotTarget, type FolderChoice, type Folders, lookAlike } from "./folders.ts";
 import { movedAway, recordsFor, renamedFrom } from "./moves.ts";
 import { isFresh } from "./position.ts";
 import { type FolderRecords, recordsOf } from "./records.ts";
@@ -41,8 +41,9 @@ export class Lister {
     this.#rules = rules;
   }
 
-  async list(wanted: readonly string[], moveTo: string | undefined): Promise<Listings> {
+  async list(choice: FolderChoice, moveTo: string | undefined): Promise<Listings> {
     const { memory, filter } = this.#rules;
+    const wanted = await this.#folders.chosen(choice, moveTo);
     const failures: ImapError[] = [];
     for (const each of wanted) {
       try {
@@ -50,8 +51,8 @@ export class Lister {
         checkNotTarget(name, moveTo);
         await this.#listFolder(name, wanted.length > 1);
       } catch (error) {
-        // In a first run, a folder that cannot be listed is most likely a mistake that should be mended first.
-        if (!memory.hasWorked) throw error;
+        // In a first run, a folder that was named and cannot be listed is most likely a mistake that should be mended first.
+        if (!memory.hasWorked && choice.fetch) throw error;
         const refusal = unlessFatal(error);
         failures.push(isUnexplained(refusal) ? restate(refusal, { kind: "temporary" }) : refusal);
       }

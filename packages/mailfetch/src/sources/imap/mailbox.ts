@@ -47,10 +47,7 @@ export class ImapMailbox implements Mailbox {
     const { folders, onListed } = this.#rules;
     // There must be a folder to move mail to before any is fetched.
     this.#moveTo = folders.moveTo && (await this.#folders.find(folders.moveTo));
-    this.#listings = await new Lister(this.#client, this.#folders, this.#rules).list(
-      await this.#folders.chosen(folders, this.#moveTo),
-      this.#moveTo,
-    );
+    this.#listings = await new Lister(this.#client, this.#folders, this.#rules).list(folders, this.#moveTo);
     const { listed, catalog, failures } = this.#listings;
     onListed(listed.map(({ selected }) => selected));
     return { ...catalog.listing, failures };
@@ -120,8 +117,10 @@ export class ImapMailbox implements Mailbox {
       const { selected, listing } = folder;
       const { name, uidValidity } = selected;
       const isSure = listing.complete && !emptied.has(selected) && !this.#catalog.hasDepartures;
+      // Under another spelling than the ledger's, a position could not be matched to the mail that is due.
       const position =
         isSure &&
+        folder.name === name &&
         uidValidity &&
         positionAfter({ ...listing, uidValidity }, this.#catalog.settledIn(folder), Date.now());
       if (position) positions.set(name, position);

@@ -1,3 +1,4 @@
+import type { MessageInfo } from "@postwire/imap";
 import { type Entry, isCommitted } from "../../ledger/ledger.ts";
 import { mayBeReassigned } from "../../plan/identify.ts";
 import { parseUid } from "./uids.ts";
@@ -31,4 +32,13 @@ export function isSettled(entry: Entry | undefined): entry is Entry {
     !mayBeReassigned(entry) &&
     isCommitted(entry)
   );
+}
+
+/**
+ * Whether a UID seems to name other mail than it did, as after a restore from a backup. The size is a hint, so it
+ * counts only where no time of arrival is on record. Seen mail has no hash that could settle the doubt.
+ */
+export function seemsReplaced(entry: Entry | undefined, { date, size }: MessageInfo): boolean {
+  if (!entry?.hash) return false;
+  return date && entry.date !== undefined ? date.getTime() !== entry.date : size !== entry.size;
 }

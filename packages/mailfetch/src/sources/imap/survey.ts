@@ -2,7 +2,7 @@ import type { ImapClient, MessageInfo, SelectedFolder } from "@postwire/imap";
 import type { Entry } from "../../ledger/ledger.ts";
 import type { Position } from "../../ledger/memo.ts";
 import { beyond, type Survey } from "./position.ts";
-import { isSettled } from "./records.ts";
+import { isSettled, seemsReplaced } from "./records.ts";
 
 /** What the server says of the selected folder. */
 export interface FolderListing extends Omit<Survey, "uidValidity"> {
@@ -66,7 +66,7 @@ export function changesSince(
 
 /**
  * Lists the whole folder. Of the messages that the ledger answers for, only the UIDs are asked: sizes are many bytes,
- * and a gateway may download a message to learn one.
+ * and a gateway may download a message to learn one. The last of them shows whether UIDs were given out again.
  */
 export async function listWhole(
   client: ImapClient,
@@ -79,17 +79,21 @@ export async function listWhole(
   // On Gmail, only a description tells which entry a message has.
   const searches = !isGmail(client) && (recorded.size > 0 || filter.since !== undefined);
   const whole = { from: undefined, filtered: false };
-  if (!searches || exists === 0) {
+  const describeAll = async (): Promise<FolderListing> => {
     const { messages, complete } = await client.list({ dates: true });
     const found = messages.map(({ uid }) => uid);
     return { ...whole, found, count: found.length, described: messages, complete };
-  }
+  };
+  if (!searches || exists === 0) return describeAll();
   const [found, chosen] = await Promise.all([client.search(), filter.since && passing(client, filter)]);
   const passes = chosen && new Set(chosen);
+  const last = found.findLast((uid) => isKnown(recorded.get(uid)) && recorded.get(uid)?.hash);
   const unknown = found.filter((uid) =>
-    recorded.has(uid) ? !isKnown(recorded.get(uid)) : (passes?.has(uid) ?? true),
+    recorded.has(uid) ? uid === last || !isKnown(recorded.get(uid)) : (passes?.has(uid) ?? true),
   );
   const { messages, complete } = await client.list({ uids: unknown, dates: true });
+  if (messages.some((info) => info.uid === last && seemsReplaced(recorded.get(last), info)))
+    return describeAll();
   // A message that was left out may as well have been removed just now, which the next poll shows.
   const isWhole = complete && found.length >= exists && messages.length === unknown.length;
   return { ...whole, found, count: found.length, described: messages, complete: isWhole };

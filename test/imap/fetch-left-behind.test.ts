@@ -1,0 +1,80 @@
+import { execFileSync } from "node:child_process";
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { fetchMail } from "@postwire/mailfetch";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { noDovecotImap, startDovecot } from "../support/dovecot.js";
+import { mail, startFakeImap } from "../support/fake-imap.js";
+import { basket, memoryLedger } from "../support/mail.js";
+import { testFolder } from "../support/test-folder.js";
+import { dovecotAccount } from "./dovecot-account.js";
+
+describe.skipIf(noDovecotImap())("Dovecot", () => {
+  let dovecot;
+  beforeAll(async () => {
+    dovecot = await startDovecot({ imap: true });
+  });
+  afterAll(() => dovecot?.stop());
+
+  test("a folder that is restored from a backup gives old UIDs to new mail, which arrives", async () => {
+    const { fetch, mailbox, subjects } = await dovecotAccount(dovecot, ["Work"]);
+    const add = (name, day) =>
+      mailbox.imap(`APPEND Work "${day}-Mar-2026 10:00:00 +0000" {15+}\r\nSubject: ${name}\r\n\r\n.`);
+    const folder = join(mailbox.home, ".Work");
+    await add("a", 10);
+    const backup = join(testFolder(), "backup");
+    execFileSync("cp", ["-a", folder, backup]);
+    for (const name of "bcd") await add(name, 11);
+    await fetch({ folder: "Work" });
+    rmSync(folder, { recursive: true });
+    execFileSync("cp", ["-a", backup, folder]);
+    for (const name of "xy") await add(name, 12);
+    const uids = [];
+    await fetch({ folder: "Work", skip: "Subject: x", onMessage: ({ uid }) => uids.push(uid.split("/")[2]) });
+    for (let run = 0; run < 2; run++) await fetch({ folder: "Work" });
+    expect([subjects(), uids]).toEqual(["a b c d y x", ["2", "3"]]);
+  });
+
+  test("kept mail is deleted under another spelling of its folder", async () => {
+    const { fetch, add, other } = await dovecotAccount(dovecot, ["INBOX.Sub"]);
+    await add("INBOX.Sub", "a");
+    for (const folder of ["INBOX.Sub", "inbox.Sub"]) await fetch({ folder });
+    await fetch({ folder: "inbox.Sub", delete: true });
+    expect((await other.select("INBOX.Sub")).exists).toBe(0);
+  });
+});
+
+test("where no time of arrival is on record, another size shows that a UID was given out again", async () => {
+  const server = await startFakeImap({ messages: [mail(1), mail(2), mail(3)] });
+  const options = { ...server.account, to: basket(), ledger: memoryLedger() };
+  await fetchMail(options);
+  const [, second, third] = server.folders.INBOX.messages;
+  server.folders.INBOX.messages = [
+    { ...second, uid: 1 },
+    { ...third, uid: 2 },
+    mail(3, { body: "Subject: new\r\n\r\nLonger text\r\n" }),
+  ];
+  for (let run = 0; run < 2; run++) await fetchMail(options);
+  expect(options.to.texts.map((text) => /Subject: (.*)/.exec(text)[1])).toEqual(["1", "2", "3", "new"]);
+});
+
+test("of all folders, one that cannot be opened costs only itself, even in a first run", async () => {
+  const refuse = ({ rest, no, usual }) => (rest.includes("Closed") ? no("[NOPERM] Not yours") : usual());
+  const server = await startFakeImap({
+    messages: [mail(1)],
+    folders: { Closed: { messages: [] }, Work: { messages: [mail(2)] } },
+    on: { SELECT: refuse, EXAMINE: refuse },
+  });
+  const to = basket();
+  const fetching = fetchMail({ ...server.account, to, state: testFolder(), allFolders: true });
+  await expect(fetching).rejects.toThrow("Closed");
+  expect(to.texts.length).toBe(2);
+});
+
+test("a pause that the destination asks for is not taken for the mail server's", async () => {
+  const server = await startFakeImap({ messages: [mail(1)] });
+  const options = { ...server.account, state: testFolder() };
+  const deliver = () => Promise.reject(Object.assign(new Error("Busy"), { retryAfter: 300_000 }));
+  await expect(fetchMail({ ...options, to: { deliver } })).rejects.toThrow("Busy");
+  expect(await fetchMail({ ...options, to: basket() })).toMatchObject({ delivered: 1 });
+});
