@@ -1,9 +1,9 @@
 import { execFileSync } from "node:child_process";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { fetchMail } from "@postwire/mailfetch";
+import { fetchMail, imapFolder } from "@postwire/mailfetch";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { noDovecotImap, startDovecot } from "../support/dovecot.js";
+import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { mail, startFakeImap } from "../support/fake-imap.js";
 import { basket, memoryLedger } from "../support/mail.js";
 import { testFolder } from "../support/test-folder.js";
@@ -33,6 +33,16 @@ describe.skipIf(noDovecotImap())("Dovecot", () => {
     await fetch({ folder: "Work", skip: "Subject: x", onMessage: ({ uid }) => uids.push(uid.split("/")[2]) });
     for (let run = 0; run < 2; run++) await fetch({ folder: "Work" });
     expect([subjects(), uids]).toEqual(["a b c d y x", ["2", "3"]]);
+  });
+
+  test("accounts that deliver to their own login do not wait for each other for ever", async () => {
+    const folders = Array.from({ length: 8 }, (_, at) => `F${at}`);
+    const { fetch, add, other, mailbox } = await dovecotAccount(dovecot, [...folders, "Done"]);
+    for (const folder of folders) await add(folder, folder);
+    const to = imapFolder(mailbox.imapUrl, { folder: "Done", password: PASSWORD, ca: dovecot.ca });
+    const signal = AbortSignal.timeout(15_000);
+    await Promise.all(folders.map((folder) => fetch({ folder, to, signal, state: testFolder() })));
+    expect((await other.select("Done")).exists).toBe(8);
   });
 
   test("kept mail is deleted under another spelling of its folder", async () => {

@@ -33,6 +33,8 @@ export interface Attempt<T> {
   logIn(seat: Seat, prefer: string | undefined): Promise<T>;
   /** Whether a refusal may be due to this login's other connections. */
   isCrowding(error: unknown): boolean;
+  /** Lets it take one seat beyond the limit. It is for a destination, which the polls in all other seats may be waiting for. */
+  mayUseSpare?: boolean | undefined;
 }
 
 const logins = new Map<string, SharedLogin>();
@@ -65,8 +67,7 @@ export class SharedLogin {
 
   /** Whether another connection can be made without waiting. */
   get hasRoom(): boolean {
-    const { seats, until } = this.#lowerLimit;
-    return this.#seats.size < (Date.now() < until ? seats : MAX_CONNECTIONS);
+    return this.#seats.size < this.#limit;
   }
 
   /** Takes over what an earlier process has learnt. */
@@ -106,10 +107,10 @@ export class SharedLogin {
   }
 
   /** Logs in once there is room. `signal` ends the attempt. The caller leaves the seat when its connection ends. */
-  async connect<T>({ logIn, isCrowding }: Attempt<T>, signal: AbortSignal): Promise<T> {
+  async connect<T>({ logIn, isCrowding, mayUseSpare }: Attempt<T>, signal: AbortSignal): Promise<T> {
     const recounts = [...RECOUNT_DELAYS_MS];
     let hadCompany = this.#seats.size > 0 || Date.now() < this.#countedUntil;
-    let seat = await this.#takeSeat(signal);
+    let seat = await this.#takeSeat(signal, mayUseSpare);
     for (;;) {
       const stopListening = onAbort(signal, seat.leave);
       try {
@@ -128,18 +129,25 @@ export class SharedLogin {
     }
   }
 
+  get #limit(): number {
+    const { seats, until } = this.#lowerLimit;
+    return Date.now() < until ? seats : MAX_CONNECTIONS;
+  }
+
   get #preferred(): string | undefined {
     const { name, at = 0 } = this.#memo.mechanism ?? {};
     return Date.now() - at < MECHANISM_MS ? name : undefined;
   }
 
-  async #takeSeat(signal: AbortSignal): Promise<Seat> {
+  async #takeSeat(signal: AbortSignal, mayUseSpare = false): Promise<Seat> {
     for (;;) {
       if (signal.aborted) throw aborted(signal.reason);
       if (this.pause > SHORT_PAUSE_MS) throw this.throttled();
       if (this.pause > 0) await pause(this.pause, signal);
       else if (this.hasRoom) return this.#newSeat();
-      else if (!this.#evictIdle()) await this.#nextVacancy(signal);
+      else if (this.#evictIdle()) continue;
+      else if (mayUseSpare && this.#seats.size === this.#limit) return this.#newSeat();
+      else await this.#nextVacancy(signal);
     }
   }
 

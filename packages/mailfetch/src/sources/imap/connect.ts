@@ -16,6 +16,7 @@ export function connect(
   options: ConnectionOptions,
   credentials: Credentials,
   signal: AbortSignal,
+  mayUseSpare = false,
 ): Promise<Connection> {
   const { host, port } = parseAccountUrl(options.url);
   const { proxy, trace } = options;
@@ -34,7 +35,7 @@ export function connect(
     return { client, seat };
   };
   const isCrowding = (error: unknown): boolean => error instanceof ImapError && error.limit === "connections";
-  return login.connect({ logIn, isCrowding }, signal);
+  return login.connect({ logIn, isCrowding, mayUseSpare }, signal);
 }
 
 export function isOpen({ client }: Connection): boolean {

@@ -26,7 +26,9 @@ export class ConnectionPool {
   async borrow(signal: AbortSignal): Promise<Loan> {
     let connection = this.#idle.pop();
     for (; connection && !isOpen(connection); connection = this.#idle.pop()) connection.seat.leave();
-    connection ??= await this.#secrets.logIn((credentials) => connect(this.#options, credentials, signal));
+    connection ??= await this.#secrets.logIn((credentials) =>
+      connect(this.#options, credentials, signal, true),
+    );
     const { client, seat } = connection;
     seat.idle = false;
     const stopListening = onAbort(signal, seat.leave);
