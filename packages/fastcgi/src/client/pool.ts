@@ -1,12 +1,9 @@
 import type { Socket } from "node:net";
 import { aborted, onAbort, PostwireError } from "@postwire/channel";
 import { type FastCgiRecord, RecordParser } from "../protocol/records.ts";
-import { keepFreedMemory } from "./keep-freed-memory.ts";
 
 /** How long a new connection may go unanswered before the others give up their workers for it. */
 const STARVED_MS = 25;
-/** The most that Node reads at once. Only a large answer fills it. */
-const FULL_READ_BYTES = 64 * 1024;
 
 /** The request that has a connection. */
 export interface ConnectionUser {
@@ -32,7 +29,6 @@ export class PooledConnection {
     };
     socket.on("data", (chunk: Buffer) => {
       this.answered = true;
-      if (chunk.length >= FULL_READ_BYTES) keepFreedMemory();
       try {
         parser.push(chunk);
       } catch (error) {
