@@ -46,6 +46,8 @@ describe("headers", () => {
     { a: "1\r\nb: 2" },
     { "a b": "1" },
     { "Content-Length": "1" },
+    { "Content-Encoding": false },
+    { "Content-Range": false },
     { a: true },
     new Headers({ a: "1" }),
   ])("%o is refused", (changes) => expect(() => headers(saying(""), changes)).toThrow(/header/));
@@ -138,6 +140,17 @@ describe("compress", () => {
     expect([head.etag, head["content-encoding"], head["content-length"]]).toEqual([etag, "gzip", undefined]);
     expect(await get("/a.txt", { ...GZIP, range: "bytes=0-2" })).toMatchObject({ status: 206, text: "All" });
     expect((await get("/a.txt", { ...GZIP, range: "bytes=0-2", "if-range": etag })).status).toBe(200);
+  });
+
+  test("a range counts the same bytes before and after a cache has the compressed page", async () => {
+    const root = writeTree(testFolder(), { "a.txt": PAGE });
+    const { get } = await start(
+      siteOf({ path: "/", files: { root }, compress: true, cache: { valid: 60_000 } }),
+    );
+    const part = async (range) => (await get("/a.txt", { ...GZIP, range })).text;
+    const before = await part("bytes=0-3");
+    await get("/a.txt", GZIP);
+    expect(before + (await part("bytes=4-7"))).toBe("All work");
   });
 
   test.each([

@@ -101,7 +101,8 @@ export class ResponseCache {
 
   #stored(id: string, request: PlainRequest, verdict: "HIT" | "STALE"): PlainResponse | undefined {
     const entry = this.#entries.get(id);
-    if (!entry) return undefined;
+    if (!entry || (headerOf(request, "range") !== undefined && wasCompressedOnTheFly(entry)))
+      return undefined;
     const grace = verdict === "STALE" && entry.mayGoStale ? this.#settings.maxStale : 0;
     if (Date.now() >= entry.freshUntil + grace) return undefined;
     const content = entry.body.open();
@@ -234,6 +235,11 @@ function isPersonal(request: PlainRequest, peer: Peer): boolean {
   if ((request.method !== "GET" && request.method !== "HEAD") || request.body) return true;
   if (overridingMethods(request).length > 0) return true;
   return headerOf(request, "authorization") !== undefined || Boolean(peer.outer?.params.get("REMOTE_USER"));
+}
+
+/** The origin counts a range in the plain bytes, so a part of such a copy would not fit the parts that it gives. */
+function wasCompressedOnTheFly(entry: Entry): boolean {
+  return headerOf(entry, "content-encoding") !== undefined && headerOf(entry, "accept-ranges") === undefined;
 }
 
 function replay(request: PlainRequest, { status, rawHeaders }: Description, content: Content): PlainResponse {

@@ -7,8 +7,8 @@ import { handlerOf, keepHeaders, type Responder, responderOf } from "../responde
 /** Response headers by name: a value, a list for several lines, or `false` to remove the header. */
 export type HeaderChanges = Readonly<Record<string, string | readonly string[] | false>>;
 
-/** The client finds the end of a body by these. */
-const FRAMING = new Set(["content-length", "transfer-encoding", "connection", "upgrade", "trailer"]);
+/** The client needs these to read a body, and they differ from one response to the next. */
+const FRAMING = /^(?:content-(?:length|encoding|range)|transfer-encoding|connection|upgrade|trailer)$/;
 /** Replacing these would lose a login, or make a cache mix up its variants. */
 const ADDED_TO = new Set(["set-cookie", "vary"]);
 /** A lifetime that is meant for the content must not keep a passing error in browsers. */
@@ -46,7 +46,7 @@ function changeOf(typed: string, value: HeaderChanges[string]): Change {
   const name = typed.toLowerCase();
   if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
     throw invalidArgument(`${JSON.stringify(typed)} is not the name of a header.`);
-  if (FRAMING.has(name))
+  if (FRAMING.test(name))
     throw invalidArgument(`The header ${typed} is the server's own, and cannot be changed.`);
   const values = value === false ? [] : [value].flat();
   if (values.some((text) => typeof text !== "string" || !/^[\t -~]*$/.test(text)))
