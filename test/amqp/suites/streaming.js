@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { connect, numbers, setUp, take, texts } from "../clients.js";
 import { startForwarder } from "../forwarder.js";
@@ -55,6 +56,28 @@ export function streaming(broker) {
     await outage("12");
     await publish("3");
     expect(await takeAndAck(3)).toEqual([..."123"]);
+  });
+
+  test("a start in the past still holds if the connection is lost before the first message", async () => {
+    const { channel, queue } = await setUp(broker.url, { queue: STREAM, messages: ["old"] });
+    // A stream is searched by whole seconds.
+    await sleep(1100);
+    const consumers = ["last", "1h"].map(async (start) => {
+      const link = await startForwarder(broker.port);
+      link.onData = (chunk) => {
+        if (!chunk.includes("x-stream-offset")) return true;
+        link.onData = undefined;
+        link.cut();
+        return false;
+      };
+      const reading = await (await connect(link.url)).channel();
+      const consumer = reading.consume(queue, { arguments: { "x-stream-offset": start } });
+      await consumer.ready;
+      return consumer;
+    });
+    const ready = await Promise.all(consumers);
+    await channel.publish("", queue, "new");
+    for (const consumer of ready) expect(texts(await take(consumer, 1))).toEqual(["old"]);
   });
 
   test("cancelling with messages in hand keeps the connection", async () => {

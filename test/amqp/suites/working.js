@@ -40,6 +40,23 @@ export function working(broker) {
     },
   );
 
+  test("while close waits for a job, a noAck consumer takes nothing more from its queue", async () => {
+    const { client, channel, queue } = await setUp(broker.url, { messages: ["job"] });
+    const other = await setUp(broker.url);
+    await channel.consume(other.queue, { noAck: true }).ready;
+    const { open, opened } = gate();
+    const handler = vi.fn(() => opened);
+    channel.work(queue, handler);
+    await until(() => handler.mock.calls.length);
+    const closed = client.close({ timeout: 600_000 });
+    // The broker answers a channel in order, so by now it has read what close sent.
+    await channel.declareQueue(other.queue, { passive: true });
+    await other.channel.publish("", other.queue, "kept");
+    open();
+    await closed;
+    expect(await left(other.queue)).toEqual(["kept"]);
+  });
+
   test("that wait ends at the timeout or with the connection, and only what is unsettled is requeued", async () => {
     for (const cut of [false, true]) {
       const { client, channel, queue, link } = await setUpBehindLink(broker, { messages: numbers(2) });

@@ -165,6 +165,8 @@ export class QueueConsumer implements Consumer, Subscriber {
 
   /** The channel is closing, which cancels the consumer and requeues its messages. */
   stop(): void {
+    // Closing can take a while, and until then the broker would go on sending messages that it has forgotten.
+    if (this.noAck) void this.cancel();
     this.#finish();
     this.#session = undefined;
     this.#abandon();
@@ -230,7 +232,7 @@ export class QueueConsumer implements Consumer, Subscriber {
     const consume = (session: Session): void => {
       const { topology } = this.#context;
       const queue = topology.currentName(this.#queue);
-      const args = this.#position.subscribing(topology.isStream(queue));
+      const args = this.#position.subscribing(topology.isStream(queue), this.#hasStarted);
       const answered = (): void => this.#subscribed(session);
       const fields = { queue, tag, noLocal, noAck, exclusive, arguments: args };
       try {
@@ -307,7 +309,7 @@ export class QueueConsumer implements Consumer, Subscriber {
         this.#unsubscribed();
       };
       const send = (session: Session): void => {
-        if (session === this.#session)
+        if (session === subscribed)
           session.call({ name: "basic.cancel", tag: this.tag }, { answered, reject: giveUp });
       };
       // The cancel stays in line until the broker gets it. Only the caller's wait has a timeout.

@@ -2,6 +2,8 @@ import type { FieldTable } from "../codec/field-value.ts";
 import type { Message } from "./message.ts";
 
 const OFFSET = "x-stream-offset";
+/** The seconds in each unit of a start such as "12h", as RabbitMQ counts them. */
+const UNITS: Record<string, number> = { Y: 365 * 86_400, M: 30 * 86_400, D: 86_400, h: 3600, m: 60, s: 1 };
 
 /** Where a consumer is in a stream queue. The broker does not remember that, so each new subscription must say it. */
 export class StreamPosition {
@@ -10,7 +12,7 @@ export class StreamPosition {
   readonly #open = new Set<number>();
   /** One past the highest offset that was delivered. */
   #next: number | undefined;
-  #startedAt: Date | undefined;
+  #startedAt: number | undefined;
   /** An offset in a message does not prove a stream, as it may have been published again with its headers. */
   #isStream: boolean | undefined;
 
@@ -24,11 +26,11 @@ export class StreamPosition {
     return this.#isStream === true;
   }
 
-  /** Gives the arguments of a subscription that is about to be made. */
-  subscribing(declaredAsStream: boolean): FieldTable | undefined {
+  /** Gives the arguments of a subscription that is about to be made. `resumes` if the broker accepted an earlier one. */
+  subscribing(declaredAsStream: boolean, resumes: boolean): FieldTable | undefined {
     if (declaredAsStream) this.#isStream = true;
-    const start = this.#resumption();
-    this.#startedAt ??= new Date();
+    const start = this.#resumption(resumes);
+    this.#startedAt ??= Date.now();
     return start === undefined ? this.#arguments : { ...this.#arguments, [OFFSET]: start };
   }
 
@@ -53,14 +55,17 @@ export class StreamPosition {
     if (this.#open.size > 0) this.#open.delete(offsetOf(message) ?? -1);
   }
 
-  #resumption(): number | Date | undefined {
+  #resumption(resumes: boolean): number | Date | undefined {
     if (this.#isStream === false) return undefined;
     // Offsets are added in rising order, so the first is the lowest.
     const [offset = this.#next] = this.#open;
-    if (offset !== undefined || !this.isStream) return offset;
+    if (offset !== undefined || !this.isStream || !this.#startedAt) return offset;
     // No message has come yet. A start such as "next" would now mean a later place, so the time stands in for it.
     const asked = this.#arguments?.[OFFSET] ?? "next";
-    return typeof asked === "string" && asked !== "first" ? this.#startedAt : undefined;
+    if (asked === "next" || (asked === "last" && resumes)) return new Date(this.#startedAt);
+    const [, count, unit = ""] = /^(\d+)([YMDhms])$/.exec(typeof asked === "string" ? asked : "") ?? [];
+    const age = Number(count) * (UNITS[unit] ?? 0) * 1000;
+    return count ? new Date(Math.max(this.#startedAt - age, 0)) : undefined;
   }
 }
 
