@@ -1,11 +1,12 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { mkdirSync, readdirSync, readFileSync, utimesSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { copyMail } from "@postwire/mailfetch";
 import { expect } from "vitest";
 import { PASSWORD } from "../support/dovecot.js";
 import { letter } from "../support/mail.js";
 import { postwire, run } from "../support/processes.js";
+import { testFolder } from "../support/test-folder.js";
 
 const JUDGE = fileURLToPath(new URL("judge.py", import.meta.url));
 
@@ -54,6 +55,32 @@ export function copyCommand(args, env) {
     env: { POSTWIRE_PASSWORD: PASSWORD, POSTWIRE_TARGET_PASSWORD: PASSWORD, ...env },
   });
 }
+
+/** Writes files under a new folder, and gives a path in it for the target. */
+export function tree(files, date = new Date()) {
+  const folder = testFolder();
+  const at = (name) => join(folder, name);
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(at(name)), { recursive: true });
+    writeFileSync(at(name), text, "latin1");
+    utimesSync(at(name), date, date);
+  }
+  return { at, target: at("Target") };
+}
+
+/** The folder with the state of the one copy that went into a Maildir. */
+export function stateOf(maildir) {
+  const home = join(maildir, "postwire-state");
+  return join(
+    home,
+    readdirSync(home).find((name) => name.startsWith("copy-")),
+  );
+}
+
+export const foldersIn = (root) =>
+  readdirSync(root)
+    .filter((name) => name.startsWith("."))
+    .sort();
 
 /** The files of one directory of a Maildir. */
 export function filesOf(directory) {

@@ -23,15 +23,17 @@ const textsOf = (messages) => messages.map(({ text }) => text);
 describe.skipIf(noDovecotImap() || missing("python3"))("copying with Dovecot", () => {
   let dovecot;
   let small;
+  let single;
   beforeAll(async () => {
     const slashes =
       "namespace inbox {\n separator = /\n mailbox Bin {\n special_use = \\Trash\n auto = create\n }\n}\n";
-    [dovecot, small] = await Promise.all([
+    [dovecot, small, single] = await Promise.all([
       startDovecot({ imap: true }),
       startDovecot({ imap: true, extra: EXTRA + slashes }),
+      startDovecot({ imap: true, extra: "mail_max_userip_connections = 1\n" }),
     ]);
   });
-  afterAll(() => Promise.all([dovecot?.stop(), small?.stop()]));
+  afterAll(() => Promise.all([dovecot?.stop(), small?.stop(), single?.stop()]));
 
   describe.each(["a Maildir", "another account"])("into %s", (kind) => {
     /** `held()` gives what the target holds, as the judge would. */
@@ -233,6 +235,12 @@ describe.skipIf(noDovecotImap() || missing("python3"))("copying with Dovecot", (
       Work.length,
       30,
     ]);
+  });
+
+  test("two servers that each allow one connection are enough", async () => {
+    const folders = { INBOX: [message("a")], B: [message("b")], C: [message("c")], D: [message("d")] };
+    const [from, to] = [await userOf(single, folders), await userOf(single)];
+    expect(await copy(from, to, { state: testFolder() })).toMatchObject({ copied: 4 });
   });
 
   test("a Maildir that fetch has filled gets nothing twice", async () => {

@@ -1,33 +1,13 @@
-import {
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  statSync,
-  utimesSync,
-  writeFileSync,
-} from "node:fs";
-import { dirname, join } from "node:path";
+import { readdirSync, readFileSync, renameSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { mail, startFakeImap } from "../support/fake-imap.js";
 import { crlf, letter } from "../support/mail.js";
-import { testFolder } from "../support/test-folder.js";
-import { copy, filesOf } from "./accounts.js";
-
-/** Writes files under a new folder, and gives a path in it for the target. */
-function tree(files) {
-  const folder = testFolder();
-  for (const [name, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), text, "latin1");
-  }
-  return { at: (name) => join(folder, name), target: join(folder, "Target") };
-}
+import { copy, filesOf, foldersIn, tree } from "./accounts.js";
 
 const framed = (texts) =>
   texts.map((text) => `From a@example.org Sat Mar  1 10:00:00 +0000 2025\n${text}\n`).join("");
 const lettersIn = (directory) => filesOf(directory).map(({ letters }) => letters);
-const foldersIn = (root) => readdirSync(root).filter((name) => name.startsWith("."));
 
 describe("from an mbox", () => {
   const takeout = [
@@ -46,7 +26,7 @@ describe("from an mbox", () => {
       const { at, target } = tree({ mbox: save(framed(takeout)) });
       for (const copied of [5, 0])
         expect(await copy(at("mbox"), target)).toMatchObject({ copied, refused: 0 });
-      expect(foldersIn(target).sort()).toEqual([".Archive", ".B&APw-ro", ".Lists.a,b", ".Sent"]);
+      expect(foldersIn(target)).toEqual([".Archive", ".B&APw-ro", ".Lists.a,b", ".Sent"]);
       const [first] = filesOf(target);
       expect(first).toMatchObject({ letters: "FSa", text: takeout[0].replace(">From", "From") });
       expect(statSync(first.path)).toMatchObject({ nlink: 2, mtime: new Date("2025-03-01T10:00:00Z") });

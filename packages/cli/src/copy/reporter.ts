@@ -61,10 +61,9 @@ export class CopyReporter {
   }
 
   get status(): number {
-    const { refused, missing, different } = this.#total;
     return overallStatus([
-      missing + different > 0 ? SIDES_DIFFER : 0,
-      refused > 0 ? EXIT_STATUS.temporary : 0,
+      this.#sidesDiffer ? SIDES_DIFFER : 0,
+      this.#total.refused > 0 ? EXIT_STATUS.temporary : 0,
       ...this.#folders.map(({ error }) => (error ? exitStatusOf(error) : 0)),
     ]);
   }
@@ -85,8 +84,13 @@ export class CopyReporter {
     for (const { folder, error } of folders)
       if (error && error.code !== "ABORTED")
         say(printable(`postwire: ${folder} is not complete. ${error.reason}`));
-    const { missing, different } = this.#total;
-    if (missing + different > 0) say("To add these messages again, run with --repair in place of --verify.");
+    if (this.#sidesDiffer) say("To add what the target lacks, run with --repair in place of --verify.");
+  }
+
+  get #sidesDiffer(): boolean {
+    return this.#folders.some(
+      ({ missing, different, error }) => missing + different > 0 || error?.code === "COPY_NO_FOLDER",
+    );
   }
 
   get #total(): CopyCounts {

@@ -1,5 +1,6 @@
 import { Spool } from "@postwire/disk";
 import type { Delivery, Outgoing } from "../delivery/delivery.ts";
+import { DeliveryRefused } from "../destinations/destination.ts";
 import type { History } from "../ledger/history.ts";
 import type { Entry } from "../ledger/ledger.ts";
 import { contentOf } from "../message/hashed-body.ts";
@@ -16,32 +17,35 @@ function without(flags: readonly string[], others: readonly string[]): string[] 
   return flags.filter((flag) => !others.some((other) => other.toLowerCase() === flag.toLowerCase()));
 }
 
+/** What a delivery needs of its folder's copy. */
+export interface FolderDeliveryParts {
+  /** The source's messages, by UID. */
+  listed: ReadonlyMap<string, Stored>;
+  /** The delivery adds the UID of a message over which the target drops the connection. */
+  dropped: string[];
+  /** It is called only once there is something to do in the folder. */
+  open(): Promise<FolderWriter>;
+  /** Whether a first run may open the folder while the source is still listing. */
+  opensEarly: boolean;
+}
+
 /** Adds the engine's new mail to one folder of the target, unless it is there already, and brings flags up to date. */
 export class FolderDelivery implements Delivery {
   readonly #history: History;
   readonly #tally: FolderTally;
-  readonly #open: () => Promise<FolderWriter>;
-  readonly #listed: ReadonlyMap<string, Stored>;
+  readonly #parts: FolderDeliveryParts;
   #opening: Promise<{ writer: FolderWriter; holdings: Holdings }> | undefined;
 
-  /** `listed` has the source's messages by UID. The folder is opened only once there is something to do in it. */
-  constructor(
-    history: History,
-    tally: FolderTally,
-    listed: ReadonlyMap<string, Stored>,
-    open: () => Promise<FolderWriter>,
-  ) {
+  constructor(history: History, tally: FolderTally, parts: FolderDeliveryParts) {
     this.#history = history;
     this.#tally = tally;
-    this.#listed = listed;
-    this.#open = open;
+    this.#parts = parts;
   }
 
   async recover(): Promise<Entry[]> {
     await this.#history.load();
     const entries = [...this.#history.entries.values()];
-    // In a first run there is surely something to do, and the folder opens while the source lists.
-    if (entries.length === 0) this.#folder().catch(() => {});
+    if (entries.length === 0 && this.#parts.opensEarly) this.#folder().catch(() => {});
     else if (entries.some(({ receipt }) => receipt !== undefined)) await this.#folder();
     return [];
   }
@@ -49,16 +53,20 @@ export class FolderDelivery implements Delivery {
   async send(outgoing: Outgoing): Promise<boolean> {
     const { writer, holdings } = await this.#folder();
     const { mail, toEntry, onDelivered } = outgoing;
-    const { date, flags = [] } = mail;
+    const { listed, dropped } = this.#parts;
+    const { uid = "", date, flags = [] } = mail;
     const source = {
       id: "",
       size: mail.size,
-      ...this.#listed.get(mail.uid ?? ""),
+      ...listed.get(uid),
       date: date?.getTime(),
       flags: flagsOf(flags),
     };
-    const add = (body = mail.body): Promise<void> =>
-      writer.add({
+    const add = (body = mail.body): Promise<void> => {
+      // Some servers answer a message that is too large by hanging up.
+      if (dropped.indexOf(uid) !== dropped.lastIndexOf(uid))
+        throw new DeliveryRefused("The target closed the connection both times that it was sent.");
+      return writer.add({
         mail: { ...mail, body },
         source,
         toEntry: async () => ({ ...(await toEntry()), flags: source.flags.join(" ") }),
@@ -67,7 +75,9 @@ export class FolderDelivery implements Delivery {
           this.#tally.count("copied", mail);
         },
         onRefused: (reason) => this.#tally.count("refused", mail, reason),
+        onDropped: () => dropped.push(uid),
       });
+    };
     if (holdings.isEmpty) await add();
     else {
       await Spool.borrow(async (spool) => {
@@ -92,13 +102,14 @@ export class FolderDelivery implements Delivery {
   async finish(): Promise<void> {
     const changes: FlagChange[] = [];
     const changed: [string, string][] = [];
-    for (const [uid, message] of this.#listed) {
+    for (const [uid, message] of this.#parts.listed) {
       const entry = this.#history.entries.get(uid);
       const flags = flagsOf(message.flags);
       if (!entry || (entry.flags ?? "") === flags.join(" ")) continue;
       const before = entry.flags ? entry.flags.split(" ") : [];
       const copy = await (await this.#folder()).holdings.copyOf(entry);
-      const add = without(without(flags, before), copy?.flags ?? []);
+      // With \Deleted, the next mail program to open the target would remove the copy.
+      const add = without(flags, [...before, ...(copy?.flags ?? []), "\\Deleted"]);
       const remove = without(before, flags);
       if (copy && add.length + remove.length > 0) changes.push({ message: copy, add, remove });
       changed.push([uid, flags.join(" ")]);
@@ -117,7 +128,7 @@ export class FolderDelivery implements Delivery {
   }
 
   #folder(): Promise<{ writer: FolderWriter; holdings: Holdings }> {
-    this.#opening ??= this.#open().then((writer) => ({
+    this.#opening ??= this.#parts.open().then((writer) => ({
       writer,
       holdings: new Holdings(writer, this.#history),
     }));

@@ -13,6 +13,8 @@ export interface FolderRecord {
   identity?: string | undefined;
   /** Its path at the target, once it has one. */
   target?: readonly string[] | undefined;
+  /** Set if this copy made that folder, and so may rename it. */
+  created?: boolean | undefined;
   /** Set if it was copied whole: its stamp then, how many messages that were, and from which time on. */
   whole?: { stamp: string; count: number; since?: number | undefined } | undefined;
 }
@@ -23,9 +25,11 @@ const VERSION = 1;
 export class FolderIndex {
   readonly records: FolderRecord[] = [];
   readonly #path: string;
+  readonly #writes: boolean;
   #saved = "";
 
-  constructor(stateFolder: string) {
+  constructor(stateFolder: string, writes: boolean) {
+    this.#writes = writes;
     this.#path = join(stateFolder, "folders.json");
     if (!existsSync(this.#path)) return;
     this.#saved = readFileSync(this.#path, "utf8");
@@ -35,7 +39,7 @@ export class FolderIndex {
         kind: "configuration",
         advice: "Upgrade Postwire.",
       });
-    if (version !== VERSION || !Array.isArray(folders)) {
+    if (version !== VERSION || !Array.isArray(folders) || !folders.every(isRecord)) {
       const advice = `Move ${stateFolder} away and run again. What the target holds is not copied twice.`;
       throw new PostwireError("LEDGER_DAMAGED", `${this.#path} is damaged.`, { advice });
     }
@@ -57,9 +61,13 @@ export class FolderIndex {
 
   async save(): Promise<void> {
     const text = `${JSON.stringify({ version: VERSION, folders: this.records })}\n`;
-    if (text !== this.#saved) await onDisk(this.#path, () => replaceFile(this.#path, [text]));
+    if (this.#writes && text !== this.#saved) await onDisk(this.#path, () => replaceFile(this.#path, [text]));
     this.#saved = text;
   }
+}
+
+function isRecord(record: FolderRecord | null): boolean {
+  return typeof record?.ledger === "string" && Array.isArray(record.path);
 }
 
 function parse(text: string): { version: number; folders?: FolderRecord[] } {

@@ -1,6 +1,6 @@
-import type { InChannel } from "@postwire/channel";
-import type { Entry } from "../ledger/ledger.ts";
-import { isSettled } from "../sources/imap/records.ts";
+import { asBuffer, type Codec, type InChannel } from "@postwire/channel";
+import { HeaderCollector } from "../message/header.ts";
+import { isNotice } from "../message/stand-in.ts";
 import type { Fault, Listed, Listing, Mailbox, Memory, Source } from "../sources/source.ts";
 import type { Folder, FolderReader, Store, Stored, Target } from "./store.ts";
 
@@ -16,6 +16,10 @@ export class FolderSource implements Source {
   readonly login: Source["login"];
   /** The last listing, by UID. */
   readonly stored: Map<string, Stored> = new Map();
+  /** The UIDs in it that are not too old. */
+  chosen: readonly string[] = [];
+  /** By UID, the messages in whose place the server sent a notice. */
+  readonly withheld: Map<string, { uid: string; size: number }> = new Map();
   complete = false;
   readonly #store: Store;
   readonly #folder: Folder;
@@ -55,26 +59,28 @@ export class FolderSource implements Source {
     const { since = Number.NEGATIVE_INFINITY } = this.#rules;
     const prefix = `${encodeURIComponent(this.#folder.name)}/`;
     const renamed = new Map<string, string>();
-    for (const { key } of entries.values())
-      if (!key.startsWith(prefix)) renamed.set(key.replace(/^[^/]*\//, ""), key);
+    for (const { key } of entries.values()) if (!key.startsWith(prefix)) renamed.set(withoutFolder(key), key);
     this.stored.clear();
     this.complete = complete;
     const messages = stored.map((message, number): Listed => {
       const { id, size, date, flags } = message;
       const uid = [prefix, validity, "/", id].join("");
-      const entry: Entry | undefined = entries.get(uid);
+      const entry = entries.get(uid);
       this.stored.set(uid, message);
       return {
         number,
         uid,
-        size: isSettled(entry) ? entry.size : size,
+        size,
         date,
         flags,
+        // A folder that is made again can have the same UIDVALIDITY and other mail, and a notice may give way to its message.
+        replaced: entry && (entry.date !== date || entry.short),
         ambiguous: id === "",
         excluded: date !== undefined && date < since,
         formerly: renamed.get(uid.slice(prefix.length)),
       };
     });
+    this.chosen = messages.filter(({ excluded }) => !excluded).map(({ uid }) => uid);
     return { messages, hasUids: true, scopeOf: () => (complete ? "inside" : "outside") };
   }
 
@@ -86,13 +92,37 @@ export class FolderSource implements Source {
     const remote = new Map<Stored, Listed>();
     for (const message of messages) {
       const stored = reader.messages[message.number] as Stored;
-      const twin = this.#rules.twinOf?.(stored);
+      const twin = await this.#rules.twinOf?.(stored);
       if (!twin) remote.set(stored, message);
       else yield* lend(message, twin);
     }
-    for await (const [stored, body] of reader.read(remote.keys(), headerOnly))
-      yield [remote.get(stored) as Listed, body];
+    for await (const [stored, body] of reader.read(remote.keys(), headerOnly)) {
+      const message = remote.get(stored) as Listed;
+      yield [message, this.login && !headerOnly ? body.through(this.#watchForNotice(message)) : body];
+    }
   }
+
+  /** What came is copied all the same, since real mail may look like a notice. */
+  #watchForNotice({ uid, size = 0 }: Listed): Codec {
+    const header = new HeaderCollector();
+    let bytes = 0;
+    return {
+      push(chunk) {
+        header.push(asBuffer(chunk));
+        bytes += chunk.length;
+        return asBuffer(chunk);
+      },
+      end: () => {
+        if (bytes !== size && isNotice(header.text)) this.withheld.set(uid, { uid, size });
+        return Buffer.alloc(0);
+      },
+    };
+  }
+}
+
+/** What stays of a UID when its folder is renamed. */
+export function withoutFolder(uid: string): string {
+  return uid.slice(uid.indexOf("/") + 1);
 }
 
 /** Yields a channel, and closes it after its turn. */

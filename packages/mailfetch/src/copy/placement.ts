@@ -27,19 +27,15 @@ export class Placement {
 
   /** The target's folder for this one, if it has it already. */
   find(folder: Folder, record: FolderRecord): Folder | undefined {
-    for (const path of this.#choicesFor(folder, record)) {
-      const found = this.#existing.get(keyOf(path));
-      if (!found) continue;
-      record.target = path;
-      return found;
-    }
-    return undefined;
+    const found = this.#choicesFor(folder, record)
+      .map((path) => this.#existing.get(keyOf(path)))
+      .find(Boolean);
+    record.target ??= found?.path;
+    return found;
   }
 
-  /** Finds the target's folder for this one, or creates it under the first name that the target takes. */
+  /** The target's folder for this one, under the first of its names that the target has or takes. */
   async place(folder: Folder, record: FolderRecord): Promise<Folder> {
-    const found = this.find(folder, record);
-    if (found) return found;
     let refusal: unknown = new PostwireError(
       "COPY_FOLDER_REFUSED",
       "Its name at the target is another folder's.",
@@ -47,10 +43,12 @@ export class Placement {
     );
     for (const path of this.#choicesFor(folder, record)) {
       try {
-        const created = await this.#target.create(path, folder.role);
-        this.#existing.set(keyOf(path), created);
+        if (!this.#existing.has(keyOf(path))) {
+          this.#existing.set(keyOf(path), await this.#target.create(path, folder.role));
+          record.created = true;
+        }
         record.target = path;
-        return created;
+        return this.#existing.get(keyOf(path)) as Folder;
       } catch (error) {
         if (isTransient(error) || (error as PostwireError).code !== "COPY_FOLDER_REFUSED") throw error;
         refusal = error;
@@ -67,7 +65,8 @@ export class Placement {
     if (keyOf(path) !== keyOf(record.target)) {
       // With the old name gone and the new one there, it has moved with its parent, or a killed run has renamed it.
       if (Boolean(old) === this.#existing.has(keyOf(path))) return;
-      if (old && !(await this.#rename(old, path))) return;
+      // A folder that the target had before, such as its inbox or its trash, is not ours to rename.
+      if (old && !(record.created && (await this.#rename(old, path)))) return;
     }
     Object.assign(record, { path: folder.path, target: path, whole: undefined });
   }

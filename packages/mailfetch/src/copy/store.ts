@@ -69,6 +69,8 @@ export interface FlagChange {
 export interface Arrival extends Outgoing {
   source: Stored;
   onRefused(reason: string): void;
+  /** Called if it was the next to be answered when the connection broke. */
+  onDropped(): void;
 }
 
 /** An open folder of the target. What a killed run left in it has been dealt with. */
@@ -108,7 +110,7 @@ export interface Target extends Store {
   rename(folder: Folder, path: readonly string[]): Promise<void>;
   write(folder: Folder, context: WriterContext): Promise<FolderWriter>;
   /** A copy that it has already of a message that several folders show, so that the source need not send it again. */
-  twinOf?(message: Stored): InChannel | undefined;
+  twinOf?(message: Stored): Promise<InChannel | undefined>;
 }
 
 /** How the ledger says where a copy is. */

@@ -8,6 +8,11 @@ import { DeliveryRefused } from "./destination.ts";
 /** A server may still be adding what a killed run sent it. It is taken to be done once the folder stays the same this long. */
 export const QUIET_MS = 500;
 
+/** Mailutils drops what is added to a folder that is open for writing. Courier refuses to add to one that is not. */
+export function addsOnlyUnderExamine(client: ImapClient): boolean {
+  return client.habits.changesUidValidity;
+}
+
 /** APPEND needs the exact length first. The caller closes the spool. */
 export async function spoolForAppend(body: InChannel): Promise<Spool> {
   const spool = new Spool();

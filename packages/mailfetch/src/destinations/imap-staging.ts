@@ -11,8 +11,8 @@ import { defaultStateFolder } from "../ledger/state-folder.ts";
 import { contentOf, digestOf } from "../message/hashed-body.ts";
 import { toCrlf } from "../message/line-ends.ts";
 import { ConnectionPool } from "../sources/imap/connection-pool.ts";
-import type { Mail, Staging, StagingContext } from "./destination.ts";
-import { append, atTarget, QUIET_MS, spoolForAppend } from "./imap-append.ts";
+import { DeliveryRefused, type Mail, type Staging, type StagingContext } from "./destination.ts";
+import { addsOnlyUnderExamine, append, atTarget, QUIET_MS, spoolForAppend } from "./imap-append.ts";
 
 export interface ImapPlace {
   account: ConnectionOptions;
@@ -95,7 +95,13 @@ class ImapStaging implements Staging {
       await syncFolder(this.#notes);
     });
     const flags = mail.flags?.filter((flag) => !/^\\(recent|deleted)$/i.test(flag));
-    await append(client, this.#folder, spool, { flags, date: mail.date });
+    try {
+      await append(client, this.#folder, spool, { flags, date: mail.date });
+    } catch (error) {
+      // With the note, the next run would take an identical message that was added later for this one.
+      if (error instanceof DeliveryRefused) await this.commit([note]);
+      throw error;
+    }
     return note;
   }
 
@@ -115,9 +121,8 @@ class ImapStaging implements Staging {
     this.#hasWaited = true;
     const [validity, from = 1] = note.split(".").slice(1).map(Number);
     await this.#status(client);
-    // Mailutils drops what is added to a folder that the same connection has open for writing.
-    const { uidValidity = 0 } = await client.select(this.#folder, { readOnly: true });
-    // It also gives a folder its lasting UIDVALIDITY only with the first message.
+    const { uidValidity = 0 } = await client.select(this.#folder, { readOnly: addsOnlyUnderExamine(client) });
+    // Mailutils gives a folder its lasting UIDVALIDITY only with the first message.
     if (uidValidity !== validity && from > 1) return false;
     const { messages } = await client.list({
       uids: [[from, Number.POSITIVE_INFINITY]],

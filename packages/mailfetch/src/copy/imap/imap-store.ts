@@ -146,7 +146,7 @@ function folderOf(
 ): Folder {
   const rest = name.startsWith(prefix) ? name.slice(prefix.length) : "";
   // Without its prefix, a name could be that of the inbox or of a shared folder.
-  const own = rest === "" || (prefix !== "" && names.has(rest)) ? name : rest;
+  const own = rest === "" || (!rest.startsWith(prefix) && names.has(rest)) ? name : rest;
   const { uidValidity, uidNext, messages, highestModSeq } = status ?? {};
   return {
     name,

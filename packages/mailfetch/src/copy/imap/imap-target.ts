@@ -30,6 +30,8 @@ export class ImapTarget extends ImapStore implements Target {
     const levels = delimiter
       ? path.map((level) => level.replaceAll(delimiter, "_").replace(/\p{Cc}/gu, "_") || "_")
       : [path.join("_")];
+    // A server lists the folders inside its inbox under that spelling.
+    if (/^inbox$/i.test(levels[0] as string)) levels[0] = "INBOX";
     const plain = levels.map((level) => level.replace(/[^\p{L}\p{M}\p{N} _-]|^ | $/gu, "_").slice(0, 60));
     const numbered = [2, 3, 4].map((number) => plain.with(-1, `${plain.at(-1)} ${number}`));
     return [...new Map([levels, plain, ...numbered].map((each) => [keyOf(each), each])).values()];

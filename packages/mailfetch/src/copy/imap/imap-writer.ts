@@ -3,6 +3,7 @@ import { type InChannel, PostwireError, pauseOrThrow } from "@postwire/channel";
 import type { Spool } from "@postwire/disk";
 import { DeliveryRefused } from "../../destinations/destination.ts";
 import {
+  addsOnlyUnderExamine,
   append,
   atTarget,
   isOverQuota,
@@ -43,7 +44,7 @@ export class ImapWriter implements FolderWriter {
   readonly #reader: ImapReader;
   readonly #context: WriterContext;
   readonly #next: number;
-  readonly #inFlight = new Map<Promise<void>, number>();
+  readonly #inFlight = new Map<Promise<void>, { arrival: Arrival; size: number }>();
   /** The flags that were asked for and that a server may drop, in lower case, with their spelling. */
   readonly #keywords = new Map<string, string>();
   #index: Map<string, Stored[]> | undefined;
@@ -116,8 +117,7 @@ export class ImapWriter implements FolderWriter {
   async add(arrival: Arrival): Promise<void> {
     const { history } = this.#context;
     await this.#drain(WINDOW.messages - 1);
-    // Mailutils drops what is added to a folder that the same connection has open for writing.
-    if (!this.#readOnly) await this.#reopen(true);
+    if (!this.#readOnly && addsOnlyUnderExamine(this.#reader.client)) await this.#reopen(true);
     if (!history.entries.has(APPENDING)) {
       const location = locationOf(this, String(this.#next));
       await history.save({
@@ -131,13 +131,14 @@ export class ImapWriter implements FolderWriter {
     });
     const sending: Promise<void> = this.#append(arrival, spool, entry)
       .catch((error) => {
+        if (!this.#failure) this.#inFlight.values().next().value?.arrival.onDropped();
         this.#failure ??= { error };
       })
       .finally(() => {
         spool.close();
         this.#inFlight.delete(sending);
       });
-    this.#inFlight.set(sending, spool.size);
+    this.#inFlight.set(sending, { arrival, size: spool.size });
   }
 
   async settle(): Promise<void> {
@@ -228,7 +229,7 @@ export class ImapWriter implements FolderWriter {
 
   /** Waits until no more than `most` messages await their answer, and these fit the window. */
   async #drain(most: number): Promise<void> {
-    const bytes = (): number => [...this.#inFlight.values()].reduce((sum, size) => sum + size, 0);
+    const bytes = (): number => [...this.#inFlight.values()].reduce((sum, { size }) => sum + size, 0);
     while (this.#inFlight.size > most || bytes() > WINDOW.bytes) await this.#inFlight.keys().next().value;
     if (this.#failure) throw this.#failure.error;
   }

@@ -13,7 +13,9 @@ export interface Located {
 
 /** In a folder's directory, the role of the folder, and its path where the directory's name cannot tell it. */
 export const NOTE_FILE = "postwire-folder";
-const OWN_DIRECTORIES = new Set(["cur", "new", "tmp", "postwire-state"]);
+const PARTS = new Set(["cur", "new", "tmp"]);
+/** Only root may look into the second, which lies at the top of a disk. */
+const NO_FOLDERS = new Set(["postwire-state", "lost+found"]);
 const MAX_NAME_BYTES = 255;
 
 /** As Dovecot's listescape plugin writes them. Dovecot would rename a directory that had them in modified UTF-7. */
@@ -33,36 +35,45 @@ function unescaped(level: string): string {
 /** The name of a new folder's directory, and whether it tells the path. It is one level, and starts with one dot. */
 export function directoryFor(root: string, path: readonly string[]): { name: string; tellsPath: boolean } {
   const name = `.${path.map(escaped).join(".")}`;
+  const directory = join(root, name);
   // A disk that ignores case finds a directory under a name that it does not list.
-  const fits = name.length <= MAX_NAME_BYTES && !path.includes("");
-  if (fits && (!existsSync(join(root, name)) || readdirSync(root).includes(name)))
-    return { name, tellsPath: true };
+  const isFree = (): boolean =>
+    !existsSync(directory) || (readdirSync(root).includes(name) && !noteIn(directory).path);
+  if (name.length <= MAX_NAME_BYTES && !path.includes("") && isFree()) return { name, tellsPath: true };
   const start = path.join("_").replace(/\W/g, "_").slice(0, 60);
   return { name: `.${start}-${hash("sha256", JSON.stringify(path)).slice(0, 16)}`, tellsPath: false };
 }
 
+/** A broken link, or a directory whose name is not UTF-8, is among them, so that it is reported when it is opened. */
 export function foldersIn(root: string): Located[] {
   const found: Located[] = [];
   const visited = new Set<string>();
-  const visit = (directory: string, path: readonly string[]): void => {
-    if (visited.size === visited.add(realpathSync(directory)).size) return;
+  const links: Located[] = [];
+  const visit = ({ directory, path }: Located): void => {
+    if (!existsSync(directory)) found.push({ directory, path });
+    if (!isDirectory(directory) || visited.has(realpathSync(directory))) return;
+    visited.add(realpathSync(directory));
     const holdsMail = ["cur", "new"].some((name) => isDirectory(join(directory, name)));
     if (holdsMail) found.push({ directory, path: path.length > 0 ? path : ["INBOX"], ...noteIn(directory) });
-    for (const entry of readdirSync(directory, { withFileTypes: true }).sort((a, b) =>
-      a.name < b.name ? -1 : 1,
-    )) {
-      const { name } = entry;
-      if (entry.isFile() || (holdsMail && OWN_DIRECTORIES.has(name)) || name === "postwire-state") continue;
-      const levels = name.startsWith(".")
-        ? name.slice(1).split(".").map(unescaped)
-        : [decodeFolderName(name)];
-      if (isDirectory(join(directory, name))) visit(join(directory, name), [...path, ...levels]);
+    const entries = readdirSync(directory, { withFileTypes: true }).filter(
+      (entry) => !entry.isFile() && !NO_FOLDERS.has(entry.name) && !(holdsMail && PARTS.has(entry.name)),
+    );
+    for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+      const inner = { directory: join(directory, entry.name), path: [...path, ...levelsOf(entry.name)] };
+      if (entry.isSymbolicLink()) links.push(inner);
+      else visit(inner);
     }
   };
-  visit(root, []);
+  visit({ directory: root, path: [] });
+  // Links come last, so that a folder with a second name is found under its own.
+  for (const link of links) visit(link);
   return distinct(
     found.map((folder) => (/^inbox$/i.test(folder.path.join("/")) ? { ...folder, path: ["INBOX"] } : folder)),
   );
+}
+
+function levelsOf(name: string): string[] {
+  return name.startsWith(".") ? name.slice(1).split(".").map(unescaped) : [decodeFolderName(name)];
 }
 
 /** Two layouts in one tree can give two directories one name, as the root and `INBOX/` have. */

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, statSync } from "node:fs";
+import { accessSync, existsSync, readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { type InChannel, PostwireError } from "@postwire/channel";
 import { realPathOf } from "../../destinations/real-path.ts";
@@ -33,6 +33,11 @@ export function filesIn(directory: string): string[] {
   });
 }
 
+/** The message in a file, with CRLF line ends. */
+export function messageAt(path: string): InChannel {
+  return fileChannel(path).through(toCrlf());
+}
+
 /** One folder's messages, oldest first by the time in their names. */
 export class MaildirReader implements FolderReader {
   readonly validity = "";
@@ -48,8 +53,8 @@ export class MaildirReader implements FolderReader {
     const flagLists = new Map<string, string[]>();
     for (const file of filesIn(directory)) {
       const stats = statSync(`${directory}/${file}`, { throwIfNoEntry: false });
-      if (!stats) notice(`${file} was moved meanwhile, or its name is not UTF-8, so it was left.`);
-      if (!stats?.isFile()) continue;
+      // A broken link, or a name that is not UTF-8, is listed, so that it is reported when it cannot be read.
+      if (stats && !stats.isFile()) continue;
       const { base, letters } = splitName(file.slice(4));
       if (!flagLists.has(letters)) flagLists.set(letters, this.#flagsOf(letters, notice));
       // mbsync adds its UID to the name once it has uploaded the message.
@@ -58,8 +63,8 @@ export class MaildirReader implements FolderReader {
       byId.set(id, {
         id,
         file,
-        size: stats.size,
-        date: Math.floor(stats.mtimeMs),
+        size: stats?.size,
+        date: stats && Math.floor(stats.mtimeMs),
         flags: flagLists.get(letters) ?? [],
       });
     }
@@ -69,10 +74,7 @@ export class MaildirReader implements FolderReader {
 
   async *read(messages: Iterable<Stored>): AsyncGenerator<[Stored, InChannel]> {
     for (const message of messages)
-      yield* lend(
-        message,
-        fileChannel(`${this.directory}/${(message as StoredFile).file}`).through(toCrlf()),
-      );
+      yield* lend(message, messageAt(`${this.directory}/${(message as StoredFile).file}`));
   }
 
   close(): void {}
@@ -113,7 +115,10 @@ export class MaildirStore implements Store {
     const notice = (text: string): void => this.#notice(`${name}: ${text}`);
     if (existsSync(join(directory, "courierimapkeywords", ":list")))
       notice("Courier's keywords are not carried over.");
-    return reading(directory, () => new MaildirReader(directory, notice));
+    return reading(directory, () => {
+      accessSync(directory);
+      return new MaildirReader(directory, notice);
+    });
   }
 
   faultOf(): undefined {
@@ -125,10 +130,10 @@ export class MaildirStore implements Store {
 
 export function folderOf(located: Located): MaildirFolder {
   const { directory, path } = located;
-  const { ino, birthtimeMs } = statSync(directory);
+  const { ino, birthtimeMs } = statSync(directory, { throwIfNoEntry: false }) ?? {};
   const times = ["cur", "new", "dovecot-keywords"].map(
     (name) => statSync(join(directory, name), { throwIfNoEntry: false })?.ctimeMs ?? 0,
   );
-  const stamp = Math.max(...times) < Date.now() - CLOCK_GRAIN_MS ? times.join(" ") : undefined;
+  const stamp = Math.max(...times) < Date.now() - CLOCK_GRAIN_MS ? [ino, ...times].join(" ") : undefined;
   return { ...located, name: path.join("/"), identity: `${ino} ${birthtimeMs}`, stamp };
 }

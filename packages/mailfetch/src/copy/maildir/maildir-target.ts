@@ -1,10 +1,8 @@
-import { existsSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { type InChannel, PostwireError } from "@postwire/channel";
 import { FILE_MODE, makeFolders, replaceFile, syncFolder } from "@postwire/disk";
 import { onDisk } from "../../errors.ts";
-import { toCrlf } from "../../message/line-ends.ts";
-import { fileChannel } from "../local-files.ts";
 import {
   type Folder,
   type FolderWriter,
@@ -13,8 +11,8 @@ import {
   type Target,
   type WriterContext,
 } from "../store.ts";
-import { directoryFor, foldersIn, NOTE_FILE } from "./layout.ts";
-import { folderOf, type MaildirFolder, MaildirStore } from "./maildir-store.ts";
+import { directoryFor, foldersIn, type Located, NOTE_FILE } from "./layout.ts";
+import { folderOf, type MaildirFolder, MaildirStore, messageAt } from "./maildir-store.ts";
 import { MaildirWriter } from "./maildir-writer.ts";
 import { Twins } from "./twins.ts";
 
@@ -31,7 +29,8 @@ export class MaildirTarget extends MaildirStore implements Target {
   }
 
   override folders(): Promise<MaildirFolder[]> {
-    return onDisk(this.root, () => (existsSync(this.root) ? foldersIn(this.root).map(folderOf) : []));
+    const usable = (): Located[] => foldersIn(this.root).filter(({ directory }) => existsSync(directory));
+    return onDisk(this.root, () => (existsSync(this.root) ? usable().map(folderOf) : []));
   }
 
   pathsFor(path: readonly string[]): (readonly string[])[] {
@@ -46,10 +45,10 @@ export class MaildirTarget extends MaildirStore implements Target {
       // The note comes first, since the directory counts as a folder once it has cur.
       if (!isInbox && (role || !tellsPath))
         await writeNote(directory, { path: tellsPath ? undefined : path, role });
-      // Programs that read Maildir++ want the inbox to be there.
-      await makeFolders(
-        ...[directory, this.root].flatMap((each) => ["tmp", "new", "cur"].map((part) => join(each, part))),
-      );
+      await makeFolders(...partsOf(directory));
+      // Programs that read Maildir++ want an inbox at the top. mbsync has it in a directory, which one there would hide.
+      if (!readdirSync(this.root).some((entry) => /^(cur|\.?inbox)$/i.test(entry)))
+        await makeFolders(...partsOf(this.root));
       if (!isInbox) writeFileSync(join(directory, "maildirfolder"), "", { mode: FILE_MODE });
       return folderOf({ directory, path, role });
     });
@@ -65,11 +64,11 @@ export class MaildirTarget extends MaildirStore implements Target {
         throw new PostwireError("COPY_FOLDER_REFUSED", `${directory} cannot be renamed.`, {
           kind: "configuration",
         });
-      await writeNote(directory, { path, role });
+      if (!tellsPath) await writeNote(directory, { path, role });
       renameSync(directory, renamed);
       await syncFolder(this.root);
       if (tellsPath && role) await writeNote(renamed, { role });
-      else if (tellsPath) rmSync(join(renamed, NOTE_FILE));
+      else if (tellsPath) rmSync(join(renamed, NOTE_FILE), { force: true });
     });
   }
 
@@ -78,10 +77,14 @@ export class MaildirTarget extends MaildirStore implements Target {
     return onDisk(directory, () => MaildirWriter.open(directory, this.stateFolder, this.#twins, context));
   }
 
-  twinOf(message: Stored): InChannel | undefined {
-    const path = this.#twins.find(message);
-    return path === undefined ? undefined : fileChannel(path).through(toCrlf());
+  async twinOf(message: Stored): Promise<InChannel | undefined> {
+    const path = await this.#twins.find(message);
+    return path === undefined ? undefined : messageAt(path);
   }
+}
+
+function partsOf(directory: string): string[] {
+  return ["tmp", "new", "cur"].map((part) => join(directory, part));
 }
 
 async function writeNote(

@@ -4,6 +4,7 @@ import { makeFolders, syncFolder } from "@postwire/disk";
 import { Batches, type Committer } from "../../delivery/batches.ts";
 import { StagingFolder } from "../../destinations/staging-folder.ts";
 import { onDisk } from "../../errors.ts";
+import { contentOf } from "../../message/hashed-body.ts";
 import { toLfReversibly } from "../../message/line-ends.ts";
 import {
   type Arrival,
@@ -96,15 +97,16 @@ export class MaildirWriter extends MaildirReader implements FolderWriter {
       await this.#batches.makeRoom();
       const letters = await this.#lettersOf(source.flags);
       const file =
-        (this.#context.sharesFiles && this.#link(source)) ||
+        (this.#context.sharesFiles && (await this.#link(source))) ||
         (await this.#staged.write(mail.body.through(toLfReversibly())));
-      const id = file + this.#twins.markOf(source);
+      const entry = await toEntry();
+      const id = file + this.#twins.markOf(source, contentOf(entry));
       const receipt = JSON.stringify([
         file,
         `${id}:2,${letters.sort().join("")}`,
         source.date ?? null,
       ] satisfies Move);
-      const committed = { ...(await toEntry()), location: locationOf(this, id) };
+      const committed = { ...entry, location: locationOf(this, id) };
       this.#batches.add({
         receipts: [[this.#staging, receipt]],
         recorded: { ...committed, receipt },
@@ -156,8 +158,8 @@ export class MaildirWriter extends MaildirReader implements FolderWriter {
   }
 
   /** Stages a hard link to the file that another folder has of this message, if there is one and the disk can. */
-  #link(source: Stored): string | undefined {
-    const twin = this.#twins.find(source);
+  async #link(source: Stored): Promise<string | undefined> {
+    const twin = await this.#twins.find(source);
     if (twin === undefined) return undefined;
     const name = this.#staged.newName();
     try {

@@ -1,0 +1,208 @@
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fetchMail, imapFolder } from "@postwire/mailfetch";
+import { describe, expect, test } from "vitest";
+import { mail, startFakeImap } from "../support/fake-imap.js";
+import { letter } from "../support/mail.js";
+import { copy, copyCommand, filesOf, foldersIn, stateOf, tree } from "./accounts.js";
+
+const textsIn = (directory) => filesOf(directory).map(({ text }) => text);
+
+/** A scripted server that has STATUS, CREATE and APPEND. `judge` may give another reply to an APPEND. */
+function startAccount({ judge = () => undefined, ...options } = {}) {
+  const nameIn = (rest) => /^"([^"]*)"|^\S+/.exec(rest).findLast(Boolean);
+  const on = {
+    STATUS({ server, rest, ok }) {
+      const { messages } = server.folders[nameIn(rest)];
+      return `* STATUS "${nameIn(rest)}" (MESSAGES ${messages.length} UNSEEN 0 UIDVALIDITY 7 UIDNEXT ${messages.length + 1})\r\n${ok()}`;
+    },
+    CREATE({ server, rest, ok }) {
+      server.folders[nameIn(rest)] = { messages: [] };
+      return ok();
+    },
+    APPEND(session) {
+      if (session.state.isOver) return undefined;
+      const { messages } = session.server.folders[nameIn(session.rest)];
+      const body = session.rest.replace(/^.*?\{\d+\+\}/, "");
+      return judge(body, session) ?? (messages.push(mail(messages.length + 1, { body })) && session.ok());
+    },
+  };
+  return startFakeImap({ capabilities: "IMAP4rev1 LITERAL+", on, ...options });
+}
+
+describe("where all folders have one UIDVALIDITY", () => {
+  test("a folder that is made again has its new mail copied", async () => {
+    const server = await startAccount({ folders: { Work: { messages: [mail(1)] } } });
+    const { target } = tree({});
+    await copy(server, target);
+    server.folders.Work.messages = [mail(1, { body: mail(22).body })];
+    expect(await copy(server, target)).toMatchObject({ copied: 1, present: 0 });
+    expect(await copy(server, target)).toMatchObject({ copied: 0, present: 1 });
+  });
+
+  test("a new folder is not taken for one that was deleted, and a renamed one is still followed", async () => {
+    const folders = { Gone: { messages: [mail(1)] }, Old: { messages: [mail(2)] } };
+    const server = await startAccount({ folders });
+    const { target } = tree({});
+    await copy(server, target);
+    server.folders = { INBOX: { messages: [] }, New: { messages: [mail(3)] }, Renamed: folders.Old };
+    expect(await copy(server, target)).toMatchObject({ copied: 1, present: 1 });
+    delete server.folders.New;
+    server.folders.Newer = { messages: [mail(4)] };
+    await copy(server, target);
+    expect(foldersIn(target)).toEqual([".Gone", ".New", ".Newer", ".Renamed"]);
+  });
+});
+
+test("other mail of the same name and size is told by its date", async () => {
+  const { at, target } = tree({ "In/cur/1": letter(1) }, new Date(1e12));
+  await copy(at("In"), target);
+  rmSync(at("In/cur/1"));
+  writeFileSync(at("In/cur/1"), letter(2));
+  await copy(at("In"), target);
+  expect(textsIn(target)).toEqual([letter(1), letter(2)]);
+});
+
+test("a message in whose place Exchange sends a notice counts as refused, until it comes", async () => {
+  const body = "From: Microsoft Exchange Server 2010\r\nSubject: Retrieval failed\r\n\r\nSorry\r\n";
+  const real = mail(1).body + "x".repeat(500);
+  const server = await startFakeImap({ messages: [mail(1, { body, size: real.length })] });
+  const { target } = tree({});
+  for (const options of [{}, {}, { verify: true }])
+    expect(await copy(server, target, options)).toMatchObject({ refused: 1 });
+  server.folders.INBOX.messages[0].body = real;
+  expect(await copy(server, target)).toMatchObject({ copied: 1, refused: 0 });
+  expect(filesOf(target).length).toBe(2);
+});
+
+test("a damaged file is not linked into a further label", async () => {
+  const labelled = (uid) => ({ messages: [mail(uid, { body: mail(1).body, gmailId: "77" })] });
+  const server = await startFakeImap({ capabilities: "IMAP4rev1 X-GM-EXT-1", ...labelled(1) });
+  const { target } = tree({});
+  await copy(server, target);
+  const [{ path, text }] = filesOf(target);
+  writeFileSync(path, text.replace("Text", "Test"));
+  server.folders.Work = labelled(5);
+  await copy(server, target);
+  expect(textsIn(join(target, ".Work"))).toEqual([text]);
+});
+
+test("a copy is not marked as deleted when its original is", async () => {
+  const { at, target } = tree({ "In/cur/1:2,": letter(1) });
+  await copy(at("In"), target);
+  renameSync(at("In/cur/1:2,"), at("In/cur/1:2,ST"));
+  await copy(at("In"), target);
+  expect(filesOf(target)).toMatchObject([{ letters: "S" }]);
+});
+
+test("an excluded attribute leaves out the folders inside", async () => {
+  const folders = { Bin: { messages: [], attributes: "\\Trash" }, "Bin/Old": { messages: [mail(1)] } };
+  const report = await copy(await startFakeImap({ folders }), tree({}).target, { exclude: "\\Trash" });
+  expect(report.folders).toMatchObject([{ folder: "INBOX" }]);
+});
+
+describe("in a source Maildir", () => {
+  test("a file or a folder that cannot be read fails the copy and its check", async () => {
+    const { at, target } = tree({ "In/cur/1": letter(1) });
+    symlinkSync("absent", at("In/cur/2"));
+    symlinkSync("absent", at("In/.Unmounted"));
+    mkdirSync(Buffer.from(at("In/.B\xfcro"), "latin1"));
+    const unread = { error: { code: "NO_INPUT" } };
+    for (const verify of [false, true])
+      expect((await copy(at("In"), target, { verify })).folders).toMatchObject([
+        { refused: 1 },
+        unread,
+        unread,
+      ]);
+  });
+
+  test("a folder with a link to it keeps its own name", async () => {
+    const { at, target } = tree({ "In/.Sent/cur/1": letter(1), "Far/cur/2": letter(2) });
+    symlinkSync(".Sent", at("In/.Gesendet"));
+    symlinkSync("../Far", at("In/.Far"));
+    await copy(at("In"), target);
+    expect(foldersIn(target)).toEqual([".Far", ".Sent"]);
+  });
+});
+
+describe("in a target Maildir", () => {
+  test("mbsync's inbox stays the inbox when a folder is added", async () => {
+    const files = { "In/cur/1": letter(1), "In/.Work/cur/2": letter(2), "Target/INBOX/cur/1": letter(1) };
+    const { at, target } = tree(files);
+    await copy(at("In"), target);
+    expect(await copy(at("In"), target, { repair: true })).toMatchObject({ copied: 0, present: 2 });
+  });
+
+  test("a folder that was there before is not renamed", async () => {
+    const { at, target } = tree({ "In/.Work/cur/1": letter(1), "Target/.Work/cur/1": letter("own") });
+    await copy(at("In"), target);
+    renameSync(at("In/.Work"), at("In/.Projects"));
+    await copy(at("In"), target);
+    expect(textsIn(join(target, ".Work"))).toContain(letter("own"));
+    expect(textsIn(join(target, ".Projects"))).toEqual([letter(1)]);
+  });
+
+  test("a directory that a killed rename left under its old name is not given to a second folder", async () => {
+    const { at, target } = tree({
+      "In/.Work/cur/1": letter(1),
+      "Target/.Work/cur/2": letter(2),
+      "Target/.Work/postwire-folder": '{"path":["Projects"]}',
+    });
+    await copy(at("In"), target);
+    expect(textsIn(join(target, ".Work"))).toEqual([letter(2)]);
+    expect(await copy(at("In"), target, { verify: true })).toMatchObject({ present: 1, missing: 0 });
+  });
+
+  test("a folder that is gone is named, also an empty one, and repair brings it back", async () => {
+    const { at, target } = tree({ "In/.Empty/cur/.keep": "" });
+    await copy(at("In"), target);
+    rmSync(join(target, ".Empty"), { recursive: true });
+    expect(await copyCommand([at("In"), target, "--verify"])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("Empty is not complete. The target lacks this folder."),
+    });
+    expect((await copy(at("In"), target)).notices).toEqual([
+      expect.stringContaining("Empty: Its copy is gone"),
+    ]);
+    await copy(at("In"), target, { repair: true });
+    expect(existsSync(join(target, ".Empty/cur"))).toBe(true);
+  });
+
+  test("an index that is damaged is named", async () => {
+    const { at, target } = tree({ "In/cur/1": letter(1) });
+    await copy(at("In"), target);
+    const index = join(stateOf(target), "folders.json");
+    writeFileSync(index, readFileSync(index, "utf8").replace('"path"', '"pa"'));
+    await expect(copy(at("In"), target)).rejects.toMatchObject({ code: "LEDGER_DAMAGED" });
+  });
+});
+
+describe("into IMAP", () => {
+  test("a folder does not go to another one whose name is only like its own", async () => {
+    const { at } = tree({ "In/.Work/cur/1": letter(1), "In/.C++/cur/1": letter(2) });
+    const server = await startAccount({ folders: { "Work 2": { messages: [] }, C__: { messages: [] } } });
+    await copy(at("In"), server, { state: at("state") });
+    expect([server.uids("Work"), server.uids("C++")]).toEqual([[1], [1]]);
+  });
+
+  test("a message over which the target hangs up is refused, and the others arrive once", async () => {
+    const { at } = tree({ "In/cur/1": letter(1), "In/cur/2": letter("huge"), "In/cur/3": letter(3) });
+    const judge = (body, { state, hangUp }) => {
+      state.isOver = body.includes("huge");
+      return state.isOver ? hangUp("* BYE Too large\r\n") : undefined;
+    };
+    const server = await startAccount({ judge });
+    const report = await copy(at("In"), server, { state: at("state") });
+    expect([report, server.uids()]).toMatchObject([{ copied: 2, present: 0, refused: 1 }, [1, 2]]);
+  });
+
+  test("fetch does not take a later twin for a message that was refused", async () => {
+    const source = await startFakeImap({ messages: [mail(1), mail(2, { body: mail(1).body })] });
+    const refusals = ["Not now"];
+    const server = await startAccount({ judge: (_, { no }) => refusals.splice(0).map(no)[0] });
+    const { url, ...login } = server.account;
+    const options = { ...source.account, state: tree({}).at("state"), to: imapFolder(url, login) };
+    for (const refused of [1, 0]) expect(await fetchMail(options)).toMatchObject({ delivered: 1, refused });
+    expect(server.uids()).toEqual([1, 2]);
+  });
+});
