@@ -1,12 +1,14 @@
 // Compares each package's interface with its report in api/, or with --update rewrites the reports.
+// With --models FOLDER it also writes there what API Documenter makes the reference from.
 // An export or member without a doc comment, or a type that a signature names and the index does not export, fails it.
 import { readdirSync, readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { CompilerState, Extractor, ExtractorConfig } from "@microsoft/api-extractor";
 
 const root = join(import.meta.dirname, "..");
 const update = process.argv.includes("--update");
+const models = process.argv.includes("--models") ? resolve(process.argv.at(-1)) : undefined;
 const names = readdirSync(join(root, "packages"));
 const entryOf = (name) => join(root, "packages", name, "dist", "index.d.ts");
 
@@ -33,6 +35,7 @@ function configOf(name) {
         reportFolder: join(root, "api"),
         reportTempFolder: join(tmpdir(), "postwire-api"),
       },
+      docModel: { enabled: models !== undefined, apiJsonFilePath: join(models ?? root, `${name}.api.json`) },
       messages: {
         compilerMessageReporting: { default: { logLevel: "error" } },
         extractorMessageReporting: {
