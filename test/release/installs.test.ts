@@ -4,7 +4,7 @@ import { pathToFileURL } from "node:url";
 import { startServer } from "@postwire/pop3-server";
 import { publint } from "publint";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { letters, readMaildir } from "../support/mail.js";
+import { letters, readFiles, readMaildir } from "../support/mail.js";
 import { ROOT, run } from "../support/processes.js";
 import { missing } from "../support/requirements.js";
 import { makeFolder, removeFolder } from "../support/scratch.js";
@@ -57,10 +57,24 @@ async function expectToWork(project, prefix) {
   const server = await startServer({ users: { me: "secret" }, messages: letters(3) });
   onTestFinished(() => server.close());
   writeFileSync(join(project, "ca.pem"), server.ca);
-  const account = `url = "pop3://me@localhost:${server.port}"\npassword-command = "echo secret"\nca = "ca.pem"\nmaildir = "Mail"`;
-  writeFileSync(join(project, "config.toml"), `[accounts.test]\n${account}\n`);
-  await succeed(join(project, "node_modules/.bin/postwire"), ["fetch", "--config", "config.toml"], project);
+  const command = (...args) => succeed(join(project, "node_modules/.bin/postwire"), args, project);
+  const [url, config] = [`pop3://me@localhost:${server.port}`, ["--config", "config.toml"]];
+  await command(
+    "init",
+    "--url",
+    url,
+    "--password-command",
+    "echo secret",
+    "--ca",
+    "ca.pem",
+    "--maildir",
+    "Mail",
+    ...config,
+  );
+  await command("fetch", ...config);
   expect(readMaildir(join(project, "Mail"))).toEqual(letters(3));
+  await command("copy", "@localhost", "Backup", ...config);
+  expect(readFiles(join(project, "Backup/cur"))).toEqual(letters(3));
 
   for (const [file, loader] of Object.entries({ "use.mjs": "import", "use.cjs": "require" })) {
     const all = `for (const name of ${JSON.stringify(LIBRARIES)}) if (Object.keys(await load(name)).length === 0) throw new Error(name);`;

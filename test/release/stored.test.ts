@@ -3,7 +3,7 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { MemoryCookieJar } from "@postwire/http";
 import { exec, fetchMail, fileLedger, maildir, mbox, route, store } from "@postwire/mailfetch";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { readConfig } from "../../packages/cli/src/fetch/config.ts";
 import { readConfig as readServices } from "../../packages/cli/src/supervise/config.ts";
 import { readSiteFile } from "../../packages/cli/src/web/site-file.ts";
@@ -169,4 +169,18 @@ test("a cookie jar is read", async () => {
   const jar = new MemoryCookieJar(readFileSync(sample("cookies.txt"), "utf8"));
   expect(await jar.getCookieString("https://www.example.com/app/")).toBe("session=abc; wide=1");
   expect(await jar.getCookieString("http://www.example.com/app/")).toBe("wide=1");
+});
+
+test("a memo's pause is obeyed, and its positions count for no other ledger file", async () => {
+  const mail = (uid) => ({ uid, body: crlf(letter(uid)), flags: [] });
+  const server = await startFakeImap({ messages: [mail(1), mail(2)] });
+  const [state, to] = [testFolder(), basket()];
+  cpSync(sample("memo-1"), state, { recursive: true });
+  const { login } = JSON.parse(readFileSync(join(state, "me@127.0.0.1-42a6f9c073102093.memo"), "utf8"));
+  onTestFinished(() => void vi.useRealTimers());
+  vi.setSystemTime(login.notBefore - 60_000);
+  await expect(fetchMail({ ...server.account, state, to })).rejects.toMatchObject({ code: "THROTTLED" });
+  vi.setSystemTime(login.notBefore);
+  await fetchMail({ ...server.account, state, to });
+  expect([to.texts, server.connections]).toEqual([[letter(2)], 1]);
 });
