@@ -61,8 +61,10 @@ try {
   postwire("Fetching again, which repeats nothing:", fetch);
   await showMail();
   console.log(`
-To do the same with a real account (it asks for the password, and leaves the mail on the server):
-  node ${LAUNCHER} fetch pop3s://me@example.com@pop.example.com --maildir ~/Mail`);
+To set up a real account, and then to fetch its mail, which stays on the server:
+  node ${LAUNCHER} init me@example.com
+  node ${LAUNCHER} fetch
+docs/tutorial.md goes on from here to a script of your own.`);
 } catch (error) {
   console.error(error.message);
   process.exitCode = 1;

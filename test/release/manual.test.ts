@@ -20,6 +20,7 @@ const OUTSIDE = [manifestOf(ROOT), ...PACKAGES.map(({ manifest }) => manifest)].
 const PAGES = [
   "README.md",
   "CONTRIBUTING.md",
+  "SECURITY.md",
   ...under("docs", ".md"),
   ...PACKAGES.map(({ name }) => `packages/${name}/README.md`),
 ];
