@@ -88,3 +88,21 @@ test("a pause that the destination asks for is not taken for the mail server's",
   await expect(fetchMail({ ...options, to: { deliver } })).rejects.toThrow("Busy");
   expect(await fetchMail({ ...options, to: basket() })).toMatchObject({ delivered: 1 });
 });
+
+test("every run says that older mail may be hidden while the server refuses UIDONLY", async () => {
+  const capabilities = "IMAP4rev1 ENABLE UIDONLY MESSAGELIMIT=2";
+  const server = await startFakeImap({
+    messages: [mail(3), mail(4)],
+    capabilities,
+    on: { ENABLE: ({ no }) => no("Not now") },
+  });
+  const notices = [];
+  const options = {
+    ...server.account,
+    state: testFolder(),
+    to: basket(),
+    onNotice: (text) => notices.push(text),
+  };
+  for (let run = 0; run < 2; run++) await fetchMail(options);
+  expect(notices).toEqual(Array(2).fill(expect.stringContaining("only a part")));
+});

@@ -65,7 +65,7 @@ export async function listMessages(
   });
   const isWhole = wanted === UidSet.ALL && modifiers.length === 0 && !listing.sawExpunge;
   const expected = isWhole ? folder.exists - (folder.arrived - arrivedBefore) : 0;
-  const isWindow = isWhole && session.mayHideMail && folder.exists >= server.messageLimit;
+  const isWindow = session.mayHideMail && folder.exists >= server.messageLimit;
   return {
     messages: listing.messages(),
     complete: covered && !isWindow && !listing.sawFlaw && listing.size >= expected,
