@@ -2,7 +2,7 @@
 
 async function readLine(input) {
   const line = await input.readLine();
-  if (line === undefined) throw Object.assign(new Error("The peer hung up."), { code: "HUNG_UP" });
+  if (line === null) throw Object.assign(new Error("The peer hung up."), { code: "HUNG_UP" });
   return line.toString("latin1");
 }
 
