@@ -53,7 +53,7 @@ export class SftpStore extends Store {
     let idleRounds = 0;
     try {
       // A page holds about a hundred names, so a long listing asks for ever more pages at once.
-      for (let count = 2, ended = false; !ended; count = Math.min(count * 4, MAX_PAGES_AT_ONCE)) {
+      for (let count = 2, ended = false; !ended; count = Math.min(count * 8, MAX_PAGES_AT_ONCE)) {
         const pages = await Promise.all(
           Array.from({ length: count }, () => this.#session.next("readdir", path, [handle], "name")),
         );
