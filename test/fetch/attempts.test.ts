@@ -159,11 +159,45 @@ describe("an outage", () => {
     },
   );
 
-  test("ends a poll after three messages", async () => {
-    const { receiver, fetch } = await setUp(letters(20), () => 503);
-    expect(await fetch()).toMatchObject({ code: "DELIVERY_REFUSED", kind: "temporary" });
-    expect(receiver.requests).toHaveLength(3);
+  test.each([
+    [503, 3],
+    [[429, { "retry-after": "60" }], 1],
+  ])(
+    "with %j gets %i requests, and a single run reports all the mail as refused",
+    async (answer, requests) => {
+      const mail = named("a", "bad1", "bad2", "bad3", "bad4", "bad5");
+      const { server, receiver, fetch } = await setUp(mail, onlyFor(answer));
+      expect(await fetch()).toMatchObject({ delivered: 1, deleted: 1, refused: 5 });
+      expect([receiver.requests.length, server.messages.length]).toEqual([1 + requests, 5]);
+    },
+  );
+
+  test("of one route holds up no other", async () => {
+    const { receiver, fetch } = await setUp(named("a1", "a2", "b"), () => [503, { "retry-after": "60" }]);
+    const to = route([{ match: "Subject: a", to: post(receiver.url, { proxy: false }) }], basket());
+    expect(await fetch({ to })).toMatchObject({ delivered: 1, refused: 2 });
+    expect(receiver.requests).toHaveLength(1);
   });
+
+  test("that only one message ever meets, with Retry-After, lets later mail through in the end", async () => {
+    const { receiver, fetch } = await setUp(named("bad", "a"), onlyFor([503, { "retry-after": "1" }]));
+    await fetch({}, 3);
+    expect(receiver.taken).toEqual([]);
+    vi.setSystemTime(Date.now() + 11 * 60_000);
+    onTestFinished(() => vi.useRealTimers());
+    await fetch({}, 2);
+    expect(receiver.taken).toEqual(["a"]);
+  });
+
+  test.each([503, 500])(
+    "with %s that ends within a poll leaves no mail for the next interval",
+    async (status) => {
+      const { receiver, watch } = await setUp(letters(3));
+      receiver.answer = () => (receiver.requests.length <= 2 ? status : 204);
+      watch();
+      await until(() => expect(receiver.taken).toEqual(["3", "1", "2"]));
+    },
+  );
 
   test.each([500, "closed"])(
     "with %s is tried again within seconds, whatever the interval",
@@ -218,6 +252,25 @@ test("two routes to one URL each send their own headers", async () => {
   const hook = (tenant) => post(receiver.url, { proxy: false, headers: { tenant } });
   await fetch({ to: route([{ match: "Subject: a", to: hook("A") }], hook("B")) });
   expect(receiver.requests.map(({ headers }) => headers.tenant)).toEqual(["A", "B"]);
+});
+
+test("two routes to one URL each send the token of their own function", async () => {
+  const { receiver, fetch } = await setUp(named("a", "b"));
+  const hook = (token) => post(receiver.url, { proxy: false, token: () => token });
+  await fetch({ to: route([{ match: "Subject: a", to: hook("A") }], hook("B")) });
+  expect(receiver.requests.map(({ headers }) => headers.authorization)).toEqual(["Bearer A", "Bearer B"]);
+});
+
+test("a store that stays in use clears a draft that was young when it started", async () => {
+  const [{ server, fetch }, folder] = [await setUp(named("a")), testFolder()];
+  const to = store(`file://${folder}`);
+  writeFileSync(join(folder, ".postwire-0123456789abcdef-1.part"), "half");
+  await fetch({ to });
+  vi.setSystemTime(Date.now() + 2 * 3_600_000);
+  onTestFinished(() => vi.useRealTimers());
+  server.messages = listed(named("b"), "v");
+  await fetch({ to });
+  expect(readdirSync(folder)).toEqual(Array(2).fill(expect.stringMatching(/\.eml$/)));
 });
 
 test("a store clears the old drafts of a killed run, and spares young ones and other programs' files", async () => {

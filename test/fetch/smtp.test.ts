@@ -1,7 +1,10 @@
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
+import { createServer } from "node:net";
 import { join } from "node:path";
+import { InChannel } from "@postwire/channel";
 import { fetchMail, smtp } from "@postwire/mailfetch";
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { PASSWORD } from "../support/dovecot.js";
 import { noExim, startExim } from "../support/exim.js";
 import { startFakePop3 } from "../support/fake-pop3.js";
@@ -105,6 +108,32 @@ describe.skipIf(noExim())("SMTP, into Exim,", () => {
     });
     await arrived(2);
   });
+});
+
+test("a lone dot after a bare CR cannot end the message, wherever the chunks split", async () => {
+  const sent = [];
+  const server = createServer((socket) => {
+    let content;
+    socket.on("error", () => {}).write("220\r\n");
+    socket.setEncoding("latin1").on("data", (text) => {
+      if (content === undefined) {
+        if (text === "DATA\r\n") content = "";
+        return socket.write(content === "" ? "354\r\n" : "250\r\n");
+      }
+      content += text;
+      if (!content.endsWith("\r\n.\r\n")) return;
+      sent.push(content);
+      content = undefined;
+      socket.write("250\r\n");
+    });
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const to = smtp(`127.0.0.1:${server.address().port}`, { recipient: "me@example.com" });
+  onTestFinished(() => to.release().finally(() => server.close()));
+  const mail = Buffer.from("\r\n.a\r.\rRSET\r.b\r.");
+  for (const chunks of [[mail], Array.from(mail, (byte) => Buffer.of(byte))])
+    await to.deliver({ id: "1", size: 0, body: new InChannel({ read: () => chunks.shift() ?? null }) });
+  expect(sent).toEqual(Array(2).fill("\r\n..a\r..\rRSET\r.b\r..\r\n.\r\n"));
 });
 
 test("a recipient or an address that could start a command is refused", () => {

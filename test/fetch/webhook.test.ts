@@ -100,6 +100,15 @@ describe.skipIf(noDovecotImap())("from Dovecot", () => {
     });
   });
 
+  test("a message that has had its attempts is not posted again, and stays in the report", async () => {
+    const [{ dovecot, mailbox }, receiver] = [await startMailbox(letters(1)), await startReceiver(() => 422)];
+    const account = { url: mailbox.imapUrl, password: PASSWORD, ca: readFileSync(dovecot.caFile) };
+    const options = { ...account, state: testFolder(), to: post(receiver.url, { proxy: false }) };
+    for (const _ of [1, 2, 3, 4])
+      expect(await fetchMail({ ...options, maxAttempts: 2 })).toMatchObject({ refused: 1 });
+    expect(receiver.requests).toHaveLength(2);
+  });
+
   test("the help desk gets every ticket once, through an outage, a poison message and kill -9", async () => {
     const example = (name) => fileURLToPath(new URL(`../../examples/help-desk/${name}`, import.meta.url));
     const request = (number) => `From: customer${number}@example.com\n${letter(number)}`;

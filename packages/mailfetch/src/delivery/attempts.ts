@@ -22,10 +22,16 @@ interface Streak {
   doubts: Doubt[];
   /** Set if its last attempt broke off at a message that had failed before. */
   brokenBy?: (Failure & { key: string }) | undefined;
+  /** Set once its refusals show that it should be offered nothing more. */
+  closedBy?: Doubt | undefined;
+  /** Whether it failed for a while and then worked, which leaves mail to be tried again soon. */
+  hasRecovered?: boolean | undefined;
 }
 
 /** After this many failures in a row, a poll leaves a destination alone. Those known from earlier polls do not count. */
 const MAX_NEW_FAILURES = 3;
+/** A message that has met Retry-After for this long may be the cause, and lets the mail behind it go first. */
+const MAX_HOLD_UP_MS = 600_000;
 /** The planner forgets an entry that has not been renewed for months. */
 const RENEW_MS = 86_400_000;
 
@@ -42,11 +48,14 @@ export class Attempts {
   readonly #history: History;
   readonly #most: number;
   readonly #limited: boolean;
+  readonly #mayEndPoll: boolean;
   readonly #streaks = new Map<object, Streak>();
   /** The error with which the poll was ended. */
-  #ending: { error: unknown; retryAfter: number | undefined } | undefined;
+  #ending: { error: unknown } | undefined;
 
-  constructor(history: History, most: number | undefined) {
+  /** Unless it `mayEndPoll`, the mail for a destination that refuses everything is refused without being offered. */
+  constructor(history: History, most: number | undefined, mayEndPoll: boolean) {
+    this.#mayEndPoll = mayEndPoll;
     this.#history = history;
     this.#limited = most !== undefined;
     this.#most = most ?? Number.POSITIVE_INFINITY;
@@ -58,6 +67,19 @@ export class Attempts {
     if (!failed || failed.attempts < this.#most) return undefined;
     this.#write(key, failed);
     return `It failed ${failed.attempts === 1 ? "once" : `${failed.attempts} times`}. ${failed.reason}`;
+  }
+
+  /** Throws if the destination is offered no more mail in this poll. */
+  checkOpen(destination: object): void {
+    const { closedBy } = this.#streakOf(destination);
+    if (!closedBy) return;
+    const { key, reason, retryAfter, error: cause } = closedBy;
+    const { at = 0, failed } = this.#history.entries.get(key) ?? {};
+    if (retryAfter !== undefined && failed && Date.now() - at > MAX_HOLD_UP_MS)
+      this.#write(key, { ...failed, resting: true });
+    if (!this.#mayEndPoll) throw new DeliveryRefused(`The destination takes no mail. ${reason}`, { cause });
+    // A `DeliveryRefused` would leave one message and let the poll go on.
+    this.#end(new PostwireError("DELIVERY_REFUSED", reason, { kind: "temporary", cause }));
   }
 
   /** Throws if the message sits this poll out, because its last attempt brought the destination down. */
@@ -72,7 +94,9 @@ export class Attempts {
     const streak = this.#streakOf(destination);
     streak.hasWorked = true;
     streak.brokenBy = undefined;
-    for (const doubt of streak.doubts.splice(0)) if (doubt.blame === "unknown") this.#count(doubt.key, doubt);
+    const doubts = streak.doubts.splice(0);
+    streak.hasRecovered ||= doubts.length > 1 || doubts[0]?.blame === "destination";
+    for (const doubt of doubts) if (doubt.blame === "unknown") this.#count(doubt.key, doubt);
   }
 
   /** For a message that is delivered. */
@@ -87,13 +111,15 @@ export class Attempts {
     const { blame, reason, isDown, isBroken } = failure;
     const { doubts } = this.#streakOf(destination);
     const before = this.#read(key);
+    const isRefusal = error instanceof DeliveryRefused;
     if (blame === "message") {
       if (this.#limited) this.#count(key, failure);
     } else if (blame === "unknown" && before?.attempts && before.reason === reason) {
       this.#count(key, failure);
     } else {
       doubts.push({ ...failure, key, isKnown: before !== undefined });
-      if (!isDown) this.#write(key, before?.attempts ? before : { attempts: 0, reason });
+      const isKept = before && (before.attempts > 0 || before.reason === reason);
+      if (!isDown || isRefusal) this.#write(key, isKept ? before : { attempts: 0, reason });
     }
     if (isDown) this.#restCulprit(destination);
     this.#streakOf(destination).brokenBy = isBroken && before ? { ...failure, key } : undefined;
@@ -101,10 +127,10 @@ export class Attempts {
 
     const isEnough = (isBroken || blame === "destination") && doubts.filter(isNew).length >= MAX_NEW_FAILURES;
     if (isDown || isEnough) {
-      this.#ending = { error: asError(error), retryAfter: failure.retryAfter };
-      throw this.#ending.error;
+      if (!isRefusal) this.#end(error);
+      this.#streakOf(destination).closedBy = doubts.at(-1);
     }
-    return error instanceof DeliveryRefused ? error : new DeliveryRefused(reason, { cause: error });
+    return isRefusal ? error : new DeliveryRefused(reason, { cause: error });
   }
 
   /** Judges the failures that no success has followed. */
@@ -115,9 +141,15 @@ export class Attempts {
       if (hasWorked && only?.blame === "unknown" && !second) this.#count(only.key, only);
       else open.push(...doubts);
     }
-    if (open.length === 0) return undefined;
-    const { error, retryAfter = 0 } = this.#ending ?? open.find(({ isBroken }) => isBroken) ?? {};
-    return { error, retryAfter };
+    const streaks = [...this.#streaks.values()];
+    if (open.length === 0 && !streaks.some(({ hasRecovered }) => hasRecovered)) return undefined;
+    const { error } = this.#ending ?? open.find(({ isBroken }) => isBroken) ?? {};
+    return { error, retryAfter: Math.max(...streaks.map(({ closedBy }) => closedBy?.retryAfter ?? 0)) };
+  }
+
+  #end(error: unknown): never {
+    this.#ending = { error };
+    throw error;
   }
 
   /** A message that twice breaks the connection and leaves nothing listening would keep all later mail out. */
@@ -151,10 +183,4 @@ export class Attempts {
 
 function isNew({ isKnown }: Doubt): boolean {
   return !isKnown;
-}
-
-/** A `DeliveryRefused` would leave one message and let the poll go on. */
-function asError(error: unknown): unknown {
-  if (!(error instanceof DeliveryRefused)) return error;
-  return new PostwireError(error.code, error.message, { kind: "temporary", cause: error });
 }

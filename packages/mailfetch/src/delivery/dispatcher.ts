@@ -17,7 +17,7 @@ import type { Target, Targets } from "./targets.ts";
 export interface DispatcherParts {
   history: History;
   targets: Targets;
-  options: Pick<RunOptions, "maxAttempts" | "failedTo" | "onNotice">;
+  options: Pick<RunOptions, "maxAttempts" | "failedTo" | "onNotice" | "watch">;
 }
 
 /** Where there is a place for mail that is given up, and no limit was named. */
@@ -169,6 +169,7 @@ export class Dispatcher implements Delivery {
   /** With `toEntry`, a direct destination's failure is judged and counted. */
   async #attempt(target: Target, mail: Mail, toEntry?: () => Promise<Entry>): Promise<Handover> {
     if ("staging" in target) return { target, receipt: await target.staging.stage(mail) };
+    this.#attempts.checkOpen(target);
     // A direct delivery cannot be taken back if the ledger then refuses its record.
     await this.#parts.history.lease?.confirm();
     try {
@@ -183,8 +184,14 @@ export class Dispatcher implements Delivery {
   }
 
   #newAttempts(): Attempts {
-    const { maxAttempts, failedTo } = this.#parts.options;
-    return new Attempts(this.#parts.history, maxAttempts ?? (failedTo ? DEFAULT_ATTEMPTS : undefined));
+    const { maxAttempts, failedTo, watch } = this.#parts.options;
+    // A single run reports refusals and does not fail for them, and other routes may still take mail.
+    const mayEndPoll = watch !== undefined && !this.#router.hasRoutes;
+    return new Attempts(
+      this.#parts.history,
+      maxAttempts ?? (failedTo ? DEFAULT_ATTEMPTS : undefined),
+      mayEndPoll,
+    );
   }
 
   /** A direct destination has the message already, and only the one in flight may come to it again. */

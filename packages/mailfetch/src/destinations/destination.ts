@@ -1,4 +1,4 @@
-import { hash } from "node:crypto";
+import { hash, randomUUID } from "node:crypto";
 import { type InChannel, PostwireError } from "@postwire/channel";
 
 /** A message on its way from the server. */
@@ -120,5 +120,14 @@ export function isDestination(to: unknown): to is Destination {
 
 /** A `name` for a destination whose address may hold a secret, which the ledger must not. */
 export function hashedName(kind: string, ...address: unknown[]): string {
-  return `${kind}:${hash("sha256", JSON.stringify(address)).slice(0, 24)}`;
+  return `${kind}:${hash("sha256", JSON.stringify(address, identifyFunction)).slice(0, 24)}`;
+}
+
+const functionIds = new WeakMap<object, string>();
+
+/** JSON has null for every function, though two of them may give the tokens of two tenants. */
+function identifyFunction(_name: string, value: unknown): unknown {
+  if (typeof value !== "function") return value;
+  if (!functionIds.has(value)) functionIds.set(value, randomUUID());
+  return functionIds.get(value);
 }

@@ -13,6 +13,9 @@ export interface StoreOptions extends TreeOptions {
   secretCommand?: string | undefined;
 }
 
+/** A watch that starts again at once finds the drafts of its killed run too young to remove. */
+const SWEEP_INTERVAL_MS = 3_600_000;
+
 /**
  * Writes each message, as it was downloaded, to `ID-HASH.eml` in a tree of `@postwire/files`.
  * A message that comes again after a crash has the same name, and another under a reused UID has not.
@@ -23,7 +26,7 @@ export function store(url: string | URL, options: StoreOptions = {}): DirectDest
   const { secret, secretCommand, ...treeOptions } = options;
   const nextSecret = tokenSource({ token: secret, tokenCommand: secretCommand });
   let opening: Promise<Tree> | undefined;
-  let isSwept = false;
+  let nextSweep = 0;
 
   const open = async (signal: AbortSignal | undefined): Promise<Tree> => {
     const password = await nextSecret?.(signal);
@@ -35,14 +38,18 @@ export function store(url: string | URL, options: StoreOptions = {}): DirectDest
         await tree.mkdir("/", { recursive: true });
         if (tree.can("chmod")) await tree.chmod("/", 0o700);
       }
-      // A folder that cannot be listed still takes mail.
-      if (!isSwept) await files.removeStaleDrafts(tree, "/", { signal }).catch(() => {});
-      isSwept = true;
       return tree;
     } catch (error) {
       await tree.close();
       throw error;
     }
+  };
+  const sweep = async (tree: Tree, signal: AbortSignal | undefined): Promise<void> => {
+    if (Date.now() < nextSweep) return;
+    nextSweep = Date.now() + SWEEP_INTERVAL_MS;
+    const { removeStaleDrafts } = await import("@postwire/files");
+    // A folder that cannot be listed still takes mail.
+    await removeStaleDrafts(tree, "/", { signal }).catch(() => {});
   };
   const release = async (): Promise<void> => {
     const tree = opening?.catch(() => undefined);
@@ -55,6 +62,7 @@ export function store(url: string | URL, options: StoreOptions = {}): DirectDest
     const stopListening = onAbort(signal, () => void release());
     try {
       const tree = await opened;
+      await sweep(tree, signal);
       // A file that a killed run left is written again, since that run may not have synced its name.
       await tree.write(path, spool.open(), {
         size: spool.size,

@@ -11,11 +11,11 @@ export function post(url: string | URL, options: PostOptions = {}): DirectDestin
   if (!/^https?:/i.test(String(url)) || !URL.canParse(String(url)))
     throw invalidArgument("post needs an http:// or https:// URL.");
   checkOptions("post", options, OPTIONS, { unknown: "warn" });
-  const { headers = {}, token, tokenCommand, format = "raw", secret, secretCommand } = options;
+  const { headers = {}, token, tokenCommand, format = "raw", account, secret, secretCommand, cert } = options;
   let webhook: Promise<Webhook> | undefined;
   return {
     name: hashedName("post", String(url)),
-    variant: hashedName("with", headers, token, tokenCommand, format, secret, secretCommand),
+    variant: hashedName("with", headers, token, tokenCommand, format, account, secret, secretCommand, cert),
     async deliver(mail) {
       webhook ??= import("./webhook.ts").then(({ Webhook }) => new Webhook(url, options));
       await (await webhook).deliver(mail);

@@ -8,6 +8,11 @@ import type { Server } from "./server.ts";
 
 /** A full mailbox (RFC 3463) refuses every message alike. */
 const MAILBOX_FULL = /^5\.2\.2\b/;
+/**
+ * After two characters that are sent already: a dot that starts a line, and the end of a dot that stands alone after a
+ * bare CR. Some servers take that for the end of the message too, and what follows for commands.
+ */
+const NEEDS_DOT = /(?<=.\n)\.|(?<=\r\.)\r/gs;
 
 /** Hands messages to one SMTP or LMTP server. */
 export class Client {
@@ -76,13 +81,15 @@ export class Client {
   }
 
   async #sendContent(connection: SmtpConnection, content: InChannel): Promise<void> {
-    let last = "\n";
-    for await (const chunk of content) {
-      const text = last + chunk.toString("latin1");
-      last = text.slice(-1);
-      await connection.write(Buffer.from(text.replaceAll("\n.", "\n..").slice(1), "latin1"));
-    }
-    const reply = await connection.ask(last === "\n" ? "." : "\r\n.");
+    let last = "\r\n";
+    const send = (more: string): Promise<void> => {
+      const text = last + more;
+      last = text.slice(-2);
+      return connection.write(Buffer.from(text.replace(NEEDS_DOT, ".$&").slice(2), "latin1"));
+    };
+    for await (const chunk of content) await send(chunk.toString("latin1"));
+    if (last !== "\r\n") await send("\r\n");
+    const reply = await connection.ask(".");
     this.#expect(reply, 2, reply.code >= 500 && !MAILBOX_FULL.test(reply.lines[0] ?? ""));
   }
 
