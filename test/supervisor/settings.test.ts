@@ -67,3 +67,11 @@ test("a log's service and channel take *", async () => {
   await Promise.all([admin("shutdown"), exited]);
   expect(read("log")).toBe("web-1 db.read\nweb-1 audit\n");
 });
+
+test("a worker starts under a supervisor of an earlier release, as it does after an upgrade in place", async () => {
+  const { evaluate } = await supervise(service("site", 'node-args = ["--import=./earlier.mjs"]'), {
+    "earlier.mjs": `const { socket, ...assignment } = JSON.parse(process.env.POSTWIRE_WORKER);
+      process.env.POSTWIRE_WORKER = JSON.stringify(assignment);`,
+  });
+  expect(await evaluate("return await mutex('a').run(() => 'served')")).toBe("served");
+});

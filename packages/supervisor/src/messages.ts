@@ -26,8 +26,8 @@ export interface Assignment {
 
 /** What one worker is told: its service's assignment, and what is its own. */
 export interface WorkerAssignment extends Assignment {
-  /** Where it listens for a later supervisor, to tell it which mutexes it still holds. */
-  socket: string;
+  /** Where it listens for a later supervisor, to tell it which mutexes it still holds. An earlier release gives none. */
+  socket: string | undefined;
 }
 
 export type ToWorker =

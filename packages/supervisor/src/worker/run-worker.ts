@@ -61,9 +61,10 @@ export async function runWorker(options: WorkerOptions = {}): Promise<never> {
   });
 
   // The folder is closed to the user that the worker may become, so this comes first.
-  await listenSockets({ path: assignment.socket }, {}, (socket) => link.onSuccessor(socket)).catch(
-    failToLoad,
-  );
+  if (assignment.socket)
+    await listenSockets({ path: assignment.socket }, {}, (socket) => link.onSuccessor(socket)).catch(
+      failToLoad,
+    );
   application = await loadApplication(assignment, options).catch(failToLoad);
   tell({ postwire: "ready" });
   if (assignment.maxMemory) watchMemory(assignment.maxMemory);
