@@ -9,7 +9,6 @@ export type {
   RequestToSign,
 } from "./auth/authenticator.ts";
 export type { Body, Form, Query } from "./body/request-body.ts";
-export type { ResponseStorage } from "./body/storage.ts";
 export type {
   CallOptions,
   Hooks,
@@ -35,3 +34,4 @@ export type { ExtendOptions, PipelineOptions } from "./pipeline-options.ts";
 export type { RateLimit } from "./pool/rate-limiter.ts";
 export type { EventsOptions, ServerEvent } from "./sequences/events.ts";
 export type { NextPage, PagesOptions } from "./sequences/pages.ts";
+export type { ResponseStorage } from "./storage/storage.ts";

@@ -1,7 +1,6 @@
 import type { Auth } from "../auth/authenticator.ts";
 import type { Keyring } from "../auth/keyring.ts";
 import { Login } from "../auth/login.ts";
-import type { BodyStorage } from "../body/store.ts";
 import type { CookieJar } from "../cookies/jar.ts";
 import { cookiesFor, storeCookies } from "../cookies/jar.ts";
 import type { Framing, OutgoingRequest } from "../message/outgoing.ts";
@@ -11,6 +10,7 @@ import { fieldsOf, hasHeader } from "../message/request.ts";
 import type { ResponseHead } from "../message/response.ts";
 import type { Route } from "../route/router.ts";
 import { IS_NODE } from "../runtime.ts";
+import type { BodyStorage } from "../storage/store.ts";
 import type { Settings } from "./settings.ts";
 
 /** A body up to this size is written with its head, and may be pipelined. */

@@ -2,12 +2,12 @@ import { PostwireError } from "@postwire/channel";
 import type { Timeout, TlsOptions } from "@postwire/transport";
 import type { Auth } from "../auth/authenticator.ts";
 import type { Body, Form, Query } from "../body/request-body.ts";
-import type { ResponseStorage } from "../body/storage.ts";
 import type { CookieJar } from "../cookies/jar.ts";
 import type { HeadersInput } from "../message/headers.ts";
 import { HttpHeaders, rawHeaders } from "../message/headers.ts";
 import type { SentRequest } from "../message/outgoing.ts";
 import type { HttpResponse } from "../message/response.ts";
+import type { ResponseStorage } from "../storage/storage.ts";
 
 /** How a call ended: by the class of its status, or `failed` without a response. */
 export type Outcome = "unserved" | "successful" | "redirection" | "client-error" | "server-error" | "failed";

@@ -2,8 +2,6 @@ import { AsyncResource } from "node:async_hooks";
 import { checkOptions, invalidArgument, onAbort, PostwireError } from "@postwire/channel";
 import type { Auth } from "../auth/authenticator.ts";
 import { type Keyring, originsOf } from "../auth/keyring.ts";
-import { storageOf } from "../body/storage.ts";
-import type { BodyStorage } from "../body/store.ts";
 import type { Tally } from "../diagnostics/channels.ts";
 import { diagnostics } from "../diagnostics/channels.ts";
 import { aborted, callbackFailed, timedOut } from "../errors.ts";
@@ -15,14 +13,16 @@ import type { Loss } from "../pool/connection.ts";
 import type { Reservation } from "../pool/origin-pool.ts";
 import type { RateLimiter } from "../pool/rate-limiter.ts";
 import type { Scheduler } from "../pool/scheduler.ts";
+import { storageOf } from "../storage/storage.ts";
+import type { BodyStorage } from "../storage/store.ts";
 import type { AttemptOwner, Received, SendReason } from "./attempt.ts";
 import { Attempt } from "./attempt.ts";
 import { firstRequestOf } from "./first-request.ts";
 import type { NextAttempt } from "./follow-up.ts";
 import { FollowUps } from "./follow-up.ts";
-import { editHeaders, runHooks } from "./hooks.ts";
+import { CallHooks } from "./hooks.ts";
 import { Hop } from "./hop.ts";
-import type { Hooks, HttpCall, Submission } from "./http-call.ts";
+import type { HttpCall, Submission } from "./http-call.ts";
 import { CALL_OPTIONS } from "./option-tables.ts";
 import { Pacing } from "./pacing.ts";
 import { withoutSecrets } from "./redirect.ts";
@@ -194,6 +194,15 @@ export class CallRunner implements AttemptOwner {
     this.#stopsListening.push(onAbort(signal, (reason) => this.fail(aborted(reason))));
   }
 
+  get #hooks(): CallHooks {
+    return new CallHooks(this.settings.hooks, this.call, this.#submission.state);
+  }
+
+  /** Whether the current hop may have the caller's credentials. */
+  get #isHome(): boolean {
+    return this.#hop.request.origin === this.#homeOrigin;
+  }
+
   /** Most calls end with their first attempt, and never need one. */
   get #policy(): FollowUps {
     this.#followUps ??= new FollowUps(this.call, this.settings, this.#first.url.host);
@@ -209,12 +218,8 @@ export class CallRunner implements AttemptOwner {
     const step = async (): Promise<void> => {
       const next = await decide();
       if (!next) return otherwise();
-      const { beforeRetry } = this.settings.hooks;
-      if (next.retry && beforeRetry && !this.#over) {
-        const { error, count } = next.retry;
-        const headers = await this.#edit(() => runHooks(beforeRetry, this.call, error, count));
-        if (headers) this.#hop.request = { ...this.#hop.request, headers };
-      }
+      if (next.retry && this.settings.hooks.beforeRetry && !this.#over)
+        await this.#hooks.beforeRetry(this.#hop, this.#isHome, next.retry.error, next.retry.count);
       await stream?.skip();
       this.#proceed(next);
     };
@@ -232,8 +237,7 @@ export class CallRunner implements AttemptOwner {
 
   #visit(request: HttpRequest, reason: SendReason): void {
     // Trust passes from one origin to the next, and never starts at one that only a page has named.
-    if (this.settings.trustRedirects && this.#hop?.request.origin === this.#homeOrigin)
-      this.#homeOrigin = request.origin;
+    if (this.settings.trustRedirects && this.#hop && this.#isHome) this.#homeOrigin = request.origin;
     const route = this.settings.router.route(request.url, request.origin, this.#home);
     this.#hop = new Hop(request, route, this.settings, this.context.keyring, this.#authFor(request.origin));
     this.#send(reason);
@@ -248,38 +252,24 @@ export class CallRunner implements AttemptOwner {
 
   #send(reason: SendReason): void {
     if (this.#over) return;
-    const preparing = this.scope.runInAsyncScope(this.#prepare, this);
+    const inSteps = this.#cleanup || this.#pacing || this.settings.hooks.beforeRequest;
+    const preparing = inSteps
+      ? this.scope.runInAsyncScope(this.#prepareInSteps, this)
+      : this.scope.runInAsyncScope(this.#hop.prepare, this.#hop, this.storage);
     if (preparing) this.#guard(preparing.then(() => this.#enqueue(reason)));
     else this.#enqueue(reason);
   }
 
-  /** Gives nothing where an attempt needs nothing that takes time, as most do. */
-  #prepare(): Promise<unknown> | undefined {
-    const { beforeRequest } = this.settings.hooks;
-    return this.#cleanup || this.#pacing || beforeRequest
-      ? this.#prepareInSteps(beforeRequest)
-      : this.#hop.prepare(this.storage);
-  }
-
-  async #prepareInSteps(hooks: Hooks["beforeRequest"]): Promise<void> {
-    const hop = this.#hop;
-    const { method, url, origin, body } = hop.request;
-    const sign = async (): Promise<void> => {
-      const request = { method, url: url.href, body: body ? body.bytes : new Uint8Array() };
-      if (hooks && !this.#over)
-        hop.attemptHeaders = await this.#edit(() => runHooks(hooks, this.call, request));
-    };
+  async #prepareInSteps(): Promise<void> {
+    const sign =
+      this.settings.hooks.beforeRequest &&
+      (async (): Promise<void> => {
+        if (!this.#over) await this.#hooks.beforeRequest(this.#hop, this.#isHome);
+      });
     // A storage that goes on from a failed attempt must see all that this has written.
     await this.#cleanup;
-    await (this.#pacing ? this.#pacing.turn(origin, hooks && sign) : sign());
-    if (!this.#over) await hop.prepare(this.storage);
-  }
-
-  /** The headers as hooks leave them. What they add may be a credential, so for another origin this gives nothing. */
-  async #edit(hooks: () => Promise<void>): Promise<readonly Header[] | undefined> {
-    const { url, origin, headers } = this.#hop.request;
-    const edited = await editHeaders(this.#submission.state, url, headers, hooks);
-    return origin === this.#homeOrigin ? edited : undefined;
+    await (this.#pacing ? this.#pacing.turn(this.#hop.request.origin, sign) : sign?.());
+    if (!this.#over) await this.#hop.prepare(this.storage);
   }
 
   #enqueue(reason: SendReason): void {
@@ -304,11 +294,9 @@ export class CallRunner implements AttemptOwner {
   }
 
   #deliver({ response, objection }: Received): void {
-    const { afterResponse } = this.settings.hooks;
     if (objection || this.#over) return void this.#finish(objection);
-    if (!afterResponse) return void this.#conclude(response);
-    this.#submission.state.response = response;
-    const hooks = this.scope.runInAsyncScope(() => runHooks(afterResponse, this.call));
+    if (!this.settings.hooks.afterResponse) return void this.#conclude(response);
+    const hooks = this.scope.runInAsyncScope(() => this.#hooks.afterResponse(response));
     this.#guard(hooks.then(() => this.#conclude(response)));
   }
 

@@ -1,10 +1,10 @@
 import { checkOptions } from "@postwire/channel";
 import { type Timeouts, timeoutsOf } from "@postwire/transport";
-import { checkStorage } from "../body/storage.ts";
 import { Throttle } from "../body/throttle.ts";
 import type { CookieJar } from "../cookies/jar.ts";
 import { MemoryCookieJar } from "../cookies/memory-jar.ts";
 import { Router } from "../route/router.ts";
+import { checkStorage } from "../storage/storage.ts";
 import { mergeHooks } from "./hooks.ts";
 import type { Progress, SharedOptions } from "./http-call.ts";
 import { HOOKS } from "./option-tables.ts";

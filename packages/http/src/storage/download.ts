@@ -1,5 +1,5 @@
 import type { InChannel, PostwireError } from "@postwire/channel";
-import type { BodyQueue } from "./body-queue.ts";
+import type { BodyQueue } from "../body/body-queue.ts";
 import type { Store } from "./store.ts";
 
 /** A body on its way into a store. */

@@ -1,6 +1,6 @@
+import { ChunkList } from "../body/chunk-list.ts";
 import type { HttpRequest } from "../message/request.ts";
 import type { ResponseHead } from "../message/response.ts";
-import { ChunkList } from "./chunk-list.ts";
 
 /** Where one attempt puts a body. */
 export interface Store {
