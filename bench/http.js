@@ -42,10 +42,10 @@ async function speed({ url }) {
   await compare("HTTP/1.1 on loopback, 1 KB responses", `${url}/small`, {
     Postwire: 20_000,
     "undici dispatch(), pipelining 8": 20_000,
-    "undici.request": 10_000,
-    ...peers(2000),
+    "undici.request": 4000,
+    ...peers(1000),
   });
-  const slow = { Postwire: 640, "undici.request": 80, ...peers(80) };
+  const slow = { Postwire: 320, "undici.request": 32, ...peers(32) };
   await at20ms(url, (far) =>
     compare("HTTP/1.1 at 20 ms, 1 KB responses", `${far}/small`, slow, { rounds: 3 }),
   );
@@ -56,13 +56,13 @@ async function tls({ tlsUrl, ca }) {
   await compare(
     "HTTP/1.1 over TLS, 1 KB responses",
     url,
-    { Postwire: 20_000, "undici dispatch(), pipelining 8": 20_000 },
+    { Postwire: 10_000, "undici dispatch(), pipelining 8": 10_000 },
     { ca },
   );
   await compare(
     "fetch over TLS, 1 KB responses",
     url,
-    { "pipeline.fetch": 6000, "Node's fetch": 4000 },
+    { "pipeline.fetch": 2000, "Node's fetch": 1500 },
     { ca },
   );
 }
@@ -73,18 +73,19 @@ async function http2({ tlsUrl, ca }) {
     "undici.request, allowH2, pipelining 100": calls,
     "got, HTTP/2": calls / 4,
   });
-  await compare("HTTP/2 on loopback, 1 KB responses", `${tlsUrl}/small`, plan(10_000), { ca });
+  await compare("HTTP/2 on loopback, 1 KB responses", `${tlsUrl}/small`, plan(3000), { ca });
   await at20ms(tlsUrl, async (far) => {
-    await compare("HTTP/2 at 20 ms, 1 KB responses, 100 callers", `${far}/small`, plan(4000), {
+    await compare("HTTP/2 at 20 ms, 1 KB responses, 100 callers", `${far}/small`, plan(2000), {
       ca,
       callers: 100,
       rounds: 3,
     });
-    const both = { "Postwire, HTTP/2": 4, Postwire: 4 };
+    const both = { "Postwire, HTTP/2": 2, Postwire: 2 };
     await compare("HTTP/2 at 20 ms, 16 MB responses", `${far}/medium`, both, {
       ca,
       callers: 1,
       size: MEDIUM_BYTES,
+      rounds: 3,
     });
   });
 }
@@ -117,24 +118,23 @@ async function memory(nginx) {
   const folder = makeFolder();
   const file = join(folder, "large");
   truncateSync(join(nginx.root, "large"), GIGABYTE);
+  const transfer = async (name, kind, url, result) => {
+    const args = [TRANSFER, kind, url, result ? file : nginx.caFile];
+    const { status, stdout, stderr, megabytes } = await peakRss(process.execPath, args);
+    assert.equal(status, 0, stderr);
+    if (result) assert.equal(statSync(result).size, GIGABYTE);
+    return { Transfer: name, Seconds: stdout.trim(), "Peak RSS, MB": megabytes.toFixed(0) };
+  };
   const rows = [];
   try {
-    for (const [name, kind, url, result] of [
-      ["1 GiB download to a file", "download", `${nginx.url}/large`, file],
-      ["1 GiB upload from a file", "upload", `${nginx.url}/copy`, join(nginx.root, "copy")],
-      ["1 GiB streamed to a slow reader, HTTP/1.1 over TLS", "HTTP/1.1", `${nginx.tlsUrl}/large`],
-      ["1 GiB streamed to a slow reader, HTTP/2", "HTTP/2", `${nginx.tlsUrl}/large`],
-    ]) {
-      const { status, stdout, stderr, megabytes } = await peakRss(process.execPath, [
-        TRANSFER,
-        kind,
-        url,
-        result ? file : nginx.caFile,
-      ]);
-      assert.equal(status, 0, stderr);
-      if (result) assert.equal(statSync(result).size, GIGABYTE);
-      rows.push({ Transfer: name, Seconds: stdout.trim(), "Peak RSS, MB": megabytes.toFixed(0) });
-    }
+    rows.push(await transfer("1 GiB download to a file", "download", `${nginx.url}/large`, file));
+    rows.push(
+      await transfer("1 GiB upload from a file", "upload", `${nginx.url}/copy`, join(nginx.root, "copy")),
+    );
+    // These two mostly wait, so they can run side by side.
+    const slowly = (protocol) =>
+      transfer(`1 GiB streamed over TLS to a slow reader, ${protocol}`, protocol, `${nginx.tlsUrl}/large`);
+    rows.push(...(await Promise.all(["HTTP/1.1", "HTTP/2"].map(slowly))));
   } finally {
     removeFolder(folder);
   }
