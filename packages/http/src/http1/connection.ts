@@ -56,6 +56,7 @@ export class Http1Connection implements Connection {
   #paused = false;
   #awaitingSource = false;
   #idleTimeout = 0;
+  #refill: NodeJS.Immediate | undefined;
   #streamTimer: NodeJS.Timeout | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
 
@@ -203,8 +204,15 @@ export class Http1Connection implements Connection {
     this.setAside = false;
     slot.exchange.onEnd(trailers);
     if (this.#state === "retiring" && (this.#slots[0]?.exchange.cancelled ?? true)) this.close();
-    this.#owner.changed();
+    if (this.#slots.length === 0) this.#owner.changed();
+    else this.#refill ??= setImmediate(this.#refillNow);
   }
+
+  /** While the server has more to answer, the places that one round of reading frees are filled with one write. */
+  readonly #refillNow = (): void => {
+    this.#refill = undefined;
+    this.#owner.changed();
+  };
 
   async *#watched(body: AsyncIterable<Buffer>, slot: Slot): AsyncGenerator<Buffer> {
     const awaiting = (source: boolean): void => {

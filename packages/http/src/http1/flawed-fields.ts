@@ -12,6 +12,9 @@ const MASK = 0x5f;
 const DELETE = 0x7f;
 const STATUS_COLUMN = "HTTP/1.1 ".length;
 const IN_NAME = Uint8Array.from({ length: 256 }, (_, byte) => Number(TOKEN.test(String.fromCharCode(byte))));
+const IN_VALUE = Uint8Array.from({ length: 256 }, (_, byte) =>
+  Number(byte === TAB || (byte >= SPACE && byte !== DELETE)),
+);
 /** The letters of the fields that say where a response ends. */
 const FRAMING = /^(?:contentlength|transferencoding|connection)$/i;
 
@@ -39,13 +42,13 @@ export class FlawedFields {
     let place: Place = this.#place;
     this.#pieces.push(chunk);
     for (let at = 0; at < chunk.length && place !== "past"; at++) {
-      const byte = chunk[at] as number;
+      if (place === "value" || place === "name") at = skip(chunk, at, place === "value" ? IN_VALUE : IN_NAME);
+      const byte = chunk[at];
+      if (byte === undefined) break;
       if (place === "value") {
-        if (byte >= SPACE && byte !== DELETE) continue;
         if (byte === LF) place = "line";
-        else if (byte !== CR && byte !== TAB && byte !== NUL) this.#mask(chunk, at);
+        else if (byte !== CR && byte !== NUL) this.#mask(chunk, at);
       } else if (place === "name") {
-        if (IN_NAME[byte]) continue;
         if (byte === COLON || byte === CR || byte === NUL) place = "value";
         else if (byte === LF) place = "line";
         else this.#mask(chunk, at);
@@ -119,6 +122,14 @@ export class FlawedFields {
     const end = text.indexOf("\r\n\r\n");
     return end < 0 ? text : text.slice(0, end);
   }
+}
+
+/** The place of the first byte from `start` on that is not `allowed`. Nearly all of a head passes here. */
+function skip(chunk: Buffer, start: number, allowed: Uint8Array): number {
+  const end = chunk.length;
+  let at = start;
+  while (at < end && allowed[chunk[at] as number] === 1) at++;
+  return at;
 }
 
 type Line = [name: string, value?: string];

@@ -97,7 +97,8 @@ export class HttpHeaders implements Iterable<[string, string]> {
 
   #find(name: string, from: number): number {
     for (let at = from; at < this.#fields.length; at += 2) {
-      if (this.#fields[at]?.length === name.length && this.#nameAt(at) === name.toLowerCase()) return at;
+      const field = this.#fields[at] as string | Buffer;
+      if (field.length === name.length && isNamed(field, name)) return at;
     }
     return -1;
   }
@@ -116,6 +117,18 @@ Object.defineProperty(HttpHeaders.prototype, Symbol.for("nodejs.util.inspect.cus
     return [...this].map(([name, value]) => `${name}: ${SECRET.test(name) ? "***" : value}`);
   },
 });
+
+/** Bytes are compared as they are, since making a string of each name would cost more than the rest of a lookup. */
+function isNamed(field: string | Buffer, name: string): boolean {
+  if (typeof field === "string") return field.toLowerCase() === name.toLowerCase();
+  for (let at = 0; at < field.length; at++)
+    if (lower(field[at] as number) !== lower(name.charCodeAt(at))) return false;
+  return true;
+}
+
+function lower(code: number): number {
+  return code >= 0x41 && code <= 0x5a ? code + 0x20 : code;
+}
 
 function textOf(field: string | Buffer = ""): string {
   return typeof field === "string" ? field : field.toString("latin1");

@@ -46,6 +46,8 @@ export class OriginPool implements ConnectionOwner {
   readonly connections: Connection[] = [];
   /** Asks for `dispatch` to be called soon. */
   readonly changed: () => void;
+  /** Whether the scheduler has it in line for that. */
+  due = false;
   readonly #context: PoolContext;
   readonly #queue = new Queue<Exchange>();
   /** Calls that have been sent before go first. */
@@ -63,8 +65,10 @@ export class OriginPool implements ConnectionOwner {
   }
 
   enqueue(exchange: Exchange, urgent: boolean): void {
-    (urgent ? this.#urgent : this.#queue).push(exchange);
-    this.changed();
+    const queue = urgent ? this.#urgent : this.#queue;
+    // Behind one that is waiting, it can go no sooner than that, which some other change will bring about.
+    if (queue.first?.cancelled ?? true) this.changed();
+    queue.push(exchange);
   }
 
   get idleConnection(): Connection | undefined {

@@ -1,3 +1,4 @@
+import { Queue } from "@postwire/channel";
 import { BoundedMap } from "../collections/bounded-map.ts";
 import { ConnectionBudget } from "./budget.ts";
 import type { Connector, OriginTraits } from "./connection.ts";
@@ -13,7 +14,7 @@ export class Scheduler {
   readonly #pools = new Map<string, OriginPool>();
   /** These outlast an origin's last connection. */
   readonly #traits = new BoundedMap<OriginTraits>();
-  readonly #due = new Set<OriginPool>();
+  readonly #due = new Queue<OriginPool>();
   #scheduled = false;
 
   constructor(limits: Limits, connect: Connector) {
@@ -47,7 +48,9 @@ export class Scheduler {
    * the rest of its chunk, so a surplus response finds no request to be taken for.
    */
   #schedule(pool: OriginPool): void {
-    this.#due.add(pool);
+    if (pool.due) return;
+    pool.due = true;
+    this.#due.push(pool);
     if (this.#scheduled) return;
     this.#scheduled = true;
     void NOW.then(this.#run);
@@ -55,9 +58,9 @@ export class Scheduler {
 
   readonly #run = (): void => {
     const budget = this.#budget;
-    while (this.#due.size > 0) {
-      for (const pool of this.#due) {
-        this.#due.delete(pool);
+    while (this.#due.length > 0) {
+      for (let pool = this.#due.shift(); pool; pool = this.#due.shift()) {
+        pool.due = false;
         this.#dispatch(pool);
       }
       for (let pool = budget.longestStarved; pool; pool = budget.longestStarved) {
