@@ -104,6 +104,9 @@ export async function dial(options: DialOptions | DialPathOptions): Promise<Conn
 }
 
 /** Dials for code that needs the bare socket. The timeouts and the signal cover the dialling only. */
+export function dialSocket(options: DialOptions | DialPathOptions): Promise<Socket>;
+/** The same, with a say in the addresses and the version of TLS. */
+export function dialSocket(options: (DialOptions | DialPathOptions) & SocketOptions): Promise<Socket>;
 export async function dialSocket(options: (DialOptions | DialPathOptions) & SocketOptions): Promise<Socket> {
   checkOptions("dial", options, OPTIONS, { unknown: "warn" });
   if (typeof options.tls === "object")
