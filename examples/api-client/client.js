@@ -5,7 +5,14 @@ export class Tracker {
   #root;
   #api;
 
-  /** `mock` answers in place of the network, for tests. */
+  /**
+   * @param {object} options
+   * @param {string} options.baseUrl
+   * @param {string} options.clientId
+   * @param {string} options.clientSecret
+   * @param {import("postwire/http").RateLimit} [options.rateLimit]
+   * @param {import("postwire/http").Mock} [options.mock] Answers in place of the network, for tests.
+   */
   constructor({ baseUrl, clientId, clientSecret, rateLimit = { calls: 10, per: 1000 }, mock }) {
     this.#root = new Pipeline({ baseUrl, mock, rateLimit, throwOnStatus: true, retries: 3 });
     const form = { grant_type: "client_credentials", client_id: clientId, client_secret: clientSecret };
@@ -15,12 +22,17 @@ export class Tracker {
       auth: async (origin) => {
         if (origin !== new URL(baseUrl).origin) return undefined;
         const response = await this.#root.post("token", { form });
-        return { token: (await response.json()).access_token };
+        /** @type {{ access_token: string }} */
+        const grant = await response.json();
+        return { token: grant.access_token };
       },
     });
   }
 
-  /** The issue, or `undefined` if there is none of that number. */
+  /**
+   * The issue, or `undefined` if there is none of that number.
+   * @param {number} number
+   */
   async issue(number) {
     try {
       return await (await this.#api.get(`issues/${encodeURIComponent(number)}`)).json();
@@ -33,7 +45,11 @@ export class Tracker {
 
   /** Every issue in a state. A page is asked for only when the loop gets to it. */
   async *issues(state = "open") {
-    for await (const page of this.#api.pages("issues", { query: { state } })) yield* await page.json();
+    for await (const page of this.#api.pages("issues", { query: { state } })) {
+      /** @type {object[]} */
+      const issues = await page.json();
+      yield* issues;
+    }
   }
 
   close() {

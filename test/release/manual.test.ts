@@ -45,7 +45,7 @@ describe("the examples", () => {
   let checked;
   beforeAll(async () => {
     for (const { name, code } of examples) writeFileSync(join(project, `${name}.mts`), code);
-    for (const path of under("examples", ".js"))
+    for (const path of under("examples", ".js").filter((name) => !name.endsWith(".test.js")))
       writeFileSync(join(project, `${path.replace(/\W/g, "-")}.mjs`), read(path));
     const compilerOptions = {
       strict: true,
