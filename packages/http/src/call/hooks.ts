@@ -5,18 +5,6 @@ import type { HttpResponse } from "../message/response.ts";
 import type { Hop } from "./hop.ts";
 import type { CallState, Hooks, HttpCall } from "./http-call.ts";
 
-/** Those of a pipeline run before those of one that extends it, and a call's last. A list that is empty is absent. */
-export function mergeHooks(earlier: Hooks, later: Hooks | undefined): Hooks {
-  if (!later) return earlier;
-  const both = <Hook>(first: readonly Hook[] = [], second: readonly Hook[] = []): Hook[] | undefined =>
-    first.length + second.length > 0 ? [...first, ...second] : undefined;
-  return {
-    beforeRequest: both(earlier.beforeRequest, later.beforeRequest),
-    afterResponse: both(earlier.afterResponse, later.afterResponse),
-    beforeRetry: both(earlier.beforeRetry, later.beforeRetry),
-  };
-}
-
 /** Runs the hooks of one call. What they add may be a credential, so it counts only where a hop is `trusted`. */
 export class CallHooks {
   readonly #hooks: Hooks;

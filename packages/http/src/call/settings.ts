@@ -5,8 +5,7 @@ import type { CookieJar } from "../cookies/jar.ts";
 import { MemoryCookieJar } from "../cookies/memory-jar.ts";
 import { Router } from "../route/router.ts";
 import { checkStorage } from "../storage/storage.ts";
-import { mergeHooks } from "./hooks.ts";
-import type { Progress, SharedOptions } from "./http-call.ts";
+import type { Hooks, Progress, SharedOptions } from "./http-call.ts";
 import { HOOKS } from "./option-tables.ts";
 
 type Defaulted =
@@ -61,6 +60,18 @@ export function settingsOf(options: SharedOptions, defaults?: Settings): Setting
     cookies: jarOf(options.cookies, defaults?.cookies),
     timeouts: timeoutsOf(options.timeout, defaults?.timeouts),
     router: defaults ? defaults.router.with(options) : new Router(options),
+  };
+}
+
+/** Those of a pipeline run before those of one that extends it, and a call's last. A list that is empty is absent. */
+function mergeHooks(earlier: Hooks, later: Hooks | undefined): Hooks {
+  if (!later) return earlier;
+  const both = <Hook>(first: readonly Hook[] = [], second: readonly Hook[] = []): Hook[] | undefined =>
+    first.length + second.length > 0 ? [...first, ...second] : undefined;
+  return {
+    beforeRequest: both(earlier.beforeRequest, later.beforeRequest),
+    afterResponse: both(earlier.afterResponse, later.afterResponse),
+    beforeRetry: both(earlier.beforeRetry, later.beforeRetry),
   };
 }
 
