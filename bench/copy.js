@@ -120,15 +120,21 @@ async function speed() {
   printTable("30 folders of 50 messages, at a 20 ms round trip", rows);
 }
 
-async function memory(title, source, count, directions) {
+/** `mbox` is a file with the same mail. Without one, only a backup and a restore are measured. */
+async function memory(title, source, count, mbox) {
   const backup = newPlace();
   const steps = {
     "IMAP to Maildir": [source, backup],
     "Maildir to IMAP": [backup, dovecot.mailbox()],
-    "IMAP to IMAP": [source, dovecot.mailbox()],
+    ...(mbox && {
+      "IMAP to IMAP": [source, dovecot.mailbox()],
+      "Maildir to Maildir": [backup, newPlace()],
+      "Mbox to Maildir": [mbox, newPlace()],
+      "Mbox to IMAP": [mbox, dovecot.mailbox()],
+    }),
   };
   const rows = [];
-  for (const [direction, [from, to]] of Object.entries(steps).slice(0, directions)) {
+  for (const [direction, [from, to]] of Object.entries(steps)) {
     const start = performance.now();
     const { megabytes } = await checked(peakRss(...postwire(from, to)));
     rows.push({
@@ -147,8 +153,12 @@ function* smallMail(count) {
 
 const parts = {
   speed,
-  large: () => memory("One message of 200 MB", account(1, [message(0, 200e6)]), 1, 3),
-  many: () => memory("200,000 messages in 500 folders", account(500, smallMail(200_000)), 200_000, 2),
+  large() {
+    const [text, mbox] = [message(0, 200e6), join(newPlace(), "mbox")];
+    writeFileSync(mbox, `From bench Thu Jan  1 00:00:00 2026\n${text}\n`);
+    return memory("One message of 200 MB", account(1, [text]), 1, mbox);
+  },
+  many: () => memory("200,000 messages in 500 folders", account(500, smallMail(200_000)), 200_000),
 };
 try {
   for (const [name, part] of Object.entries(parts))

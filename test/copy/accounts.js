@@ -4,10 +4,12 @@ import { fileURLToPath } from "node:url";
 import { copyMail } from "@postwire/mailfetch";
 import { expect } from "vitest";
 import { PASSWORD } from "../support/dovecot.js";
+import { mail, startFakeImap } from "../support/fake-imap.js";
 import { letter } from "../support/mail.js";
 import { postwire, run } from "../support/processes.js";
 import { testFolder } from "../support/test-folder.js";
 
+export const SPY = fileURLToPath(new URL("../fetch/disk-spy.cjs", import.meta.url));
 const JUDGE = fileURLToPath(new URL("judge.py", import.meta.url));
 
 /** A message as the judge takes and gives it. Its date is in seconds. */
@@ -34,6 +36,28 @@ export async function userOf(server, folders) {
   if (folders) await fill(folders);
   const account = { url: mailbox.imapUrl, password: PASSWORD, ca: server.ca };
   return { ...mailbox, account, caFile: server.caFile, fill, read: () => fill({}) };
+}
+
+/** A scripted server that has STATUS, CREATE and APPEND. `judge` may give another reply to an APPEND. */
+export function startAccount({ judge = () => undefined, ...options } = {}) {
+  const nameIn = (rest) => /^"([^"]*)"|^\S+/.exec(rest).findLast(Boolean);
+  const on = {
+    STATUS({ server, rest, ok }) {
+      const { messages } = server.folders[nameIn(rest)];
+      return `* STATUS "${nameIn(rest)}" (MESSAGES ${messages.length} UNSEEN 0 UIDVALIDITY 7 UIDNEXT ${messages.length + 1})\r\n${ok()}`;
+    },
+    CREATE({ server, rest, ok }) {
+      server.folders[nameIn(rest)] = { messages: [] };
+      return ok();
+    },
+    APPEND(session) {
+      if (session.state.isOver) return undefined;
+      const { messages } = session.server.folders[nameIn(session.rest)];
+      const body = session.rest.replace(/^.*?\{\d+\+\}/, "");
+      return judge(body, session) ?? (messages.push(mail(messages.length + 1, { body })) && session.ok());
+    },
+  };
+  return startFakeImap({ capabilities: "IMAP4rev1 LITERAL+", on, ...options });
 }
 
 /** Runs `copyMail`, and gives its report with its notices and the commands that it sent. */

@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { letter } from "../support/mail.js";
@@ -7,9 +6,8 @@ import { postwire } from "../support/processes.js";
 import { seededRandom } from "../support/random.js";
 import { missing } from "../support/requirements.js";
 import { testFolder } from "../support/test-folder.js";
-import { copy, filesOf, userOf } from "./accounts.js";
+import { copy, filesOf, SPY, userOf } from "./accounts.js";
 
-const SPY = fileURLToPath(new URL("../fetch/disk-spy.cjs", import.meta.url));
 const SEED = Number(process.env.SEED ?? 26);
 const ROUNDS = Number(process.env.CRASH_ROUNDS ?? 8);
 const SECRETS = { POSTWIRE_PASSWORD: PASSWORD, POSTWIRE_TARGET_PASSWORD: PASSWORD };
@@ -39,8 +37,11 @@ describe.skipIf(noDovecotImap() || missing("python3"))("runs that are killed at 
         "a migration": ["copy", from.imapUrl, to.imapUrl],
         "a fetch into IMAP": ["fetch", from.imapUrl, "--all-folders", "--imap", to.imapUrl],
       }[kind].concat("--ca", dovecot.caFile, "--trace");
-      const start = (env) => postwire(args, { env: { ...SECRETS, XDG_STATE_HOME: folder, ...env } });
+      const start = (env, more = []) =>
+        postwire([...args, ...more], { env: { ...SECRETS, XDG_STATE_HOME: folder, ...env } });
       const sent = [];
+      const copies = args[0] === "copy";
+      let work = "Work";
       let kills = 0;
       for (let round = 0; round < ROUNDS; round++) {
         const texts = Array.from({ length: upTo(4) }, (_, at) =>
@@ -48,7 +49,12 @@ describe.skipIf(noDovecotImap() || missing("python3"))("runs that are killed at 
             ? letter("twin")
             : letter(`${round}.${at}`, "line\n".repeat(upTo(random() < 0.1 ? 30_000 : 50))),
         );
-        await from.imap(...texts.map((append) => ({ append, to: random() < 0.5 ? "INBOX" : "Work" })));
+        await from.imap(...texts.map((append) => ({ append, to: random() < 0.5 ? "INBOX" : work })));
+        if (copies) await from.imap(`SELECT ${work}`, "STORE 1:* +FLAGS (\\Seen)").catch(() => {});
+        if (copies && random() < 0.3) {
+          await from.imap(`RENAME ${work} Work${round}`);
+          work = `Work${round}`;
+        }
         sent.push(...texts);
         if (kind === "a restore") await copy(from, backup);
         // Some runs die at a call to the disk, and some as they add mail.
@@ -57,6 +63,7 @@ describe.skipIf(noDovecotImap() || missing("python3"))("runs that are killed at 
           atAppend
             ? {}
             : { NODE_OPTIONS: `--require "${SPY}"`, KILL_AT: upTo(kind === "a backup" ? 45 : 20) },
+          copies && random() < 0.25 ? ["--repair"] : [],
         );
         const delay = upTo(8) - 1;
         running.child.stderr.on("data", (chunk) => {
@@ -67,13 +74,21 @@ describe.skipIf(noDovecotImap() || missing("python3"))("runs that are killed at 
         else expect(status, stderr).toBe(0);
       }
       expect(await start()).toMatchObject({ status: 0 });
-      const held =
+      const briefly = (messages) =>
+        messages
+          .map(
+            ({ text, flags, letters }) => `${sent.indexOf(text)} ${letters ?? flags.map((flag) => flag[1])}`,
+          )
+          .sort();
+      const [source, held] = await Promise.all([
+        from.read(),
         kind === "a backup"
-          ? [backup, join(backup, ".Work")].flatMap(filesOf)
-          : Object.values(await to.read()).flat();
-      expect(held.map(({ text }) => sent.indexOf(text)).sort()).toEqual(
-        sent.map((text) => sent.indexOf(text)).sort(),
-      );
+          ? { INBOX: filesOf(backup), [work]: filesOf(join(backup, `.${work}`)) }
+          : to.read(),
+      ]);
+      expect(Object.values(source).flat().length).toBe(sent.length);
+      if (!copies) expect(briefly(held.INBOX)).toEqual(briefly(Object.values(source).flat()));
+      else for (const name of ["INBOX", work]) expect(briefly(held[name])).toEqual(briefly(source[name]));
       expect(kills).toBeGreaterThan(ROUNDS / 4);
     },
   );

@@ -4,31 +4,9 @@ import { fetchMail, imapFolder } from "@postwire/mailfetch";
 import { describe, expect, test } from "vitest";
 import { mail, startFakeImap } from "../support/fake-imap.js";
 import { letter } from "../support/mail.js";
-import { copy, copyCommand, filesOf, foldersIn, stateOf, tree } from "./accounts.js";
+import { copy, copyCommand, filesOf, foldersIn, SPY, startAccount, stateOf, tree } from "./accounts.js";
 
 const textsIn = (directory) => filesOf(directory).map(({ text }) => text);
-
-/** A scripted server that has STATUS, CREATE and APPEND. `judge` may give another reply to an APPEND. */
-function startAccount({ judge = () => undefined, ...options } = {}) {
-  const nameIn = (rest) => /^"([^"]*)"|^\S+/.exec(rest).findLast(Boolean);
-  const on = {
-    STATUS({ server, rest, ok }) {
-      const { messages } = server.folders[nameIn(rest)];
-      return `* STATUS "${nameIn(rest)}" (MESSAGES ${messages.length} UNSEEN 0 UIDVALIDITY 7 UIDNEXT ${messages.length + 1})\r\n${ok()}`;
-    },
-    CREATE({ server, rest, ok }) {
-      server.folders[nameIn(rest)] = { messages: [] };
-      return ok();
-    },
-    APPEND(session) {
-      if (session.state.isOver) return undefined;
-      const { messages } = session.server.folders[nameIn(session.rest)];
-      const body = session.rest.replace(/^.*?\{\d+\+\}/, "");
-      return judge(body, session) ?? (messages.push(mail(messages.length + 1, { body })) && session.ok());
-    },
-  };
-  return startFakeImap({ capabilities: "IMAP4rev1 LITERAL+", on, ...options });
-}
 
 describe("where all folders have one UIDVALIDITY", () => {
   test("a folder that is made again has its new mail copied", async () => {
@@ -166,6 +144,17 @@ describe("in a target Maildir", () => {
     ]);
     await copy(at("In"), target, { repair: true });
     expect(existsSync(join(target, ".Empty/cur"))).toBe(true);
+  });
+
+  test("a full disk stops the run, and the next one goes on", async () => {
+    const { at, target } = tree({ "In/cur/1": letter(1), "In/.Work/cur/2": letter(2) });
+    const env = { NODE_OPTIONS: `--require "${SPY}"`, FAIL: "write:Work.*staging.*/\\d:ENOSPC" };
+    expect(await copyCommand([at("In"), target], env)).toMatchObject({
+      status: 74,
+      stderr: expect.stringContaining("no space left"),
+    });
+    await copy(at("In"), target);
+    expect([target, join(target, ".Work")].map(textsIn)).toEqual([[letter(1)], [letter(2)]]);
   });
 
   test("an index that is damaged is named", async () => {

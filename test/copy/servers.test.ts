@@ -6,7 +6,7 @@ import { letter } from "../support/mail.js";
 import { MAIL_SERVERS } from "../support/mail-servers.js";
 import { missing } from "../support/requirements.js";
 import { testFolder } from "../support/test-folder.js";
-import { copy, copyCommand, message, userOf } from "./accounts.js";
+import { copy, copyCommand, message, tree, userOf } from "./accounts.js";
 
 const ACCOUNT = {
   INBOX: [
@@ -69,6 +69,14 @@ describe.skipIf(MAIL_SERVERS.some(({ absent }) => absent()) || missing("python3"
       });
       execFileSync("chown", ["-R", `${uid}:${gid}`, served.home]);
       expect(await served.read()).toEqual(ACCOUNT);
+    });
+
+    test.for(MAIL_SERVERS.map(({ name }) => name))("%s gets each folder, whatever its name", async (name) => {
+      const names = ["Sub", "Inbox.Sub", "Other Users.x", "\\2e\\2e.x", "a\\2fb", "a_b", "P", "P.C"];
+      const { at } = tree(Object.fromEntries(names.map((each, n) => [`In/.${each}/cur/1`, letter(n)])));
+      const [to, state] = [await userOf(servers[name]), at("state")];
+      expect(await copy(at("In"), to, { state })).toMatchObject({ copied: names.length });
+      expect(await copy(at("In"), to, { state, verify: true })).toMatchObject({ present: names.length });
     });
 
     test.concurrent.for(["Courier", "Mailutils"])(

@@ -24,17 +24,21 @@ export class ImapTarget extends ImapStore implements Target {
     return atTarget(() => super.open(folder, signal));
   }
 
-  /** A level cannot hold the server's separator, and some servers refuse other punctuation too. */
+  /**
+   * A level cannot hold the server's separator, and a server that keeps folders as files would take `..` for its parent.
+   * Some refuse other punctuation, a name that differs only in case, or any folder inside a certain other one.
+   */
   pathsFor(path: readonly string[]): (readonly string[])[] {
     const { delimiter } = this.namespace;
-    const levels = delimiter
-      ? path.map((level) => level.replaceAll(delimiter, "_").replace(/\p{Cc}/gu, "_") || "_")
-      : [path.join("_")];
+    const levels = (delimiter ? path : [path.join("_")]).map((level) =>
+      level.replaceAll(delimiter ?? "_", "_").replace(/\p{Cc}|^\.{0,2}$/gu, "_"),
+    );
     // A server lists the folders inside its inbox under that spelling.
     if (/^inbox$/i.test(levels[0] as string)) levels[0] = "INBOX";
     const plain = levels.map((level) => level.replace(/[^\p{L}\p{M}\p{N} _-]|^ | $/gu, "_").slice(0, 60));
     const numbered = [2, 3, 4].map((number) => plain.with(-1, `${plain.at(-1)} ${number}`));
-    return [...new Map([levels, plain, ...numbered].map((each) => [keyOf(each), each])).values()];
+    const paths = [levels, plain, ...numbered, [plain.join("_")]];
+    return [...new Map(paths.map((each) => [keyOf(each), each])).values()];
   }
 
   async create(path: readonly string[]): Promise<Folder> {
