@@ -3,7 +3,8 @@ import { InChannel, PostwireError, reasonOf } from "@postwire/channel";
 import { readAt } from "@postwire/disk";
 import { DeliveryRefused } from "../destinations/destination.ts";
 
-const CHUNK_BYTES = 64 * 1024;
+/** With larger chunks, changing their line ends leaves 25 MB more garbage in the copy of a large message. */
+const CHUNK_BYTES = 16 * 1024;
 
 /** Runs file operations on a source, and turns a failed system call into an error that names the place. */
 export async function reading<T>(path: string, action: () => T | Promise<T>): Promise<T> {
