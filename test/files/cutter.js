@@ -3,13 +3,13 @@ import { connect, createServer } from "node:net";
 import { onTestFinished } from "vitest";
 
 /** Gives the port of a forwarder that ends each connection once the client has sent so many bytes. */
-export async function startCutter(port, bytes) {
+export async function startCutter(port, bytes, isMuted = () => false) {
   const server = createServer({ noDelay: true }, (client) => {
     const target = connect({ port, host: "127.0.0.1", noDelay: true });
     let left = bytes;
     client.on("error", () => {}).on("close", () => target.end());
     target.on("error", () => {}).on("close", () => client.destroy());
-    target.on("data", (chunk) => client.write(chunk));
+    target.on("data", (chunk) => isMuted() || client.write(chunk));
     client.on("data", (chunk) => {
       target.write(chunk.subarray(0, left));
       left -= chunk.length;

@@ -73,9 +73,16 @@ describe.skipIf(noSshd())("OpenSSH", () => {
 
   test("after a cut, few of the queued commands were sent, and their outcome is called unknown", async () => {
     const folder = testFolder();
-    const tree = await opened("shell", folder, { Port: await startCutter(hosts.shell.port, 200_000) });
+    // The writes start together, once each has looked at its name, and no answer overtakes the cut.
+    const waiting = [];
+    const Port = await startCutter(hosts.shell.port, 150_000, () => waiting.length === 200);
+    const tree = await opened("shell", folder, { Port });
+    async function* content() {
+      await new Promise((start) => waiting.push(start) === 200 && waiting.map((each) => each()));
+      yield Buffer.alloc(8000);
+    }
     const codes = await Promise.all(
-      Array.from({ length: 200 }, (_, name) => codeOf(tree.write(`/${name}`, Buffer.alloc(8000)))),
+      Array.from({ length: 200 }, (_, name) => codeOf(tree.write(`/${name}`, content()))),
     );
     const having = (code) => codes.flatMap((each, name) => (each === code ? String(name) : []));
     expect(having("FILES_OUTCOME_UNKNOWN").length).toBeGreaterThan(0);
@@ -83,6 +90,18 @@ describe.skipIf(noSshd())("OpenSSH", () => {
     expect(having("CUT_OFF").length).toBeGreaterThan(100);
     const sent = [...having("no error"), ...having("FILES_OUTCOME_UNKNOWN")];
     expect(readdirSync(folder).filter((name) => !name.startsWith(".") && !sent.includes(name))).toEqual([]);
+  });
+
+  test("a file that has its name when the connection ends is not reported as unwritten", async () => {
+    const root = testFolder();
+    // This shell ends after its third rename, while the syncs of the directory still wait behind other writes.
+    const dying = `() { command mv "$@"; ((++moves < 3)) || exit; }`;
+    const tree = await shellTree(["env", `BASH_FUNC_mv%%=${dying}`, "bash"], { root });
+    onTestFinished(() => tree.close());
+    const codes = await Promise.all(
+      Array.from({ length: 40 }, (_, name) => codeOf(tree.write(`/${name}`, "x"))),
+    );
+    expect(readdirSync(root).map((name) => codes[name])).toEqual(Array(3).fill("FILES_OUTCOME_UNKNOWN"));
   });
 
   test.skipIf(cannotMount())("on a full disk the old file stays and no draft is left", async () => {

@@ -98,6 +98,19 @@ export class Peer {
     }
   }
 
+  /** For the step that completes a change. If the connection ends before it, the error must not say that nothing was done. */
+  async completing(path: string, step: Promise<void>): Promise<void> {
+    try {
+      await step;
+    } catch (error) {
+      throw this.#failure && error === this.#failure ? this.#unknownOutcome(path, this.#failure) : error;
+    }
+  }
+
+  #unknownOutcome(path: string, cause: PostwireError): PostwireError {
+    return failure("FILES_OUTCOME_UNKNOWN", this.name + path, cause.message, cause);
+  }
+
   /** Runs the loop that reads answers, and fails the connection when that ends. */
   async serve(readAnswers: () => Promise<void>): Promise<void> {
     this.#hold(false);
@@ -116,9 +129,7 @@ export class Peer {
     if (this.#failure) return;
     this.#failure = error;
     for (const [reject, { effect, path }] of this.#waiting)
-      reject(
-        effect === "reads" ? error : failure("FILES_OUTCOME_UNKNOWN", this.name + path, error.message, error),
-      );
+      reject(effect === "reads" ? error : this.#unknownOutcome(path, error));
     void this.stop();
   }
 

@@ -223,7 +223,11 @@ export class SftpStore extends Store {
     }
   }
 
-  override async sync(directory: string): Promise<void> {
+  override sync(directory: string): Promise<void> {
+    return this.#session.peer.completing(directory, this.#sync(directory));
+  }
+
+  async #sync(directory: string): Promise<void> {
     if (!this.#session.offers("fsync@openssh.com")) return;
     const passOver =
       (...codes: string[]) =>

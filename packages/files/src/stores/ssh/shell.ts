@@ -189,7 +189,7 @@ export class ShellStore extends Store {
   }
 
   override sync(directory: string): Promise<void> {
-    return this.#change(directory, "flush", "changes slowly");
+    return this.#session.peer.completing(directory, this.#change(directory, "flush", "changes slowly"));
   }
 
   override mkdir(path: string, mode?: number): Promise<void> {
