@@ -114,6 +114,20 @@ describe.skipIf(noSeaweed())("SeaweedFS", () => {
     await tree.close();
   });
 
+  test("a write goes on after the filer has closed its connection to the master", async () => {
+    const body = '{"error":"rpc error: code = Canceled desc = grpc: the client connection is closing"}';
+    const { origin, seen } = await startFront(cluster.filer.port, (_, pass) =>
+      seen.length === 1 ? { status: 500, body } : pass(),
+    );
+    const tree = await openTree(origin.replace("http", "seaweed"), {
+      grpcPort: cluster.filer.grpc,
+      proxy: false,
+    });
+    await tree.write("/again", "content");
+    expect(await tree.read("/again").text()).toBe("content");
+    await tree.close();
+  });
+
   test("without TLS a token goes only straight to loopback, unless tls=false is given", async () => {
     const proxy = await startFront(cluster.filer.port);
     const { port, grpc } = cluster.filer;

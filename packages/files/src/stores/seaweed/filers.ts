@@ -1,4 +1,4 @@
-import { invalidArgument, PostwireError, restate } from "@postwire/channel";
+import { backoff, invalidArgument, PostwireError, pause, restate } from "@postwire/channel";
 import type { CallOptions, HttpResponse, Pipeline } from "@postwire/http";
 import { isLoopback } from "@postwire/transport";
 import { type FailureCode, failure, hasCode } from "../../errors.ts";
@@ -9,6 +9,7 @@ import { Message } from "./protobuf.ts";
 
 const DEFAULT_PORT = 8888;
 const GRPC_OFFSET = 10_000;
+const RETRIES = 5;
 const FRAME_HEAD_BYTES = 5;
 /** The calls that change nothing, and so may go to the next filer even if the first has seen them. */
 const READS = ["LookupDirectoryEntry", "ListEntries", "LookupVolume", "Statistics"];
@@ -27,6 +28,8 @@ const WORDS: readonly [RegExp, FailureCode][] = [
   [/is a file$/, "FILES_NOT_DIRECTORY"],
   [/is a directory$/, "FILES_IS_DIRECTORY"],
   [/name too long/, "FILES_BAD_NAME"],
+  // The filer's requests share one connection to the master, which it closes when one of them fails.
+  [/client connection is closing/, "FILES_BUSY"],
   [/assign volume|writable volumes|free volumes|replicat/i, "FILES_REPLICATION"],
 ];
 
@@ -69,7 +72,7 @@ export class Filers {
     });
   }
 
-  /** Rejects for any status but 2xx and 416, with an error about `subject`. */
+  /** Rejects for any status but 2xx and 416, with an error about `subject`. A busy filer is asked again, unless the body is a stream. */
   async http(
     method: "GET" | "PUT",
     path: string,
@@ -79,15 +82,23 @@ export class Filers {
   ): Promise<HttpResponse> {
     const headers = { ...options.headers, ...this.#login };
     const repeatable = options.body === undefined || Buffer.isBuffer(options.body);
-    const response = await this.#anyFiler(repeatable, ({ http }) =>
-      this.#pipeline.request(method, http + percentEncode(path) + query, { ...options, headers }),
-    );
-    if (response.ok || response.status === 416) return response;
+    for (let retries = 0; ; retries++) {
+      const response = await this.#anyFiler(repeatable, ({ http }) =>
+        this.#pipeline.request(method, http + percentEncode(path) + query, { ...options, headers }),
+      );
+      if (response.ok || response.status === 416) return response;
+      const error = await this.#refusal(response, method, subject);
+      if (!repeatable || retries === RETRIES || !hasCode(error, "FILES_BUSY")) throw error;
+      await pause(backoff(retries, 100, 2000) * Math.random());
+    }
+  }
+
+  async #refusal(response: HttpResponse, method: string, subject: string): Promise<PostwireError> {
     const text = await complaintOf(response);
     const words = /"error":\s*"(.*)"/s.exec(text)?.[1] ?? (text || response.statusText);
     // The filer waits ten seconds for the master to find enough servers, and then reports only that time is up.
     const unassigned = method === "PUT" && words.includes("DeadlineExceeded");
-    throw this.failure(subject, words, unassigned ? "FILES_REPLICATION" : codeOfStatus(response.status));
+    return this.failure(subject, words, unassigned ? "FILES_REPLICATION" : codeOfStatus(response.status));
   }
 
   /** Calls a method that answers with one message. `path` is for messages. */
