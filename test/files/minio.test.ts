@@ -96,6 +96,16 @@ describe.skipIf(noMinio())("MinIO", () => {
     ]);
   });
 
+  test("an exclusive write that cannot see whose object is in its way does not call it a rival's", async () => {
+    const put = once("put", (pass) => pass().then(() => refusal(500, "InternalError")));
+    const { tree, seen } = await behind((request, pass) =>
+      request.method === "HEAD" && seen.some(KINDS.put)
+        ? { status: 503, headers: { "retry-after": "0" } }
+        : put(request, pass),
+    );
+    expect(await codeOf(tree.write("/f", "ours", { exclusive: true }))).toBe("FILES_BUSY");
+  });
+
   test("an exclusive write whose answer is lost succeeds", async () => {
     const { tree, direct } = await behind(once("put", (pass) => pass().then(() => ({ cut: true }))));
     await tree.write("/f", "ours", { exclusive: true });

@@ -29,8 +29,10 @@ export async function upload(bucket: Bucket, path: string, source: InChannel, fi
   // A try that was cut, or answered with an error, may have gone through, and then the next one finds its own object in the way.
   const unlessOurs = async (error: unknown): Promise<void> => {
     if (!hasCode(error, "FILES_EXISTS", "FILES_NOT_FOUND")) throw error;
-    const object = await bucket.send("HEAD", path).catch(() => undefined);
-    if (object?.headers.get(MARK) !== mark) throw error;
+    const object = await bucket.send("HEAD", path);
+    // Unless the object can be seen, it is not known to be another's.
+    if (object.status >= 500) throw await bucket.refusal(object, path);
+    if (object.headers.get(MARK) !== mark) throw error;
   };
   if (size === undefined || size < PART_BYTES) {
     const body = await readUpTo(source, PART_BYTES);
