@@ -100,6 +100,8 @@ describe("nothing is removed", () => {
   test("that is excluded on either side, nor another run's draft", async () => {
     const draft = `t/.postwire-0123456789abcdef-1-part`;
     const kept = {
+      "s/f": "",
+      "t/f": "",
       "s/cache": "file",
       "t/cache/f": "",
       "s/logs/f": "",
@@ -123,6 +125,15 @@ describe("nothing is removed", () => {
       ["FILES_NOT_FOUND", "FILES_NOT_FOUND", "FILES_NOT_DIRECTORY"],
       files,
     ]);
+  });
+
+  test("if the source is empty, as a mount point is, unless that is allowed", async () => {
+    const files = { "s/.DS_Store": "", "t/f": "kept" };
+    const { root, all } = await folderWith(files);
+    const sync = (more) => all.sync("disk::/s", "disk::/t", { ...DELETE, exclude: ".DS_Store", ...more });
+    for (const dryRun of [true, false]) await expect(sync({ dryRun })).rejects.toThrow("--allow-empty");
+    expect(contentsOf(root)).toEqual(files);
+    expect((await sync({ allowEmpty: true })).removed).toEqual(["f"]);
   });
 
   test.each([
@@ -258,6 +269,17 @@ describe("a name that differs only in case or in Unicode form", () => {
     expect(await all.test("web::/extra")).toBe(true);
   });
 
+  test("is seen where lower case has two forms, so that a move keeps both sources", async () => {
+    const files = { "s/οδος.txt": "1", "s/ΟΔΟΣ.txt": "2" };
+    const { root, all } = await folderWith(files, {
+      web: await startFoldingServer((path) => path.toUpperCase()),
+    });
+    expect([await codeOf(all.rename("disk::/s", "web::/t")), contentsOf(root)]).toEqual([
+      "FILES_EXISTS",
+      files,
+    ]);
+  });
+
   test("a target that drops the dot at the end of a name does not lose that file", async () => {
     const trim = (path) => path.replace(/\.$/, "");
     const { all } = await folderWith({ "s/etc.": "content" }, { web: await startFoldingServer(trim, trim) });
@@ -307,18 +329,35 @@ describe.skipIf(noApache())("with Apache", () => {
     expect(contentsOf(`${apache.files}/precious`)).toEqual({ f: "precious" });
   });
 
-  test("a change is found though the server's clock is an hour ahead", async () => {
-    const later = (date) => new Date(Date.parse(date) + 3_600_000).toUTCString();
-    const all = await through("/dav/ahead", async (_, pass) => {
+  test.each([
+    ["the target's clock is an hour ahead", 3_600_000, "near", "far"],
+    ["the source's clock is an hour behind", -3_600_000, "far", "near"],
+  ])("a change is found though %s", async (_, offset, ...sides) => {
+    const shifted = (date) => new Date(Date.parse(date) + offset).toUTCString();
+    const { origin } = await startFront(apache.port, async (_, pass) => {
       const answer = await pass();
-      answer.headers.date = later(answer.headers.date);
-      return edited(answer, /(?<=getlastmodified>)\w[^<]+/g, later);
+      answer.headers.date = shifted(answer.headers.date);
+      return edited(answer, /(?<=getlastmodified>)\w[^<]+/g, shifted);
     });
+    const all = trees(
+      { far: `${origin}/dav`, near: `http://127.0.0.1:${apache.port}/dav` },
+      { auth: DAV_LOGIN, proxy: false },
+    );
+    onTestFinished(() => all.close());
+    const folder = fill(`${apache.files}/${offset}`, { "s/f": "two", "t/f": "one" });
+    fs.utimesSync(`${folder}/s/f`, 1e9 + 60, 1e9 + 60);
+    const [from, to] = sides.map((side, at) => `${side}::/${offset}/${"st"[at]}`);
+    expect((await all.sync(from, to, { dryRun: true })).copied).toEqual(["f"]);
+  });
+
+  test("a change made while its copy is under way is not hidden by the copy's later time", async () => {
     const source = fill(testFolder(), { f: "one" });
+    const all = await through("/dav/meanwhile", ({ body }, pass) => {
+      if (String(body) === "one") fs.writeFileSync(`${source}/f`, "two");
+      return pass();
+    });
     await all.sync(source, "web::/");
-    await new Promise((resolve) => setTimeout(resolve, 1000));
-    fs.writeFileSync(`${source}/f`, "two");
-    expect((await all.sync(source, "web::/")).copied).toEqual(["f"]);
+    expect(contentsOf(`${apache.files}/meanwhile`)).toEqual({ f: "two" });
   });
 });
 

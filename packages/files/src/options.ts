@@ -105,6 +105,7 @@ export const COPY_OPTIONS: OptionTable<CopyOptions> = { ...MOVE_OPTIONS, recursi
 export const SYNC_OPTIONS: OptionTable<SyncOptions> = {
   ...MOVE_OPTIONS,
   delete: is.boolean,
+  allowEmpty: is.boolean,
   exclude: {
     expected: "a pattern or a list of patterns, none of them empty",
     accepts: (value) =>

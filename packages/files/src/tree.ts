@@ -138,6 +138,8 @@ export interface CopyOptions extends MoveOptions {
 export interface SyncOptions extends MoveOptions {
   /** Remove from the target what the source lacks. That is done last, and only if nothing failed. */
   delete?: boolean | undefined;
+  /** Let `delete` empty the target if the source is empty. That is refused otherwise, since an unmounted disk looks so. */
+  allowEmpty?: boolean | undefined;
   /**
    * Patterns of names that are neither copied nor removed. One matches at any depth unless it starts with a slash,
    * and only directories if it ends in one.

@@ -8,6 +8,7 @@ export const SYNC: Action = defineAction({
   usage: "[--delete] [--exclude PATTERN]... [--checksum] [--dry-run] SOURCE TARGET",
   flags: {
     delete: { help: "At the end, and only if nothing failed, remove what SOURCE lacks" },
+    "allow-empty": { help: "Let --delete empty TARGET if SOURCE is empty" },
     exclude: { value: "PATTERN", multiple: true, help: "Neither copy nor remove names that match" },
     checksum: { help: "Compare the content of files of equal size, whatever their times" },
     "dry-run": { short: "n", help: "Change nothing, and print what would be done" },
@@ -20,9 +21,16 @@ export const SYNC: Action = defineAction({
       throw usageError("sync takes two directories, a source and a target.");
     checkIsNotScpForm(source, "source");
     checkIsNotScpForm(target, "target");
-    const { exclude, checksum, "dry-run": dryRun } = flags;
+    const { exclude, checksum, "dry-run": dryRun, "allow-empty": allowEmpty } = flags;
     const result = await withProgress(job, flags, (options) =>
-      job.tree.sync(source, target, { ...options, delete: flags.delete, exclude, checksum, dryRun }),
+      job.tree.sync(source, target, {
+        ...options,
+        delete: flags.delete,
+        allowEmpty,
+        exclude,
+        checksum,
+        dryRun,
+      }),
     );
     const { copied, removed } = result;
     if (job.json || dryRun || flags.verbose)

@@ -41,7 +41,7 @@ export function isWithin(path: string, directory: string): boolean {
   return path === directory || path.startsWith(childOf(directory, ""));
 }
 
-/** What is left of a path in a store that ignores case, and how an accent is composed. */
+/** What is left of a path in a store that ignores case, and how an accent is composed. Lower case has two sigmas. */
 export function folded(path: string): string {
-  return path.normalize().toLowerCase();
+  return path.normalize().toLowerCase().toUpperCase();
 }

@@ -34,7 +34,8 @@ export async function judge(
   const [ours, theirs] = await Promise.all([source.store.keptTime(from), target.store.keptTime(to)]);
   if (!theirs) {
     // All that the target knows is when the copy arrived, which must be after the source's last change.
-    const arrived = new Date(copy.modified.getTime() - Math.max(target.store.clockAhead, 0));
+    const ahead = Math.max(target.store.clockAhead - source.store.clockAhead, 0);
+    const arrived = new Date(copy.modified.getTime() - ahead);
     return secondOf(arrived) > secondOf(original.changed ?? original.modified) ? "alike" : "unsure";
   }
   const time = ours ?? original.modified;

@@ -1,5 +1,6 @@
 // Removing what only the target has. One listing is not proof enough for that: it may have been cut short without a
 // word, or the source may be vanishing. So each name is asked for by itself, and then both sides are listed again.
+import { restate } from "@postwire/channel";
 import { checkSignal, hasCode } from "../errors.ts";
 import { isDraft } from "../paths/drafts.ts";
 import { childOf, folded, lastNameOf } from "../paths/path.ts";
@@ -18,6 +19,15 @@ export function surplusOf({ levels, pinned }: Survey): Match[][] {
   return levels.map((level) =>
     level.filter((match) => (!match.from || clashes(match)) && !pinned.has(match)),
   );
+}
+
+/** The mount point of a disk that is not there is an empty directory, and must not cost its backup. */
+export function checkHasSource({ source }: Sides, { levels: [, top = []] }: Survey): void {
+  if (top.some(({ from }) => from)) return;
+  throw restate(source.store.failure("FILES_NOT_FOUND", source.path), {
+    reason: `${source.store.name}${source.path} is empty, ${NOTHING_REMOVED}.`,
+    advice: "Is its disk mounted? To empty the target too, give --allow-empty, or the option allowEmpty.",
+  });
 }
 
 /** Gives the surplus that a second survey confirms, and rejects if there is any doubt about the source or the copies. */

@@ -10,9 +10,10 @@ import { move } from "../transfer/move.ts";
 import { attempt } from "../transfer/pairs.ts";
 import { mergedAmong } from "../transfer/twins.ts";
 import type { SyncOptions, SyncResult } from "../tree.ts";
+import { catchUp } from "./catch-up.ts";
 import { align, haveSameContent, judge, letAge, type Verdict } from "./compare.ts";
 import { checkFilesApart, checkNewTargetApart, checkPathsApart } from "./overlap.ts";
-import { confirmSurplus, isBelowClash, prune, surplusOf } from "./prune.ts";
+import { checkHasSource, confirmSurplus, isBelowClash, prune, surplusOf } from "./prune.ts";
 import { clashes, labelOf, type Match, type Sides, type Survey, survey } from "./survey.ts";
 
 /** A name that the source has. */
@@ -73,12 +74,11 @@ class Sync {
         0,
       ),
     });
+    if (!options.dryRun) await this.#prepareTarget(found, changed.length > 0, surplus.length > 0);
+    if (surplus.length > 0 && !options.allowEmpty) checkHasSource(this.#sides, found);
     if (options.dryRun)
       return resultOf(changed, this.#failed ? [] : surplus.map((match) => labelOf(match, match.to as Item)));
 
-    if (!this.#sides.target.info) await this.#makeTarget(found);
-    else if (changed.length + surplus.length > 0)
-      await checkFilesApart(this.#sides, found, surplus.length > 0);
     await this.#each([...alike.keys()], async (match) => {
       if (match.from.info.type === "file")
         await align(this.#sides, match.from, match.to as Item, alike.get(match) === "unsure");
@@ -135,8 +135,10 @@ class Sync {
     return { changed: having("different"), alike };
   }
 
-  async #makeTarget(found: Survey): Promise<void> {
+  /** Makes the target if need be, and refuses one that overlaps with the source. */
+  async #prepareTarget(found: Survey, copies: boolean, removes: boolean): Promise<void> {
     const { target } = this.#sides;
+    if (target.info) return copies || removes ? checkFilesApart(this.#sides, found, removes) : undefined;
     await makeDirectories(target);
     try {
       await checkNewTargetApart(this.#sides, found);
@@ -152,6 +154,7 @@ class Sync {
     const { store } = this.#sides.target;
     const copier = new Copier(store, this.#options, "sync");
     await copier.run(jobs);
+    if (!store.setsTimes) await catchUp(this.#sides, jobs, copier.copied, this.#options);
     const written = jobs.flatMap((job) => job.levels.flat().map((item) => targetOf(job, item)));
     for (const path of await mergedAmong(store, written))
       await attempt(this.#options, () =>

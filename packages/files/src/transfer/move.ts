@@ -10,7 +10,7 @@ import { checkIsEmpty, removeWalked, statAll, walk } from "./directories.ts";
 import { inParallel } from "./in-parallel.ts";
 import { attempt, checkIsElsewhere, type Pair } from "./pairs.ts";
 import { referentOf } from "./same-file.ts";
-import { isSameTime, outwait } from "./times.ts";
+import { isUnchanged, outwait } from "./times.ts";
 import { mergedAmong, twinsAmong } from "./twins.ts";
 
 /** Renames where the store can. Otherwise it copies, confirms the copy, and only then removes the source. */
@@ -114,11 +114,6 @@ function leavesOf({ levels }: Job): Item[] {
 
 function leavesIn(store: Store, jobs: Job[]): Item[] {
   return jobs.filter(({ from }) => from.store === store).flatMap(leavesOf);
-}
-
-function isUnchanged(before: Info, now: Info | undefined): boolean {
-  if (now?.size !== before.size || !isSameTime(now.modified, before.modified)) return false;
-  return !now.tag || !before.tag || now.tag === before.tag;
 }
 
 /** Gives the jobs whose every file is in the target with its size, and unchanged in the source. */

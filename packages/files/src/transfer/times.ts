@@ -1,6 +1,6 @@
 // Most stores keep whole seconds, so a time can stay the same although the file has changed.
 import { pauseOrThrow } from "@postwire/channel";
-import type { Store } from "../stores/store.ts";
+import type { Info, Store } from "../stores/store.ts";
 
 const SECOND = 1000;
 /** A kernel dates files by a clock that lags by up to a tick. */
@@ -12,6 +12,11 @@ const SKEW_MS = 300_000;
 export function isSameTime(one: Date, other: Date): boolean {
   if (one.getMilliseconds() !== 0 && other.getMilliseconds() !== 0) return one.getTime() === other.getTime();
   return secondOf(one) === secondOf(other);
+}
+
+export function isUnchanged(before: Info, now: Info | undefined): boolean {
+  if (now?.size !== before.size || !isSameTime(now.modified, before.modified)) return false;
+  return !now.tag || !before.tag || now.tag === before.tag;
 }
 
 export function secondOf(time: Date): number {
