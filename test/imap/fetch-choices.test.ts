@@ -38,6 +38,20 @@ describe.skipIf(noDovecotImap())("choosing mail", () => {
     ]);
   });
 
+  test.each([
+    ["Lists/*", "Lists.a"],
+    ["Lists", "Lists.a"],
+    ["\\Trash", "Papierkorb"],
+  ])("a route reads the folder %s as exclude does", async (pattern, taken) => {
+    const folders = ["Lists.a", "Papierkorb", "Work"];
+    const { fetch, add, to } = await dovecotAccount(dovecot, folders);
+    for (const folder of folders) await add(folder, folder);
+    const routed = [];
+    const deliver = async (mail) => void routed.push(mail.folder);
+    await fetch({ folder: folders, to: route([{ folder: pattern, to: { deliver } }], to) });
+    expect(routed).toEqual([taken]);
+  });
+
   test("since asks the server, and older mail comes once it is left out", async () => {
     const { fetch, add, subjects, lines } = await dovecotAccount(dovecot);
     for (const day of ["01-01", "03-01", "03-02"])

@@ -39,6 +39,7 @@ export { messages, type PendingMail } from "./messages.ts";
 export * from "./oauth/index.ts";
 export type { RunOptions } from "./options.ts";
 export type { MailEvent, Outage, Outcome, PollEvent, Progress, Report } from "./report.ts";
+export type { NamedFolder } from "./rules/folder-pattern.ts";
 export { checkHeaderRule } from "./rules/header-rule.ts";
 export { openImap } from "./sources/imap/open.ts";
 export { connectTo, openMailbox } from "./sources/pop3/connect.ts";

@@ -1,10 +1,13 @@
 import type { Mail } from "../destinations/destination.ts";
 import type { Entry } from "../ledger/ledger.ts";
 import type { Outage } from "../report.ts";
+import type { NamedFolder } from "../rules/folder-pattern.ts";
 
 /** A message to deliver, and how to account for it. */
 export interface Outgoing {
   mail: Mail;
+  /** The levels and role of its folder, where they are known. */
+  named?: NamedFolder | undefined;
   /** Gives the entry to record. It rejects unless the message arrived whole. */
   toEntry(): Promise<Entry>;
   /** To be called once the message is delivered and its entry is durable. */

@@ -74,8 +74,8 @@ export class Dispatcher implements Delivery {
 
   async send(outgoing: Outgoing): Promise<boolean> {
     await this.#batches.makeRoom();
-    const { mail, toEntry, onDelivered } = outgoing;
-    const targets = this.#router.hasRoutes ? await this.#router.pick(mail) : [this.#own];
+    const { mail, named, toEntry, onDelivered } = outgoing;
+    const targets = this.#router.hasRoutes ? await this.#router.pick(mail, named) : [this.#own];
     if (targets.length > 1 || this.#someAreUnfinished || this.#failedTo) {
       await Spool.borrow((spool) => this.#sendCopies(outgoing, spool, targets));
     } else {

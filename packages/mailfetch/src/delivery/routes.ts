@@ -9,14 +9,14 @@ import {
 import { peekHeader } from "../message/header.ts";
 import { NAMES } from "../options.ts";
 import { readFields } from "../rules/fields.ts";
-import { matchesFolder } from "../rules/folder-pattern.ts";
+import { matchesFolder, type NamedFolder } from "../rules/folder-pattern.ts";
 import { firstMet, parseRules, type Rule, RuleTooSlow } from "../rules/header-rule.ts";
 
 /** One step of {@link route}. */
 export interface Route {
   /** `HEADER: REGEX` rules, of which a message must meet one. Without any, every message matches. */
   match?: string | readonly string[] | undefined;
-  /** Patterns, of which the name of its IMAP folder must match one. `*` stands for any text. */
+  /** Patterns like those of `exclude`, of which its IMAP folder must match one. */
   folder?: string | readonly string[] | undefined;
   /** Where a message that matches goes. */
   to: Destination;
@@ -84,12 +84,15 @@ export class Router<Place> {
   }
 
   /** Each place once. The message is left unread. */
-  async pick({ body, folder: name = "INBOX" }: Mail): Promise<Place[]> {
+  async pick(
+    { body, folder: name = "INBOX" }: Mail,
+    named: NamedFolder = { name, path: [name] },
+  ): Promise<Place[]> {
     const fields = await readFields(await peekHeader(body), this.#fieldNames);
     const places = new Set<Place>();
     try {
       for (const { rules, folder, to, copy } of this.#routes) {
-        if (folder !== undefined && !matchesFolder(folder, { name, path: [name] })) continue;
+        if (folder !== undefined && !matchesFolder(folder, named)) continue;
         if (rules.length > 0 && !firstMet(rules, fields)) continue;
         places.add(to);
         if (!copy) return [...places];

@@ -1,5 +1,6 @@
-/** What a pattern is matched against. */
-export interface Named {
+/** A folder, as a pattern is matched against it. */
+export interface NamedFolder {
+  /** As the server writes it. */
   name: string;
   /** Its levels. */
   path: readonly string[];
@@ -13,7 +14,7 @@ export interface Named {
  */
 export function matchesFolder(
   patterns: string | readonly string[] = [],
-  { name, path, role }: Named,
+  { name, path, role }: NamedFolder,
 ): boolean {
   const names = path.flatMap((_, depth) => {
     const inside = path.slice(depth + 1).reduce((length, level) => length + level.length + 1, 0);

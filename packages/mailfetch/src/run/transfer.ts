@@ -152,6 +152,7 @@ export class Transfer {
   async #send(mail: Mail): Promise<Fate> {
     const taken = await this.#run.delivery.send({
       mail,
+      named: this.#message.named,
       toEntry: () => this.#toEntry("delivered"),
       onDelivered: (entry) => {
         this.#rules.onSafe(this.#message, entry);

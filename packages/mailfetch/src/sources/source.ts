@@ -2,6 +2,7 @@ import type { InChannel, PostwireError } from "@postwire/channel";
 import type { Credentials } from "../account/secrets.ts";
 import type { SharedLogin } from "../account/shared-login.ts";
 import type { History } from "../ledger/history.ts";
+import type { NamedFolder } from "../rules/folder-pattern.ts";
 
 /** A message as one connection lists it. */
 export interface Listed {
@@ -17,6 +18,8 @@ export interface Listed {
   readonly flags?: readonly string[] | undefined;
   /** The name of its folder, where the source has folders. */
   readonly folder?: string | undefined;
+  /** That folder's levels and role, where they are known. */
+  readonly named?: NamedFolder | undefined;
   /** The UID that it seems to have had before its folder was renamed. */
   readonly formerly?: string | undefined;
   /** Set if it does not look like the message on record under its UID, so that its content must decide. */

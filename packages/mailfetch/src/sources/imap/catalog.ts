@@ -1,5 +1,6 @@
 import type { MessageInfo, SelectedFolder } from "@postwire/imap";
 import type { Entry } from "../../ledger/ledger.ts";
+import type { NamedFolder } from "../../rules/folder-pattern.ts";
 import type { Listed, Listing, Scope } from "../source.ts";
 import { type FolderRecords, isSettled, seemsReplaced } from "./records.ts";
 import type { Filter, FolderListing } from "./survey.ts";
@@ -31,6 +32,8 @@ export interface Departures {
 
 export interface CatalogRules {
   entries: ReadonlyMap<string, Entry>;
+  /** What the server's list says of each folder, if it was asked. */
+  named: ReadonlyMap<string, NamedFolder>;
   departed: Departures;
   filter: Filter;
   /** Whether every folder of the run could be listed. */
@@ -95,7 +98,7 @@ export class Catalog {
   }
 
   #add({ selected: folder, name, formerly }: ListedFolder, uid: number, info: MessageInfo | undefined): void {
-    const { entries, departed, filter } = this.#rules;
+    const { entries, named, departed, filter } = this.#rules;
     const { uidValidity, uidsNotSticky } = folder;
     // Without a UIDVALIDITY no UID can be trusted, so all messages share one and their content tells them apart.
     const own = uidsNotSticky ? "" : uidInFolder(name, uidValidity ?? 0, uidValidity ? uid : 0);
@@ -121,6 +124,7 @@ export class Catalog {
       date: info?.date?.getTime() ?? entry?.date,
       ambiguous: gmailId === undefined && uidValidity === undefined,
       folder: folder.name,
+      named: named.get(folder.name),
       flags: info?.flags,
       excluded: info && isExcluded(info, filter),
       aliases: gmailId === undefined ? undefined : [own],

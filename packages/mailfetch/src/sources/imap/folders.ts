@@ -1,7 +1,8 @@
 import { invalidArgument } from "@postwire/channel";
 import { type Folder, type ImapClient, ImapError, type SelectedFolder } from "@postwire/imap";
 import type { RunOptions } from "../../options.ts";
-import { matchesFolder } from "../../rules/folder-pattern.ts";
+import { matchesFolder, type NamedFolder } from "../../rules/folder-pattern.ts";
+import { unlessFatal } from "./refusal.ts";
 
 /** The folders of a run, each as a name or as an attribute such as `\Trash`. */
 export interface FolderChoice {
@@ -61,11 +62,16 @@ export class Folders {
   /** The folders to fetch. Of all folders, the inbox comes first, so that it is among those that are watched. */
   async chosen({ fetch, exclude }: FolderChoice, moveTo: string | undefined): Promise<readonly string[]> {
     if (fetch) return fetch;
-    const names = (await this.all()).flatMap(({ name, delimiter, specialUse: role, selectable }) => {
-      const path = delimiter ? name.split(delimiter) : [name];
-      return selectable && name !== moveTo && !matchesFolder(exclude, { name, path, role }) ? name : [];
-    });
+    const names = (await this.all())
+      .filter((each) => each.selectable && each.name !== moveTo && !matchesFolder(exclude, namedOf(each)))
+      .map(({ name }) => name);
     return names.sort((a, b) => Number(b === "INBOX") - Number(a === "INBOX"));
+  }
+
+  /** The levels and the role of each folder, by its name. Empty if the server will not list them. */
+  async named(): Promise<Map<string, NamedFolder>> {
+    const folders = await this.all().catch((error) => void unlessFatal(error));
+    return new Map(folders?.map((folder) => [folder.name, namedOf(folder)]));
   }
 
   /** The name of a folder that can hold mail, given by its name or its attribute. */
@@ -121,6 +127,10 @@ export class Folders {
     }
     this.#selected = folder;
   }
+}
+
+function namedOf({ name, delimiter, specialUse }: Folder): NamedFolder {
+  return { name, path: delimiter ? name.split(delimiter) : [name], role: specialUse };
 }
 
 function noFolder(wanted: string, folders: readonly Folder[]): ImapError {

@@ -59,7 +59,10 @@ export class Lister {
     }
     const { listed, departed } = await this.#findMoves();
     const hasAllFolders = failures.length === 0;
+    // Only among several folders is there anything for a route to tell apart.
+    const mayBeRouted = wanted.length > 1 && listed.some(({ listing }) => listing.described.length > 0);
     const catalog = new Catalog(listed, {
+      named: mayBeRouted ? await this.#folders.named() : new Map(),
       entries: memory.entries,
       departed,
       filter,
