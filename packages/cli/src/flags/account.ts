@@ -4,12 +4,12 @@ import { CONNECTION_FLAGS } from "./connection.ts";
 import { DESTINATION_FLAGS } from "./destinations.ts";
 
 const OWN_FLAGS = {
-  state: { value: "DIR", option: "state", help: "Where the record of delivered mail lives" },
-  ledger: { value: "URL", help: "Keep that record in PostgreSQL, as postgres://USER@HOST/DATABASE" },
+  state: { value: "DIR", option: "state", help: "Where the ledger of delivered mail lives" },
+  ledger: { value: "URL", help: "Keep the ledger in PostgreSQL, as postgres://USER@HOST/DATABASE" },
   "account-id": {
     value: "ID",
     option: "accountId",
-    help: "The account's name in that record (default USER@HOST)",
+    help: "The account's name in the ledger (default USER@HOST)",
   },
   folder: {
     value: "NAME",
@@ -44,7 +44,7 @@ const OWN_FLAGS = {
     option: "deleteAfter",
     help: "Delete what was delivered this long ago, such as 30d",
   },
-  "delete-seen": { option: "deleteSeen", help: "Let those two cover mail that was only marked or imported" },
+  "delete-seen": { option: "deleteSeen", help: "Also delete mail that was only marked as seen or imported" },
   "max-size": { value: "SIZE", type: "size", option: "maxSize", help: "Leave larger messages, such as 25M" },
   limit: { value: "N", type: "count", option: "limit", help: "Take at most N new messages" },
   match: {

@@ -139,12 +139,13 @@ function convertFolders(old: OldSettings, account: NewAccount): string[] {
     old.take("imap_on_delete"),
   ];
   if (mailboxes?.value === "ALL")
-    account.omit(mailboxes, "List each one in folder. Until then only INBOX is fetched.");
+    account.omit(mailboxes, "Add all-folders = true. Until then only INBOX is fetched.");
   const folders = mailboxes?.value === "ALL" ? [] : readStrings(mailboxes);
   const criteria = search?.value.replace(/[()]/g, "").trim().toUpperCase() || "ALL";
   if (search && criteria !== "ALL" && criteria !== "UNSEEN")
     account.omitVital(search, "Choose mail with unseen, match or skip.");
-  if (flags?.value && !/\\Deleted/i.test(flags.value)) account.omitVital(flags, "Postwire sets no flags.");
+  if (flags?.value && !/\\Deleted/i.test(flags.value))
+    account.omitVital(flags, "mark-read = true sets \\Seen. Postwire sets no other flag.");
   account.set({ folder: folders.length > 0 ? folders : undefined, unseen: criteria === "UNSEEN" });
   old.acceptIf("use_peek", true);
   old.acceptIf("record_mailbox", false);
