@@ -217,3 +217,10 @@ describe.skipIf(!root)("in the public corpora", () => {
     }
   });
 });
+
+test("only the start of a subject is looked at, since the rules would take minutes on a megabyte", async () => {
+  const subject = `${"deliver".repeat(200)} delay`;
+  expect(classify(await parse(`From: mailer-daemon@example.com\nSubject: ${subject}\n\n`)).kind).toBe(
+    "bounce",
+  );
+});

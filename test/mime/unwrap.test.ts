@@ -96,6 +96,7 @@ describe("winmail.dat", () => {
 
   test.each([
     ["Hello,\r\nworld!", "Hello,\nworld!"],
+    ["Hello, <https://example.com> world!", "Hello, <https://example.com> world!"],
     ["Sent through a list", "Sent through a list\nHello, world!"],
   ])("after the text %j, its own is added only if it is another", async (before, text) => {
     const mail = multipart("mixed", [`\r\n${before}`, winmail(tnef(body({ [BODY]: "Hello, world!" })))]);
@@ -133,6 +134,28 @@ describe("winmail.dat", () => {
       "Inside",
       [["b.txt", "b"]],
     ]);
+  });
+
+  test.each([
+    [
+      "Dear customer, about your order of last Tuesday",
+      "Dear customer, about your order of last Tuesday: it is void",
+    ],
+    ["Sent through a list", "👍"],
+    ["Pay 1.000", "Pay 10.00"],
+  ])("after the text %j, %j is not lost", async (before, own) => {
+    const mail = multipart("mixed", [`\r\n${before}`, winmail(tnef(body({ [BODY]: own })))]);
+    expect((await unwrapped(mail)).text).toBe(`${before}\n${own}`);
+  });
+
+  test.each([
+    ["a meeting request", attribute(0x8008, "IPM.Microsoft Schedule.MtgReq\0", 1)],
+    ["a link to a file", file("plan.doc")],
+  ])("one with %s gives its text, and stays too", async (_, more) => {
+    expect(await unwrapped(winmail(tnef(more, body({ [BODY]: "See you" }))))).toMatchObject({
+      text: "See you",
+      attachments: [{ filename: "winmail.dat" }],
+    });
   });
 
   test("one with no body and no file stays, with no warning", async () => {

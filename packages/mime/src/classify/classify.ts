@@ -20,10 +20,16 @@ export interface Classification {
   originalMessageId?: string;
 }
 
+/** No more of a subject is looked at, which bounds the time that the rules take. */
+const SUBJECT_REACH = 1000;
 const LIST_FIELDS = ["list-id", "list-post", "list-unsubscribe", "mailing-list"];
 
 /** Tells bounces, automatic replies and other machines' mail from a person's. Anyone can forge what it goes by. */
 export function classify(message: Message): Classification {
+  return classified({ ...message, subject: message.subject?.slice(0, SUBJECT_REACH) ?? "" });
+}
+
+function classified(message: Message): Classification {
   const report = reportOf(message);
   // Some servers put the fields of a delivery status in their text.
   const outcomes = outcomesIn(report.fields || report.notice);

@@ -21,6 +21,8 @@ export interface TnefContent {
   text: string | undefined;
   html: string | undefined;
   files: WrappedFile[];
+  /** Whether it has content that is not read here: the fields of an appointment, or a link in place of a file. */
+  holdsMore: boolean;
 }
 
 /** Hears of what is about to be held, and throws if that is too much. */
@@ -57,6 +59,8 @@ const PROPERTY = {
   contentId: 0x3712,
   htmlCodePage: 0x3fde,
 };
+/** The classes of what is more than a letter. */
+const ITEM_CLASS = /^IPM\.(?:(?:Microsoft )?Schedule|Appointment|Contact|DistList|Task|Activity)/i;
 /** An object's value starts with the ID of its interface. */
 const INTERFACE_ID_BYTES = 16;
 
@@ -71,8 +75,10 @@ export function readTnef(bytes: Buffer, room: Room): TnefContent {
   };
   const attachment = (): Properties => attachments.at(-1) ?? newAttachment();
   let charset = "";
+  let messageClass = "";
   for (const [name, value] of attributesOf(bytes)) {
     if (name === ATTRIBUTE.codePage) charset = labelOfCodePage(new Cursor(value).uint32());
+    else if (name === ATTRIBUTE.messageClass) messageClass = Bytes.decode(value, "latin1");
     else if (name === ATTRIBUTE.body) message.set(PROPERTY.body, { type: STRING_8, value });
     else if (name === ATTRIBUTE.messageProperties) readProperties(value, message);
     else if (name === ATTRIBUTE.newAttachment) newAttachment();
@@ -80,10 +86,9 @@ export function readTnef(bytes: Buffer, room: Room): TnefContent {
     else if (name === ATTRIBUTE.data) attachment().set(PROPERTY.data, { type: BINARY, value });
     else if (name === ATTRIBUTE.attachmentProperties) readProperties(value, attachment());
   }
-  return {
-    ...bodyOf(message, charset, room),
-    files: attachments.flatMap((each) => fileOf(each, charset) ?? []),
-  };
+  const files = attachments.flatMap((each) => fileOf(each, charset) ?? []);
+  const holdsMore = ITEM_CLASS.test(messageClass) || files.length < attachments.length;
+  return { ...bodyOf(message, charset, room), files, holdsMore };
 }
 
 export function isTnef(bytes: Buffer): boolean {
@@ -114,7 +119,7 @@ function checksumOf(bytes: Buffer): number {
   return sum;
 }
 
-function bodyOf(message: Properties, charset: string, room: Room): Omit<TnefContent, "files"> {
+function bodyOf(message: Properties, charset: string, room: Room): Pick<TnefContent, "text" | "html"> {
   const page = message.get(PROPERTY.htmlCodePage);
   const text = textOf(message.get(PROPERTY.body), charset);
   const html = textOf(

@@ -19,9 +19,9 @@ const TNEF = /^application\/(?:vnd\.)?ms-tnef$/;
 const PKCS7 = /^application\/(?:x-)?pkcs7-mime$/;
 const MIME_ENTITY = /^(?:[!-9;-~]+:.*\r?\n(?:[ \t].*\r?\n)*)*?content-type:/i;
 const STEP_BYTES = 1024 * 1024;
-/** So many letters and digits at the start of a text show that another text repeats it. */
-const OPENING_LENGTH = 32;
-const OPENING_REACH = 8 * 1024;
+const HEADER_REACH = 8 * 1024;
+/** A longer text is not compared with another, and so may come twice. */
+const MAX_COMPARED_BYTES = 256 * 1024;
 
 /** The leaves of a message, with each wrapper replaced by what it holds. */
 export function unwrap(leaves: ReadLeaf[], tally: Tally, limits: Limits): ReadLeaf[] {
@@ -31,8 +31,8 @@ export function unwrap(leaves: ReadLeaf[], tally: Tally, limits: Limits): ReadLe
 class Unwrapper {
   readonly #tally: Tally;
   readonly #limits: Limits;
-  /** How the last text of each type began. */
-  readonly #openings = new Map<string, string>();
+  /** The last text of each type. */
+  readonly #texts = new Map<string, ReadLeaf>();
 
   constructor(tally: Tally, limits: Limits) {
     this.#tally = tally;
@@ -58,7 +58,7 @@ class Unwrapper {
   #open(leaf: ReadLeaf, depth: number): ReadLeaf[] | undefined {
     const { contentType, filename = "", attachment } = leaf.node.info;
     if (!attachment) {
-      this.#openings.set(contentType, lettersOf(leaf));
+      this.#texts.set(contentType, leaf);
       return contentType === "text/plain" ? this.#openText(leaf, depth) : undefined;
     }
     // Gateways replace the type with a general one.
@@ -88,8 +88,9 @@ class Unwrapper {
     return [{ node, content: text }, ...this.openAll(files, depth)];
   }
 
-  #openTnef({ node, content }: ReadLeaf, depth: number): ReadLeaf[] | undefined {
-    const { text, html, files } = readTnef(content, {
+  #openTnef(wrapper: ReadLeaf, depth: number): ReadLeaf[] | undefined {
+    const { node, content } = wrapper;
+    const { text, html, files, holdsMore } = readTnef(content, {
       forPart: () => this.#addPart(),
       forBytes: (length) => this.#tally.hold(length),
     });
@@ -101,9 +102,9 @@ class Unwrapper {
     // One that holds neither may hold what is not read here, such as an appointment.
     if (bodies.length + files.length === 0) return undefined;
     // As a rule the text stands before the wrapper too, for those who cannot open it.
-    const isNew = (body: ReadLeaf): boolean =>
-      !this.#openings.get(body.node.info.contentType)?.includes(lettersOf(body).slice(0, OPENING_LENGTH));
-    return this.openAll([...bodies.filter(isNew), ...files.map((file) => this.#fileIn(node, file))], depth);
+    const fresh = bodies.filter((body) => !repeats(body, this.#texts.get(body.node.info.contentType)));
+    const opened = this.openAll([...fresh, ...files.map((file) => this.#fileIn(node, file))], depth);
+    return holdsMore ? [...opened, wrapper] : opened;
   }
 
   #openSigned({ node, content }: ReadLeaf, depth: number): ReadLeaf[] | undefined {
@@ -112,7 +113,7 @@ class Unwrapper {
     // A signed file, such as invoice.pdf.p7m, is not a message, and its reader needs the signature.
     const isMessage =
       /^(?:smime\.p7m)?$/i.test(node.info.filename ?? "") ||
-      MIME_ENTITY.test(Bytes.decode(signed, "latin1", 0, OPENING_REACH));
+      MIME_ENTITY.test(Bytes.decode(signed, "latin1", 0, HEADER_REACH));
     if (!isMessage) return undefined;
     node.warn("SIGNATURE_NOT_CHECKED");
     const collector = new Collector(this.#tally, false, node.info.path);
@@ -155,9 +156,18 @@ class Unwrapper {
   }
 }
 
-/** The letters and digits at the start of a text, which stay the same however it is wrapped or marked up. */
-function lettersOf({ node, content }: ReadLeaf): string {
-  return textOf({ ...node, warn() {} }, content.subarray(0, OPENING_REACH)).replace(/[^\p{L}\p{N}]/gu, "");
+/** Whether all the words of a text stand in an earlier one, in order. That may add to them, as it does a link's address. */
+function repeats(text: ReadLeaf, earlier: ReadLeaf | undefined): boolean {
+  if (!earlier || Math.max(text.content.length, earlier.content.length) > MAX_COMPARED_BYTES) return false;
+  const words = wordsOf(text);
+  let found = 0;
+  for (const word of wordsOf(earlier)) if (word === words[found]) found++;
+  return found === words.length;
+}
+
+/** Each sign counts as a word. */
+function wordsOf({ node, content }: ReadLeaf): string[] {
+  return textOf({ ...node, warn() {} }, content).match(/[\p{L}\p{N}]+|\S/gu) ?? [];
 }
 
 /** The type that the sender gave, or else that of the name's extension. */
