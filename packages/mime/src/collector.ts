@@ -1,5 +1,6 @@
-import { Bytes, type Codec } from "@postwire/channel";
-import { type Message, messageOf, type Part, type ReadLeaf } from "./message.ts";
+import type { Codec } from "@postwire/channel";
+import { Gatherer } from "./gatherer.ts";
+import { type Message, messageOf, type Part, type ReadLeaf, type ReadText } from "./message.ts";
 import type { Node } from "./structure/part-info.ts";
 import type { TreeListener } from "./structure/part-tree.ts";
 import { RawParts } from "./structure/raw-parts.ts";
@@ -14,7 +15,7 @@ export class Collector implements TreeListener {
   readonly #tally: Tally;
   readonly #wrapper: string | undefined;
   #top: Node | undefined;
-  #current!: { node: Node; decoder: Codec; pieces: Buffer[] };
+  #current!: { node: Node; decoder: Codec; content: Gatherer };
 
   /** `wrapper` is the path of the part that this message was unwrapped from, which its warnings then have. */
   constructor(tally: Tally, raw = false, wrapper?: string) {
@@ -35,17 +36,17 @@ export class Collector implements TreeListener {
 
   leaf(node: Node): void {
     this.multipart(node);
-    this.#current = { node, decoder: transferDecoder(node), pieces: [] };
+    this.#current = { node, decoder: transferDecoder(node), content: new Gatherer(this.#tally) };
   }
 
   content(bytes: Buffer): void {
-    this.#hold(this.#current.decoder.push(bytes));
+    this.#current.content.add(this.#current.decoder.push(bytes));
   }
 
   leafEnd(): void {
-    const { node, decoder, pieces } = this.#current;
-    this.#hold(decoder.end());
-    const content = pieces.length === 1 ? (pieces[0] as Buffer) : Bytes.concat(pieces);
+    const { node, decoder, content: gatherer } = this.#current;
+    gatherer.add(decoder.end());
+    const content = gatherer.join();
     (node.info as Part).content = content;
     this.leaves.push({ node, content });
   }
@@ -54,13 +55,8 @@ export class Collector implements TreeListener {
     this.#tally.warnings.push({ ...warning, path: this.#wrapper ?? warning.path });
   }
 
-  message(leaves: ReadLeaf[] = this.leaves): Message {
+  message(leaves: ReadLeaf[] = this.leaves, read?: ReadText): Message {
     this.rawParts?.finish();
-    return messageOf(this.#top as Node, leaves, this.#tally.warnings);
-  }
-
-  #hold(bytes: Buffer): void {
-    this.#tally.hold(bytes.length);
-    if (bytes.length > 0) this.#current.pieces.push(bytes);
+    return messageOf(this.#top as Node, leaves, this.#tally.warnings, read);
   }
 }

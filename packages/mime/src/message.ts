@@ -75,7 +75,15 @@ export interface ReadLeaf {
   content: Buffer;
 }
 
-export function messageOf(top: Node, leaves: ReadLeaf[], warnings: Warning[]): Message {
+/** Gives what a leaf adds to the `text` or the `html` of its message. */
+export type ReadText = (node: Node, content: Buffer) => string | undefined;
+
+export function messageOf(
+  top: Node,
+  leaves: ReadLeaf[],
+  warnings: Warning[],
+  read: ReadText = textOf,
+): Message {
   const { headers, warn } = top;
   const addresses = (name: string): Address[] => addressesOf(headers.allEncoded(name), warn);
   const from = headers.encoded("from");
@@ -103,25 +111,25 @@ export function messageOf(top: Node, leaves: ReadLeaf[], warnings: Warning[]): M
   if (sender) message.sender = sender;
   const [inReplyTo] = identifiersOf(headers.encoded("in-reply-to"));
   if (inReplyTo) message.inReplyTo = inReplyTo;
-  for (const leaf of leaves) addLeaf(message, leaf);
-  if (message.attachments.length > 0) addNamedBodies(message, leaves);
+  for (const leaf of leaves) addLeaf(message, leaf, read);
+  if (message.attachments.length > 0) addNamedBodies(message, leaves, read);
   return message;
 }
 
-function kindOf({ info }: Node): "html" | "text" {
+export function kindOf({ info }: Node): "html" | "text" {
   return info.contentType === "text/html" ? "html" : "text";
 }
 
 /** Some mailers give the body a name. Where no other leaf is the body, it is both that and an attachment. */
-function addNamedBodies(message: Message, leaves: ReadLeaf[]): void {
+function addNamedBodies(message: Message, leaves: ReadLeaf[], read: ReadText): void {
   const hasBody = message.text !== undefined || message.html !== undefined;
   for (const { node, content } of leaves) {
     if (content.length === 0 || content.length >= MAX_STRING_LENGTH) continue;
-    if (isNamedBody(node, hasBody, leaves.length === 1)) message[kindOf(node)] ??= textOf(node, content);
+    if (isNamedBody(node, hasBody, leaves.length === 1)) message[kindOf(node)] ??= read(node, content) ?? "";
   }
 }
 
-function addLeaf(message: Message, { node, content }: ReadLeaf): void {
+function addLeaf(message: Message, { node, content }: ReadLeaf, read: ReadText): void {
   const { info } = node;
   const kind = kindOf(node);
   const before = message[kind] ?? "";
@@ -133,7 +141,7 @@ function addLeaf(message: Message, { node, content }: ReadLeaf): void {
     if (info.contentId) attachment.contentId = info.contentId;
     message.attachments.push(attachment);
   } else if (content.length > 0) {
-    const text = textOf(node, content);
-    message[kind] = before === "" ? text : `${before}\n${text}`;
+    const text = read(node, content);
+    if (text !== undefined) message[kind] = before === "" ? text : `${before}\n${text}`;
   }
 }

@@ -5,6 +5,7 @@ import { LIMIT, LIMIT_OPTIONS, type Limits } from "./limits.ts";
 import type { Message } from "./message.ts";
 import { Splitter } from "./structure/splitter.ts";
 import { Tally } from "./tally.ts";
+import { withTextInPieces } from "./text-pieces.ts";
 
 /** The options of {@link parse}. */
 export interface ParseOptions extends Limits {
@@ -17,6 +18,8 @@ export interface ParseOptions extends Limits {
    * `attachments`. No signature is checked. Default false.
    */
   unwrap?: boolean | undefined;
+  /** Keep only the start of a long body in `text` and `html`. {@link textPieces} gives all of it. Default false. */
+  textInPieces?: boolean | undefined;
   /** Stops the reading, with `ABORTED`. */
   signal?: AbortSignal | undefined;
 }
@@ -26,6 +29,7 @@ const OPTIONS: OptionTable<ParseOptions> = {
   maxBytes: LIMIT,
   raw: is.unchecked,
   unwrap: is.boolean,
+  textInPieces: is.boolean,
   signal: is.unchecked,
 };
 
@@ -55,7 +59,9 @@ export async function parse(source: Source, options: ParseOptions = NO_OPTIONS):
       await feeder.close();
     }
   }
-  if (!options.unwrap) return collector.message();
-  const { unwrap } = await import("./unwrap/unwrap.ts");
-  return collector.message(unwrap(collector.leaves, tally, options));
+  let { leaves } = collector;
+  if (options.unwrap) leaves = (await import("./unwrap/unwrap.ts")).unwrap(leaves, tally, options);
+  return options.textInPieces
+    ? withTextInPieces((read) => collector.message(leaves, read))
+    : collector.message(leaves);
 }

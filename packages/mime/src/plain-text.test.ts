@@ -33,3 +33,20 @@ test.each(["<div>", "<blockquote>", "<ul><li>", "<b>"])(
     expect(text.length).toBeLessThan(12_000 * 100);
   },
 );
+
+test("indents do not make a text many times as long as its HTML", async () => {
+  const html = `${'<ol start="99999999999999999999"><li>'.repeat(12)}<pre>${"a\n".repeat(2000)}`;
+  expect((await plainText({ html })).length).toBeLessThan(html.length);
+});
+
+test.each(['<img src="data:,#">', "<style>p{src:url(#)}</style>"])(
+  "a long %s is not taken for text",
+  async (tag) => {
+    const html = `<p>before${tag.replace("#", "AAAA ".repeat(100_000))}<p>after`;
+    expect(await plainText({ html })).toMatch(/^before\n+after$/);
+  },
+);
+
+test("a list that cannot be numbered still gives its words", async () => {
+  expect(await plainText({ html: '<ol type="i" start="1000000"><li>word' })).toBe("word");
+});

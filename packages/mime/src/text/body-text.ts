@@ -1,8 +1,9 @@
 import { Bytes, utf16Of } from "@postwire/channel";
-import { CR, LF } from "../characters.ts";
+import { CR, LF, SPACE } from "../characters.ts";
+import { isUtf8 } from "../runtime.ts";
 import type { Node } from "../structure/part-info.ts";
 import type { Warn } from "../warnings.ts";
-import { charsetOf } from "./charset-labels.ts";
+import { charsetOf, UNDECLARED } from "./charset-labels.ts";
 import { decodeText, hasPlainLineEnds, subsetOfUtf8 } from "./charsets.ts";
 import { unflow } from "./flowed.ts";
 import { kernelFor } from "./kernel.ts";
@@ -11,12 +12,53 @@ const META_CHARSET = /<meta\s[^>]*?charset\s*=\s*["']?([\w:.-]+)/i;
 const META_REACH = 1024;
 
 /** The text of a leaf, with LF line ends. */
-export function textOf({ info, headers, warn }: Node, content: Buffer): string {
-  const { charset, format, delsp } = info.parameters;
+export function textOf(node: Node, content: Buffer): string {
+  const label = labelOf(node, content);
+  return tidy(node, label, withoutBom(decodeWithLf(content, label, node.warn)));
+}
+
+/** The same text, decoded about `size` bytes at a time. A charset with states or wide units is decoded at once. */
+export function* piecesOfText(node: Node, content: Buffer, size: number): Generator<string> {
+  const label = labelOf(node, content);
+  const charset = charsetOf(label);
+  if (content.length <= size || !hasPlainLineEnds(label) || charset === "iso-2022-jp")
+    return yield textOf(node, content);
+  if (charset === undefined) node.warn("UNKNOWN_CHARSET", label);
+  // A guess must be the same for every piece.
+  const chosen = (charset ?? UNDECLARED) === UNDECLARED && !isUtf8(content) ? "windows-1252" : label;
+  for (let start = 0, end = 0; start < content.length; start = end) {
+    end = endOfPiece(content, start + size, isFlowed(node));
+    const decoded = decodeWithLf(content.subarray(start, end), chosen, node.warn);
+    yield tidy(node, label, start === 0 ? withoutBom(decoded) : decoded);
+  }
+}
+
+/** After a space or a line end, which are part of no other character. Flowed text is cut only after a paragraph. */
+function endOfPiece(content: Buffer, from: number, flowed: boolean): number {
+  for (let at = from, last = SPACE; at < content.length; at++) {
+    const byte = content[at] as number;
+    if (flowed ? byte === LF && last !== SPACE : byte === LF || byte === SPACE) return at + 1;
+    if (byte !== CR) last = byte;
+  }
+  return content.length;
+}
+
+function labelOf({ info }: Node, content: Buffer): string {
   const html = info.contentType === "text/html";
-  const label = charsetOfBom(content) ?? (charset || (html ? charsetOfMeta(content) : ""));
-  const decoded = decodeWithLf(content, label, warn);
-  let text = decoded.charCodeAt(0) === 0xfeff ? decoded.slice(1) : decoded;
+  return charsetOfBom(content) ?? (info.parameters.charset || (html ? charsetOfMeta(content) : ""));
+}
+
+function isFlowed({ info }: Node): boolean {
+  return info.contentType !== "text/html" && info.parameters.format?.toLowerCase() === "flowed";
+}
+
+function withoutBom(text: string): string {
+  return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
+}
+
+function tidy(node: Node, label: string, decoded: string): string {
+  const { info, headers } = node;
+  let text = decoded;
   // A mailer that encodes the CR of each line end and then adds its own leaves more than one.
   if (text.includes("\r")) text = text.replace(/\r+\n?/g, (run) => (run.endsWith("\n") ? "\n" : run));
   // In a part that travelled as ASCII, this pair is a no-break space in UTF-8, left by copying the message from a web page.
@@ -25,7 +67,7 @@ export function textOf({ info, headers, warn }: Node, content: Buffer): string {
     !/8bit|binary|base64/i.test(headers.encoded("content-transfer-encoding") ?? "")
   )
     text = text.replaceAll("Â\u00a0", "\u00a0");
-  return !html && format?.toLowerCase() === "flowed" ? unflow(text, delsp?.toLowerCase() === "yes") : text;
+  return isFlowed(node) ? unflow(text, info.parameters.delsp?.toLowerCase() === "yes") : text;
 }
 
 function decodeWithLf(content: Buffer, label: string, warn: Warn): string {

@@ -1,19 +1,25 @@
-import { PostwireError } from "@postwire/channel";
+import { setImmediate } from "node:timers/promises";
+import { aborted, PostwireError, reasonOf } from "@postwire/channel";
 import type { Spool } from "@postwire/disk";
-import { classify, parse, plainText, toJson } from "@postwire/mime";
+import { classify, parse, textPieces, toJson } from "@postwire/mime";
 import { DeliveryRefused, type Mail } from "../destination.ts";
 
 /** A multiple of 3, so that the pieces of Base64 can be joined. */
 const PIECE = 3 * 16 * 1024;
 
 /** Writes a message as JSON, piece by piece, since one string of it all would take several times the message's size. */
-export async function writeJson({ id, account, folder, body, signal }: Mail, out: Spool): Promise<void> {
-  const message = await parse(body, { unwrap: true, signal }).catch((cause) => {
-    if (!(cause instanceof PostwireError && cause.kind === "data")) throw cause;
-    throw new DeliveryRefused(`It cannot be sent as JSON. ${cause.reason}`, { cause });
+export function writeJson(mail: Mail, out: Spool): Promise<void> {
+  return write(mail, out).catch((cause) => {
+    // Whatever a stranger's bytes do to a reader, the mail behind them must go on.
+    if (cause instanceof PostwireError && cause.kind !== "data") throw cause;
+    throw new DeliveryRefused(`It cannot be sent as JSON. ${reasonOf(cause)}`, { cause });
   });
+}
+
+async function write({ id, account, folder, body, signal }: Mail, out: Spool): Promise<void> {
+  const message = await parse(body, { unwrap: true, textInPieces: true, signal });
   const { kind, recipients, originalMessageId } = classify(message);
-  const fields = toJson(message);
+  const { warnings, ...fields } = toJson(message);
   const json = {
     id,
     account,
@@ -22,35 +28,38 @@ export async function writeJson({ id, account, folder, body, signal }: Mail, out
     recipients: recipients.length > 0 ? recipients : undefined,
     originalMessageId,
     ...fields,
-    plainText: await plainText(message),
+    text: message.text && textPieces(message, "text"),
+    html: message.html && textPieces(message, "html"),
+    plainText: textPieces(message, "plainText"),
     attachments: fields.attachments.map((facts, index) => ({
       ...facts,
       content: message.attachments[index]?.content,
     })),
+    // Last, since reading the text may add to them.
+    warnings,
   };
   let pending = "";
-  for (const piece of piecesOf(json)) {
+  for await (const piece of piecesOf(json)) {
     pending += piece;
     if (pending.length < PIECE) continue;
     out.write(Buffer.from(pending));
     pending = "";
+    // Long HTML takes many seconds, in which a lease must be renewed and a stop be heard.
+    await setImmediate();
+    if (signal?.aborted) throw aborted(signal.reason);
   }
   out.write(Buffer.from(pending));
 }
 
-/** As `JSON.stringify`, but that bytes become Base64. */
-function* piecesOf(value: unknown): Generator<string> {
-  if (typeof value === "string" || value instanceof Buffer) {
+/** As `JSON.stringify`, but that bytes become Base64, and what a generator yields becomes one string. */
+async function* piecesOf(value: unknown): AsyncGenerator<string> {
+  if (value instanceof Buffer) {
     yield '"';
-    for (let at = 0; at < value.length; ) {
-      // A surrogate pair stays in one piece.
-      const end =
-        at + PIECE + (typeof value === "string" && /[\udc00-\udfff]/.test(value.charAt(at + PIECE)) ? 1 : 0);
-      yield typeof value === "string"
-        ? JSON.stringify(value.slice(at, end)).slice(1, -1)
-        : value.toString("base64", at, end);
-      at = end;
-    }
+    for (let at = 0; at < value.length; at += PIECE) yield value.toString("base64", at, at + PIECE);
+    yield '"';
+  } else if (Symbol.asyncIterator in Object(value)) {
+    yield '"';
+    for await (const text of value as AsyncIterable<string>) yield JSON.stringify(text).slice(1, -1);
     yield '"';
   } else if (typeof value === "object" && value !== null) {
     const isList = Array.isArray(value);
