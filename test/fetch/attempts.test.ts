@@ -89,6 +89,23 @@ describe("a bad message", () => {
     expect(await fetch({ maxAttempts: 3 })).toMatchObject({ delivered: 1 });
   });
 
+  test("stays on the server for as long as the failed mail cannot take it", async () => {
+    const { server, fetch } = await setUp(named("bad", "a"), onlyFor(400));
+    const refusing = { deliver: () => Promise.reject(new DeliveryRefused()) };
+    await fetch({ maxAttempts: 1, failedTo: refusing }, 2);
+    expect(server.messages).toHaveLength(1);
+    const failedTo = basket();
+    await fetch({ maxAttempts: 1, failedTo });
+    expect([failedTo.texts.length, server.messages]).toEqual([1, []]);
+  });
+
+  test("is kept once where a route's copy and the failed mail are one Maildir", async () => {
+    const { server, receiver, failedTo, fetch, failed } = await setUp(named("bad"), onlyFor(400));
+    const to = route([{ to: maildir(failedTo), copy: true }], post(receiver.url, { proxy: false }));
+    await fetch({ to, maxAttempts: 1, failedTo });
+    expect([failed(), server.messages]).toEqual([named("bad"), []]);
+  });
+
   test("leaves its count to no other mail with its UID and size", async () => {
     const { server, receiver, fetch } = await setUp(named("bad"), onlyFor(400));
     await fetch({ maxAttempts: 1 });

@@ -123,7 +123,10 @@ export class Dispatcher implements Delivery {
         if (!(error instanceof DeliveryRefused)) break;
       }
     }
-    if (spent !== undefined && !failure) {
+    const haveIt = (): string[] => [...earlier, ...handovers.map(({ target }) => target.name)];
+    // A route may have put a copy where the failed mail goes.
+    const isKept = this.#failedTo !== undefined && haveIt().includes(this.#failedTo.name);
+    if (spent !== undefined && !failure && !isKept) {
       await this.#giveUp({ ...mail, body: spool.open() }, spent).then(
         (handover) => handovers.push(handover),
         (error) => {
@@ -138,7 +141,7 @@ export class Dispatcher implements Delivery {
       // An identical message behind this one must not find the same entry.
       return unfinished ? this.#batches.settle() : this.#recordIfDirect(handovers);
     }
-    const have = [...earlier, ...handovers.map(({ target }) => target.name)];
+    const have = haveIt();
     this.#someAreUnfinished ||= have.length > 0;
     if (have.length > 0)
       this.#batches.add(withReceipts(unfinishedEntry(entry, have), handovers, earlier, this.#own));
