@@ -319,6 +319,21 @@ describe.skipIf(noApache())("with Apache", () => {
     expect([await codeOf(all.sync("web::/", target, DELETE)), contentsOf(target)]).toEqual([code, files]);
   });
 
+  test("a sync that finds nothing to do asks about its own directory only", async () => {
+    const { origin, seen } = await startFront(apache.port);
+    const all = trees({}, { auth: DAV_LOGIN, proxy: false });
+    onTestFinished(() => all.close());
+    fs.mkdirSync(`${apache.files}/idle`);
+    await all.sync(testFolder(), `${origin}/dav/idle`, DELETE);
+    expect(seen.map(({ method, url }) => `${method} ${url}`)).toEqual([
+      "OPTIONS /dav/idle",
+      "OPTIONS /dav/idle",
+      "OPTIONS /dav/idle/",
+      "PROPFIND /dav/idle/",
+      "PROPFIND /dav/idle/",
+    ]);
+  });
+
   test("nothing is written through a link that the server hides", async () => {
     fill(apache.files, { "precious/f": "precious", "hiding/d": "->../precious" });
     for (const name of ["precious", "hiding"]) fs.chmodSync(`${apache.files}/${name}`, 0o777);

@@ -3,10 +3,11 @@ import { FileTree, type Router, routerOf } from "./file-tree.ts";
 import { openMount } from "./open.ts";
 import { TREE_OPTIONS, type TreeOptions } from "./options.ts";
 import { type Address, parseAddress } from "./paths/address.ts";
-import type { Route } from "./paths/locator.ts";
+import { type Route, routeTo } from "./paths/locator.ts";
 import { percentDecode } from "./paths/name-bytes.ts";
 import { childOf, namesOf } from "./paths/path.ts";
 import { schemeOf } from "./stores/schemes.ts";
+import type { Store } from "./stores/store.ts";
 import type { Ability, Tree } from "./tree.ts";
 import { parseTreeUrl, type TreeUrl } from "./tree-url.ts";
 
@@ -25,15 +26,17 @@ export function trees(named: Readonly<Record<string, TreeDefinition>> = {}, opti
 /** A tree that is connected when first used, and again after connecting failed. */
 class LazyTree implements Router {
   readonly #url: TreeUrl;
+  readonly #connect: (url: TreeUrl) => Promise<Router>;
   #opening: Promise<Router> | undefined;
   #open: Router | undefined;
 
-  constructor(url: TreeUrl) {
+  constructor(url: TreeUrl, connect = (tree: TreeUrl) => openMount(tree).then(routerOf)) {
     this.#url = url;
+    this.#connect = connect;
   }
 
   async route(path: string): Promise<Route> {
-    this.#opening ??= openMount(this.#url).then(routerOf, (error) => {
+    this.#opening ??= this.#connect(this.#url).catch((error) => {
       this.#opening = undefined;
       throw error;
     });
@@ -48,6 +51,23 @@ class LazyTree implements Router {
   async close(): Promise<void> {
     await (await this.#opening?.catch(() => undefined))?.close();
   }
+}
+
+/** A whole server. It is asked what it does at the path that is used, and at its root only if that tells nothing. */
+async function openServer({ url, options }: TreeUrl): Promise<Router> {
+  const scheme = schemeOf(url);
+  const server = await scheme.open(url, options);
+  let store: Store | undefined;
+  return {
+    async route(path) {
+      const route = await routeTo({ store: server, root: "/" }, path);
+      const found = await server.at(childOf("/", ...route.names));
+      store = found === server ? await server.at("/") : found;
+      return { ...route, store };
+    },
+    can: (ability) => store?.can(ability) ?? scheme.abilities.includes(ability),
+    close: () => server.close(),
+  };
 }
 
 class Switchboard implements Router {
@@ -69,8 +89,7 @@ class Switchboard implements Router {
     const { kind, path } = address;
     const router = this.#routerFor(address);
     if (kind !== "url") return router.route(path.startsWith("/") ? path : `${process.cwd()}/${path}`);
-    const route = await router.route(percentDecode(path));
-    return { ...route, store: await route.store.at(childOf("/", ...route.names)) };
+    return router.route(percentDecode(path));
   }
 
   can(ability: Ability, text: string): boolean {
@@ -88,7 +107,7 @@ class Switchboard implements Router {
     if (kind === "named") namesOf(path);
     const url = kind === "named" ? sshUrlOf(prefix.slice(0, -2)) : prefix || "file://";
     const key = this.#routers.has(prefix) ? prefix : url;
-    const router = this.#routers.get(key) ?? this.#define(url);
+    const router = this.#routers.get(key) ?? new LazyTree(parseTreeUrl(url, this.#options), openServer);
     this.#routers.set(key, router);
     return router;
   }
