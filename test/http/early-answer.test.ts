@@ -7,6 +7,7 @@ import { Worker } from "node:worker_threads";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { reply, scripted, testPipeline } from "./scripted.js";
+import { scriptedHttp2 } from "./scripted-http2.js";
 
 /** In a thread of its own, so that it can answer and close while the client stands still. */
 const SERVER = `
@@ -120,6 +121,21 @@ describe.each([
     await vi.waitFor(() => expect(received).toEqual(["startend".length]), 10_000);
   });
 
+  test("warns of a source that fails when nobody waits for it any more", async () => {
+    const { pipeline } = await setUp();
+    const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    const body = new Readable({ read() {} });
+    body.push("start");
+    await (await pipeline.post("", { body, storage: "stream" })).text();
+    body.destroy(new Error("no more"));
+    await vi.waitFor(() =>
+      expect(warn.mock.calls).toMatchObject([
+        [expect.stringContaining("no more"), { code: "POSTWIRE_UPLOAD_FAILED" }],
+      ]),
+    );
+  });
+
   const bytes = Buffer.alloc(SIZE);
   const stream = () => Readable.from(Array(20).fill(bytes.subarray(0, SIZE / 20)));
   const cancel = async ({ fetch }, body) =>
@@ -154,7 +170,8 @@ describe.each([
 });
 
 test.each([
-  ["closes", (socket) => socket.end(reply(200, "ok")), "ok"],
+  ["closes", (socket) => socket.end(reply(200, "ok")), "CUT_OFF"],
+  ["ends its body by closing", (socket) => socket.end("HTTP/1.1 200 OK\r\n\r\nok"), "CUT_OFF"],
   ["stops reading", (socket) => socket.pause().write(reply(200, "ok")), "TIMEOUT"],
 ])("an upload ends where a server answers 200 and %s", async (_name, act, expected) => {
   const server = await scripted(() => {}, { onHead: ({ socket }) => act(socket) });
@@ -188,3 +205,63 @@ test.each([
     expect(await received).toBe(body.length);
   },
 );
+
+describe("an upload that a server does not take whole, though it answers 200", () => {
+  const cut = { code: "CUT_OFF", message: expect.stringMatching(/answered 200.*upload/) };
+  const stalled = () => {
+    const body = new Readable({ read() {} });
+    body.push("start");
+    return body;
+  };
+  const resetting = () =>
+    scriptedHttp2(() => {}, {
+      onHead: ({ head, data, reset }) => [head(200), data("ok", true), reset("NO_ERROR")],
+    });
+
+  test.each([
+    ["undici", {}],
+    ["node:http", { headers: { "Keep-Alive": "so that node:http sends it" } }],
+    ["node:http, with Expect", { expect: true }],
+  ])("fails over %s, however the answer is taken", async (_wire, options) => {
+    const server = await scripted(() => {}, { onHead: ({ socket }) => socket.end(reply(200, "ok")) });
+    const put = (storage) => testPipeline().put(server.url, { ...options, body: stalled(), storage });
+    await expect(put("memory")).rejects.toMatchObject(cut);
+    await expect((await put("stream")).text()).rejects.toMatchObject(cut);
+    await expect((await put("stream")).body.close()).rejects.toMatchObject(cut);
+  });
+
+  test.each([
+    ["bytes", () => Buffer.alloc(5_000_000)],
+    ["a stream", stalled],
+  ])("fails over HTTP/2, where it is %s", async (_name, body) => {
+    const call = testPipeline({ http2: "prior-knowledge" }).put((await resetting()).url, { body: body() });
+    await expect(call).rejects.toMatchObject(cut);
+  });
+
+  test("fails a streamed call over HTTP/2", async () => {
+    const pipeline = testPipeline({ http2: "prior-knowledge" });
+    const response = await pipeline.post((await resetting()).url, { body: stalled(), storage: "stream" });
+    await expect(response.text()).rejects.toMatchObject(cut);
+  });
+
+  test("only warns where the server ends a conversation whose source has been waiting", async () => {
+    const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+    onTestFinished(() => vi.useRealTimers());
+    const server = await scriptedHttp2(() => {}, { onHead: ({ head }) => head(200) });
+    const pipeline = testPipeline({ http2: "prior-knowledge" });
+    const response = await pipeline.post(server.url, { body: stalled(), storage: "stream" });
+    await vi.waitFor(() => expect(server.requests[0].body).toBe("start"), 10_000);
+    vi.advanceTimersByTime(500);
+    server.requests[0].data("bye", true);
+    server.requests[0].reset("NO_ERROR");
+    expect(await response.text()).toBe("bye");
+    expect(warn.mock.calls).toMatchObject([[cut.message, { code: "POSTWIRE_UPLOAD_FAILED" }]]);
+  });
+
+  test("is no failure where a mock does not read it", async () => {
+    const pipeline = testPipeline({ mock: () => new Response("ok") });
+    expect(await (await pipeline.put("http://127.0.0.1:1", { body: stalled() })).text()).toBe("ok");
+  });
+});

@@ -22,6 +22,12 @@ export function cutOff(peer: string, cause: unknown): PostwireError {
   });
 }
 
+export function uploadCut(peer: string, status: number): PostwireError {
+  return new PostwireError("CUT_OFF", `${peer} answered ${status}, but did not take the whole upload.`, {
+    kind: "temporary",
+  });
+}
+
 export function badResponse(peer: string, detail: string, cause: unknown): PostwireError {
   const message = `${peer} sent something that is not a valid HTTP response (${detail}).`;
   return new PostwireError("HTTP_BAD_RESPONSE", message, { kind: "protocol", cause });

@@ -15,6 +15,8 @@ export interface UploadEvents {
 export class Upload implements AsyncIterable<Buffer> {
   /** Whether it is waiting for its source. */
   starved = false;
+  /** Whether it has given its last byte. */
+  whole: boolean;
   readonly #body: RequestBody;
   readonly #events: UploadEvents;
   readonly #throttle: Throttle | undefined;
@@ -22,6 +24,7 @@ export class Upload implements AsyncIterable<Buffer> {
   #closed = false;
 
   constructor(body: RequestBody, events: UploadEvents, throttle: Throttle | undefined) {
+    this.whole = body.length === 0;
     this.#throttle = throttle;
     this.#body = body;
     this.#events = events;
@@ -42,6 +45,7 @@ export class Upload implements AsyncIterable<Buffer> {
         for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
           const slice = chunk.subarray(at, at + SLICE_BYTES);
           count += slice.length;
+          this.whole = count === length;
           this.#events.sent(count);
           yield slice;
         }
@@ -49,6 +53,7 @@ export class Upload implements AsyncIterable<Buffer> {
       }
       this.starved = false;
       if (length !== undefined && count < length) throw wrongLength("shorter", length);
+      this.whole ||= !this.#closed;
     } catch (error) {
       if (!this.#closed)
         this.#events.failed(coded(error, "HTTP_BODY_FAILED", "The request's body failed", "data"));

@@ -8,7 +8,7 @@ import { codingsOf } from "../body/decompress.ts";
 import { StreamedBody } from "../body/streamed-body.ts";
 import { Upload } from "../body/upload.ts";
 import { diagnostics } from "../diagnostics/channels.ts";
-import { aborted, callbackFailed, tooLarge } from "../errors.ts";
+import { aborted, callbackFailed, tooLarge, uploadCut } from "../errors.ts";
 import type { Fields } from "../message/headers.ts";
 import type { Framing, OutgoingBody, OutgoingRequest, SentRequest } from "../message/outgoing.ts";
 import type { HttpRequest } from "../message/request.ts";
@@ -84,6 +84,8 @@ export class Attempt implements Exchange {
   readonly #details: ResponseDetails;
   #connection: FlowControl | undefined;
   #upload: Upload | undefined;
+  /** A mock need not read the body, and has no state of the upload to tell. */
+  #mocked = false;
   #trailing: TrailingUpload | undefined;
   #head: ResponseHead | undefined;
   #stated: number | undefined;
@@ -139,6 +141,7 @@ export class Attempt implements Exchange {
 
   onAssigned(connection: FlowControl): void {
     this.#connection = connection;
+    this.#mocked = !connection.uploadStateOf;
   }
 
   compose(): { request: OutgoingRequest; body: OutgoingBody } | undefined {
@@ -203,7 +206,10 @@ export class Attempt implements Exchange {
   onEnd(trailers: Fields | undefined): void {
     this.#connection = undefined;
     this.#details.trailers = trailers;
-    this.#trailing?.end();
+    const cut = this.#shortfall();
+    // A server may end a conversation whose source has been waiting for it.
+    if (cut && !this.cancelled && !this.#trailing?.detached) return void this.onLost("fatal", cut);
+    this.#trailing?.end(cut);
     this.#upload?.close();
     if (this.cancelled) return;
     this.#queue?.end();
@@ -223,6 +229,15 @@ export class Attempt implements Exchange {
 
   get #limitInMemory(): number {
     return this.#owner.settings.maxResponseBytes ?? MAX_BYTES_IN_MEMORY;
+  }
+
+  /** The error that a 2xx response amounts to, if the upload gets no further than it is now. */
+  #shortfall(): PostwireError | undefined {
+    return this.#owesUpload ? uploadCut(this.route.peer, (this.#head as ResponseHead).status) : undefined;
+  }
+
+  get #owesUpload(): boolean {
+    return this.#upload?.whole === false && !this.#mocked && (this.#head as ResponseHead).status < 300;
   }
 
   #prepareFor(head: ResponseHead, bodiless: boolean): void {
@@ -292,7 +307,7 @@ export class Attempt implements Exchange {
     const state = (): UploadState => this.#connection?.uploadStateOf?.(this) ?? "sent";
     if (state() === "sent") return undefined;
     return new TrailingUpload({
-      state,
+      state: () => (state() === "sent" && this.#owesUpload ? "sending" : state()),
       starved: () => this.request.body?.length === undefined && this.#upload?.starved === true,
       endBody: () => queue.end(),
       hangUp: () => this.#hangUp(),
@@ -301,7 +316,11 @@ export class Attempt implements Exchange {
 
   /** The reader of a streamed body wants no more of it. */
   #leave(): Promise<PostwireError | undefined> | undefined {
-    if (!this.#trailing) return void this.#hangUp();
+    if (!this.#trailing) {
+      const cut = this.#shortfall();
+      this.#hangUp();
+      return cut && Promise.resolve(cut);
+    }
     this.#queue?.abort(aborted(undefined));
     queueMicrotask(() => this.#connection?.resume(this));
     return this.#trailing.leave();

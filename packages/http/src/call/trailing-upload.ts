@@ -20,7 +20,7 @@ export interface UploadingAttempt {
  * the body and its `close()` wait for the upload, since they are the last chance to report its failure.
  *
  * A source of unknown length may itself be waiting for the response to end. So once it has held things up for half a
- * second in all, the reader is let go, and the upload goes on by itself.
+ * second in all, the reader is let go, and the upload goes on by itself. A warning then tells of its failure.
  */
 export class TrailingUpload {
   /** Whether the reader has closed the body. */
@@ -31,11 +31,17 @@ export class TrailingUpload {
   #settle!: (failure: PostwireError | undefined) => void;
   #ticksStarved = 0;
   #ticksSent = 0;
+  #ended = false;
 
   constructor(attempt: UploadingAttempt) {
     this.#attempt = attempt;
     this.#outcome = new Promise((resolve) => (this.#settle = resolve));
     this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
+  }
+
+  /** Whether the reader no longer waits for the upload. */
+  get detached(): boolean {
+    return this.#ticksStarved >= PATIENCE_TICKS;
   }
 
   /** The reader wants no more. Gives the error that has cut the upload, if one does. */
@@ -47,8 +53,15 @@ export class TrailingUpload {
 
   /** The attempt is over. An abort is the caller's own doing, and needs no report. */
   end(error?: PostwireError): void {
+    if (this.#ended) return;
+    this.#ended = true;
     clearInterval(this.#timer);
-    this.#settle(this.#ticksSent > 0 || error?.code === "ABORTED" ? undefined : error);
+    const failure = this.#ticksSent > 0 || error?.code === "ABORTED" ? undefined : error;
+    this.#settle(failure);
+    if (failure && this.detached)
+      process.emitWarning(`An upload that was answered early is not whole. ${failure.reason}`, {
+        code: "POSTWIRE_UPLOAD_FAILED",
+      });
   }
 
   #tick(): void {
