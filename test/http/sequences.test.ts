@@ -139,6 +139,13 @@ describe("events", () => {
     expect(server.requests[0].headers.accept).toBe("text/event-stream");
   });
 
+  test.each(["\n", "\r\n", "\r"])("take an id that comes without data, with %j", async (end) => {
+    const answers = ["id: 1\n\n\n", "id: 2\n\ndata: a\n\nid: 3\n\nid: 4\n"];
+    const { server, events } = await setUp(answers.map((text) => stream(text.replaceAll("\n", end))));
+    expect(await collect(events)).toEqual([{ event: "message", data: "a", id: "2" }]);
+    expect(server.requests.map(({ headers }) => headers["last-event-id"])).toEqual([undefined, "1", "3"]);
+  });
+
   const first = stream("data: a\n\n");
   test.each([
     ["the first answer is a 503", [reply(503)], {}, ["HTTP_STATUS"]],

@@ -129,20 +129,22 @@ async function* read(
     maxBufferSize: maxBytes + "data: \r".length,
     onRetry: (retry) => (position.retry = retry),
     onError: ({ type }) => (tooLarge ||= type === "max-buffer-size-exceeded"),
-    onEvent({ event = "message", data, id = position.id }) {
+    onEvent({ event = "message", data: padded, id = position.id }) {
+      const data = padded.slice(0, -1);
       tooLarge ||= Buffer.byteLength(data) > maxBytes;
       position.id = id;
-      if (!tooLarge) ready.push({ event, data, id });
+      if (padded && !tooLarge) ready.push({ event, data, id });
     },
   });
   const decoder = new TextDecoder();
-  let afterCr = false;
+  let last = "\n";
   for await (const chunk of body) {
-    const text = decoder.decode(chunk, { stream: true });
+    const text = last + decoder.decode(chunk, { stream: true });
     // The parser would hold an event that ends in CR back until it has seen whether LF follows.
-    const rest = afterCr && text.startsWith("\n") ? text.slice(1) : text;
-    afterCr = text.endsWith("\r");
-    parser.feed(afterCr ? `${rest}\n` : rest);
+    const lines = text.replace(/\r\n?/g, "\n");
+    // It also drops an id that comes without data, so every block is padded with an empty line of data.
+    parser.feed(lines.replace(/\n(?=\n)/g, "\ndata\n").slice(1));
+    last = text.slice(-1);
     yield* ready.splice(0);
     if (tooLarge)
       throw new PostwireError("TOO_LARGE", `An event is longer than ${maxBytes} bytes (maxEventBytes).`);
