@@ -220,6 +220,22 @@ describe("unlike curl", () => {
     expect([status, readFileSync(join(cwd, "tag"), "utf8")]).toEqual([75, FILES.tag]);
   });
 
+  test("--etag-save forgets the tag of a file that an error page replaces", async () => {
+    const server = await scripted(() => reply(500, "page"));
+    const cwd = testFolder();
+    writeFileSync(join(cwd, "tag"), FILES.tag);
+    await postwire(["http", "--etag-save", "tag", "--fail-with-body", "-o", "out", server.url], { cwd });
+    expect(["out", "tag"].map((name) => readFileSync(join(cwd, name), "utf8"))).toEqual(["page", ""]);
+  });
+
+  test("-z does not make a success of an upload that is answered early and cut", async () => {
+    const onHead = ({ socket }) => socket.end(reply(200, "ok", { "Last-Modified": MODIFIED }));
+    const server = await scripted(() => {}, { onHead });
+    const cwd = testFolder();
+    writeFileSync(join(cwd, "big"), Buffer.alloc(30_000_000));
+    expect((await postwire(["http", "-z", "1 Jan 2021", "-T", "big", server.url], { cwd })).status).toBe(75);
+  });
+
   test("after a redirect, a netrc gives a host its own login when it asks, and never the default", async () => {
     const server = await scripted(answer);
     const cwd = testFolder();

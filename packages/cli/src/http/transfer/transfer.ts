@@ -48,7 +48,8 @@ export class Transfer {
     this.#turn = new Turn(output);
     this.#flags = flags;
     this.#purpose = { toFile: destination !== undefined, body: kind };
-    this.#unwanted = rulesOut && new AbortController();
+    // An abort would end an upload too.
+    this.#unwanted = rulesOut && kind === "none" ? new AbortController() : undefined;
     this.#headDue = Boolean(flags.include || flags.head) || flags["dump-header"] === "-";
     this.measures = new Measures((head) => rulesOut?.(head) && this.#unwanted?.abort());
     this.call = new HttpCall(method, url, {
@@ -80,6 +81,9 @@ export class Transfer {
 
   async #saveErrorPage(response: HttpResponse): Promise<void> {
     if (!this.#flags["fail-with-body"] || !this.#destination || response.status < 400) return;
+    // The old tag would have the next run take the error page for the current file.
+    const etagFile = this.#flags["etag-save"];
+    if (etagFile !== undefined) await writeSmallFile(etagFile, Buffer.alloc(0), true);
     await writeSmallFile(await this.#fileFor(response), await response.bytes(), this.#overwrites);
   }
 
