@@ -1,5 +1,13 @@
 import { execFileSync } from "node:child_process";
-import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { PostwireError } from "@postwire/channel";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
@@ -117,6 +125,35 @@ describe.skipIf(noDovecotImap())("postwire init", () => {
     writeFileSync(config, text);
     const { status } = await init("--url", mailbox.imapUrl, "--config", config);
     expect([status, readFileSync(config, "utf8")]).toEqual([78, text]);
+  });
+
+  test("a configuration is left as it was where only a part of the account fits", async () => {
+    const { home, mailbox, env } = await setUp("example.test");
+    const [config, text] = [join(home, "my.toml"), `${EXISTING}\n`.padEnd(500, "#")];
+    writeFileSync(config, text);
+    const init = [LAUNCHER, "init", "--url", mailbox.imapUrl, "--ca", dovecot.caFile, "--config", config];
+    const { stderr } = await run("sh", ["-c", 'ulimit -f 1; exec "$@"', "sh", process.execPath, ...init], {
+      env: { ...env, POSTWIRE_PASSWORD: PASSWORD },
+    });
+    expect([stderr, readFileSync(config, "utf8")]).toEqual([expect.stringContaining("my.toml"), text]);
+  });
+
+  test("a path that the configuration would read as a variable is not written", async () => {
+    const { home, mailbox, env, config } = await setUp("example.test");
+    const cwd = join(home, "$work");
+    mkdirSync(cwd);
+    const args = ["init", "--url", mailbox.imapUrl, "--ca", dovecot.caFile, "--maildir", "Post"];
+    const { status } = await postwire(args, { cwd, env: { ...env, POSTWIRE_PASSWORD: PASSWORD } });
+    expect([status, existsSync(config)]).toEqual([64, false]);
+  });
+
+  test("it names the defaults that the new account takes, which its login did not try", async () => {
+    const { home, mailbox, init } = await setUp("example.test");
+    const config = join(home, "my.toml");
+    writeFileSync(config, '[defaults]\ndelete = true\nmbox = "all"\n');
+    expect((await init("--url", mailbox.imapUrl, "--config", config)).stdout).toContain(
+      "[defaults]: delete.",
+    );
   });
 
   test.skipIf(missing("script", "bsdutils"))(

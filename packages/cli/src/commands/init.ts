@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { resolve } from "node:path";
 import { PostwireError } from "@postwire/channel";
@@ -12,7 +13,7 @@ import { expandPath } from "../expand-path.ts";
 import { defaultConfigPath } from "../fetch/accounts.ts";
 import { CONNECTION_FLAGS } from "../flags/connection.ts";
 import { quote } from "../import-config/shell-text.ts";
-import { accountsIn, addAccount, nameFor } from "../init/add-account.ts";
+import { accountsIn, addAccount, inheritedKeys, nameFor } from "../init/add-account.ts";
 import { findServer } from "../init/find-server.ts";
 import { printable, say } from "../terminal.ts";
 
@@ -67,17 +68,23 @@ export const command: Command = defineCommand({
       flags.maildir ?? ((await ask(`Keep its mail in [${DEFAULT_MAILDIR}]: `)) || DEFAULT_MAILDIR);
     const name = nameFor(url, accounts);
     const { pin, "password-command": passwordCommand } = flags;
-    await addAccount(path, name, {
+    const keys = {
       url,
       maildir: lasting(maildir),
       "password-command": passwordCommand,
       ca: ca && lasting(ca),
       pin,
-    });
+    };
+    await addAccount(path, name, keys);
     print(
       `Added the account ${name} to ${path}. To fetch its mail:`,
       `  postwire fetch ${name}${flags.config ? ` --config ${quote(path)}` : ""}`,
     );
+    const inherited = await inheritedKeys(path, name, keys);
+    if (inherited.length > 0)
+      print(
+        `It also takes these from [defaults]: ${inherited.join(", ")}. Check that they suit it before you fetch.`,
+      );
     if (!passwordCommand)
       print(
         "No password was stored. To fetch from cron, give the account a password-command, or use ~/.netrc.",
@@ -121,6 +128,10 @@ async function describe(login: ConnectionOptions): Promise<string[]> {
 /** A relative path in the configuration would start at its folder, and not here. */
 function lasting(path: string): string {
   const absolute = resolve(expandPath(path));
+  if (!existsSync(absolute) && /\$[{A-Za-z_]/.test(absolute))
+    throw usageError(
+      `The configuration would read a variable in ${absolute}. Make that folder first, or choose another.`,
+    );
   return absolute.startsWith(`${homedir()}/`) ? `~${absolute.slice(homedir().length)}` : absolute;
 }
 

@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readFileSync } from "node:fs";
+import { appendFileSync, existsSync, readFileSync, statSync, truncateSync } from "node:fs";
 import { dirname } from "node:path";
 import { PostwireError, savedText, utf16Of } from "@postwire/channel";
 import { FILE_MODE, makeFolders, onDisk } from "@postwire/disk";
@@ -10,6 +10,16 @@ import { readAccounts } from "../fetch/config.ts";
 export async function accountsIn(path: string): Promise<Map<string, string>> {
   const accounts = existsSync(path) ? await readAccounts(path) : [];
   return new Map(accounts.map(([name, { url }]) => [name, url]));
+}
+
+/** The keys that an account has besides its `own`, which it takes from `[defaults]`. */
+export async function inheritedKeys(
+  path: string,
+  name: string,
+  own: Record<string, string | undefined>,
+): Promise<string[]> {
+  const settings = new Map(await readAccounts(path)).get(name) ?? {};
+  return Object.keys(settings).filter((key) => own[key] === undefined);
 }
 
 /** A name from the account's domain that no other account has. */
@@ -36,8 +46,20 @@ export function addAccount(
     const encoding = utf16Of(before);
     const bytes = Buffer.from(text, encoding ? "utf16le" : "utf8");
     await makeFolders(dirname(path));
-    appendFileSync(path, encoding === "utf-16be" ? bytes.swap16() : bytes, { mode: FILE_MODE, flush: true });
+    appendWhole(path, encoding === "utf-16be" ? bytes.swap16() : bytes);
   });
+}
+
+/** A part of a table, as a full disk leaves it, would stop every account in the file. */
+function appendWhole(path: string, bytes: Buffer): void {
+  const sizeOf = (): number => statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+  const size = sizeOf();
+  try {
+    appendFileSync(path, bytes, { mode: FILE_MODE, flush: true });
+  } catch (error) {
+    if (sizeOf() > size) truncateSync(path, size);
+    throw error;
+  }
 }
 
 /** Nothing can be added to accounts that are written as one inline table. */
