@@ -111,6 +111,12 @@ describe("in a target Maildir", () => {
     expect(await copy(at("In"), target, { repair: true })).toMatchObject({ copied: 0, present: 2 });
   });
 
+  test("mail that mbsync has brought is not added again", async () => {
+    const marked = letter(1).replace("\n\n", "\nX-TUID: gcOzugtXr2/9\n\n");
+    const { at, target } = tree({ "In/cur/1": letter(1), "Target/cur/1.a,U=1:2,": marked });
+    expect(await copy(at("In"), target)).toMatchObject({ copied: 0, present: 1 });
+  });
+
   test("a folder that was there before is not renamed", async () => {
     const { at, target } = tree({ "In/.Work/cur/1": letter(1), "Target/.Work/cur/1": letter("own") });
     await copy(at("In"), target);

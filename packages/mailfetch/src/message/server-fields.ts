@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import type { InChannel } from "@postwire/channel";
 
 // Servers that store mail in an mbox keep their own state in its header, and some show it. They add and change these
-// fields under the same UID, so a message is recognised without them.
+// fields under the same UID, so a message is recognised without them. mbsync adds X-TUID to each copy that it makes.
 const SERVER_FIELD =
-  /(?<=^|\n)(?:status|x-status|x-keywords|x-uid|x-uidl|x-imap|x-imapbase|x-mozilla-status2?|x-mozilla-keys|x-gmail-labels|content-length|lines):[^\n]*\n(?:[ \t][^\n]*\n)*/gi;
+  /(?<=^|\n)(?:status|x-status|x-keywords|x-uid|x-uidl|x-tuid|x-imap|x-imapbase|x-mozilla-status2?|x-mozilla-keys|x-gmail-labels|content-length|lines):[^\n]*\n(?:[ \t][^\n]*\n)*/gi;
 /** Each field doubles the number of forms. */
 const MAX_VARIED_FIELDS = 4;
 
