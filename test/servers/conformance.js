@@ -141,6 +141,8 @@ function crashing(withMail) {
           : killInDialogue(account, flags, 3 + upTo(8)));
         if (signal) kills++;
         else expect([0, 75], stderr).toContain(status);
+        // Mailutils can overwrite mail that arrives while it saves the mailbox at the end of a session.
+        if (account.isOpen) await eventually(() => expect(account.isOpen()).toBe(false));
       }
       // The server may hold the mailbox for a killed session a moment longer.
       await eventually(() => account.fetch(...flags));

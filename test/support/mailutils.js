@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { appendFileSync, chownSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { cannotStart, hashedPassword, NOBODY, startUnpacked, unpacked } from "./unpacked-server.js";
@@ -38,6 +38,7 @@ ${programs}/usr/sbin/imap4d --config-file=${folder}/imap4d.conf &
 /**
  * Starts a private GNU Mailutils, with the interface that mail-servers.js describes. It has hashed passwords, and keeps
  * each INBOX in the file `mbox`. `add` uses Mailutils' own delivery agent, which gives the message a UID.
+ * `isOpen` says whether a session still has the mbox.
  */
 export async function startMailutils() {
   const { nextUser, ...server } = await startUnpacked("mailutils", configure);
@@ -58,6 +59,7 @@ export async function startMailutils() {
       ...account,
       mbox,
       add,
+      isOpen: () => spawnSync("find", ["/proc", "-maxdepth", "3", "-lname", `${spool}/*`]).stdout.length > 0,
       count: () => readFileSync(mbox, "latin1").match(/^From /gm)?.length ?? 0,
     };
   }
