@@ -1,4 +1,4 @@
-import { fetchMail, route } from "@postwire/mailfetch";
+import { fetchMail, imapFolder, route } from "@postwire/mailfetch";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { basket, letter } from "../support/mail.js";
@@ -50,6 +50,14 @@ describe.skipIf(noDovecotImap())("choosing mail", () => {
     const deliver = async (mail) => void routed.push(mail.folder);
     await fetch({ folder: folders, to: route([{ folder: pattern, to: { deliver } }], to) });
     expect(routed).toEqual([taken]);
+  });
+
+  test("mail is not delivered into the folder that it comes from", async () => {
+    const { fetch, add, mailbox } = await dovecotAccount(dovecot);
+    await add("INBOX", "one");
+    const to = imapFolder(mailbox.imapUrl, { folder: "inbox", password: PASSWORD, ca: dovecot.ca });
+    await expect(fetch({ to, delete: true })).rejects.toThrow("inbox, which is fetched too");
+    expect(await mailbox.count()).toBe(1);
   });
 
   test("since asks the server, and older mail comes once it is left out", async () => {

@@ -48,8 +48,7 @@ export class SharedLogin {
   #memo: LoginMemo = {};
 
   static of(options: ConnectionOptions): SharedLogin {
-    const { host, port } = parseAccountUrl(options.url);
-    const key = `${host} ${port} ${userOf(options)}`;
+    const key = loginNameOf(options);
     if (!logins.has(key)) logins.set(key, new SharedLogin());
     return logins.get(key) as SharedLogin;
   }
@@ -177,4 +176,10 @@ export class SharedLogin {
     await pause(1000, AbortSignal.any([signal, vacancy.signal]));
     this.#waiting.delete(wake);
   }
+}
+
+/** Is the same for all accounts that log in as one user on one server. */
+export function loginNameOf(options: ConnectionOptions): string {
+  const { host, port } = parseAccountUrl(options.url);
+  return `${host} ${port} ${userOf(options)}`;
 }

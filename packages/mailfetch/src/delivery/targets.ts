@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { resolve } from "node:path";
 import type { PostwireError } from "@postwire/channel";
+import { loginNameOf } from "../account/shared-login.ts";
 import type {
   Destination,
   DirectDestination,
@@ -90,7 +91,7 @@ export class Targets {
   }
 
   #openStaging(to: StagedDestination): Promise<Staging> {
-    const { state, ledger, onNotice = () => {} } = this.#options;
+    const { state, ledger, source, onNotice = () => {} } = this.#options;
     const routed = this.#byName.size > 0;
     const byDefault = routed ? this.#ownFolder : undefined;
     const name = ledger ? (ledger.name ?? "") : state ? resolve(state) : byDefault;
@@ -100,6 +101,7 @@ export class Targets {
       ledger: issuer,
       epoch,
       routed,
+      login: source ? undefined : loginNameOf(this.#options),
       notice: onNotice,
       signal: this.#signal,
     });

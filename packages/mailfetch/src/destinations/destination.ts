@@ -64,6 +64,8 @@ export interface StagingContext {
   epoch?: number | undefined;
   /** Set for a route's destination, which other ledgers of the same account may be using at the same time. */
   routed?: boolean | undefined;
+  /** Names the server and the user whose mail is fetched, unless the run was given a `source`. */
+  login?: string | undefined;
   /** Tells the user something. */
   notice(text: string): void;
   /** As in {@link Mail}. */

@@ -6,11 +6,13 @@ import { invalidArgument, pauseOrThrow } from "@postwire/channel";
 import { FILE_MODE, fileNameFor, makeFolders, type Spool, syncFolder } from "@postwire/disk";
 import { type ImapClient, ImapError } from "@postwire/imap";
 import type { ConnectionOptions } from "../account/connection-options.ts";
+import { loginNameOf } from "../account/shared-login.ts";
 import { onDisk } from "../errors.ts";
 import { defaultStateFolder } from "../ledger/state-folder.ts";
 import { contentOf, digestOf } from "../message/hashed-body.ts";
 import { toCrlf } from "../message/line-ends.ts";
 import { ConnectionPool } from "../sources/imap/connection-pool.ts";
+import { lookAlike } from "../sources/imap/folders.ts";
 import { DeliveryRefused, type Mail, type Staging, type StagingContext } from "./destination.ts";
 import { addsOnlyUnderExamine, append, atTarget, QUIET_MS, spoolForAppend } from "./imap-append.ts";
 
@@ -30,7 +32,7 @@ export async function openImapStaging(place: ImapPlace, context: StagingContext)
   const owner = fileNameFor([place.source, place.name, context.ledger].join(" "));
   const notes = join(context.state ?? defaultStateFolder(), `${owner}.appending`);
   await onDisk(notes, () => makeFolders(notes));
-  return new ImapStaging(place, notes, context.signal ?? new AbortController().signal);
+  return new ImapStaging(place, notes, context);
 }
 
 class ImapStaging implements Staging {
@@ -38,17 +40,20 @@ class ImapStaging implements Staging {
   readonly #folder: string;
   readonly #notes: string;
   readonly #signal: AbortSignal;
+  /** Whether the folder belongs to the account that is fetched. */
+  readonly #isFetched: boolean;
   /** The notes of messages that an earlier poll may have added, each `ID.UIDVALIDITY.UID`. */
   #doubts: string[] = [];
   /** The UIDs that were found to be such messages. Each answers for one. */
   readonly #found = new Set<number>();
   #hasWaited = false;
 
-  constructor({ account, folder }: ImapPlace, notes: string, signal: AbortSignal) {
+  constructor({ account, folder }: ImapPlace, notes: string, { login, signal }: StagingContext) {
     this.#pool = new ConnectionPool(account);
     this.#folder = folder;
     this.#notes = notes;
-    this.#signal = signal;
+    this.#signal = signal ?? new AbortController().signal;
+    this.#isFetched = login === loginNameOf(account);
   }
 
   async recover(recorded: string[]): Promise<void> {
@@ -58,6 +63,10 @@ class ImapStaging implements Staging {
   }
 
   async stage(mail: Mail): Promise<string> {
+    if (this.#isFetched && mail.folder !== undefined && lookAlike(mail.folder, this.#folder))
+      throw invalidArgument(
+        `Mail cannot be delivered to ${this.#folder}, which is fetched too: it would come again as new mail.`,
+      );
     const spool = await spoolForAppend(mail.body.through(toCrlf()));
     try {
       return await atTarget(() => this.#pool.use(this.#signal, (client) => this.#add(client, mail, spool)));
