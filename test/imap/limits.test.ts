@@ -158,7 +158,7 @@ test("a folder that may be only a window, since UIDONLY was refused, is not list
   const { client } = await enter({ capabilities: "IMAP4rev1 ENABLE UIDONLY MESSAGELIMIT=3", on });
   expect([(await client.list()).complete, (await client.list({ uids: [2] })).complete]).toEqual([
     false,
-    true,
+    false,
   ]);
 });
 

@@ -31,7 +31,7 @@ export interface ListOptions {
 export interface MessageList {
   /** In the order of their UIDs. */
   messages: MessageInfo[];
-  /** False if the server says that it holds more than it listed, or refused a part of the answer. */
+  /** False if the server holds more than it listed, may be hiding older mail, or refused a part of the answer. */
   complete: boolean;
 }
 
