@@ -30,10 +30,14 @@ const GROUPS_OF_THE_COMMAND = [
   },
 ];
 
+/** Their start counts. The other packages keep their imports of Node's modules, which a program can still patch later. */
+const LOADED_BY_A_POLL = ["cli", "mailfetch", "pop3", "imap", "sasl", "transport", "disk"];
+
 /** Gives `[path, text]` for each file of JavaScript. */
-async function compile(folder, entries, outside, runsInBrowser) {
+async function compile(folder, entries, outside) {
   const files = new Map();
   const isCommand = basename(folder) === "cli";
+  const startsEachPoll = LOADED_BY_A_POLL.includes(basename(folder));
   // A .cjs file is how synchronous code loads a dependency late, by a `require` that bundlers follow. It stays as it is.
   const keepCommonJs = {
     name: "keep-commonjs",
@@ -75,7 +79,7 @@ async function compile(folder, entries, outside, runsInBrowser) {
     if (importsOutside) files.set(BUILTINS_FILE, BUILTINS_FOR_BUNDLES);
     const intro = importsOutside ? `import "./${BUILTINS_FILE}";\n` : BUILTINS_FOR_BUNDLES;
     const text = withoutIndexImport(code);
-    files.set(fileName, (outside.length > 0 ? intro : "") + (runsInBrowser ? text : withLazyBuiltins(text)));
+    files.set(fileName, (outside.length > 0 ? intro : "") + (startsEachPoll ? withLazyBuiltins(text) : text));
   }
   return files;
 }
@@ -96,7 +100,7 @@ function replaceOutput(dist, files) {
 async function bundle(folder, entries, manifest = {}) {
   const dist = join(folder, "dist");
   const files = [
-    ...(await compile(folder, entries, outsideDependenciesOf(manifest), runsInBrowsers(manifest))),
+    ...(await compile(folder, entries, outsideDependenciesOf(manifest))),
     ...forCommonJs(dist, entries),
     ...(runsInBrowsers(manifest) ? forBrowsers(dist, entries) : []),
   ];
