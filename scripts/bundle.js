@@ -30,8 +30,8 @@ const GROUPS_OF_THE_COMMAND = [
   },
 ];
 
-/** Their start counts. The other packages keep their imports of Node's modules, which a program can still patch later. */
-const LOADED_BY_A_POLL = ["cli", "mailfetch", "pop3", "imap", "sasl", "transport", "disk"];
+/** Their start counts. The others keep real imports of Node's modules, which a program or a test can patch later. */
+const LOADED_BY_A_POLL = ["cli", "mailfetch", "pop3", "imap", "sasl", "transport"];
 
 /** Gives `[path, text]` for each file of JavaScript. */
 async function compile(folder, entries, outside) {
