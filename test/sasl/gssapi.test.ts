@@ -126,5 +126,5 @@ test("without the kerberos package the rest works, and GSSAPI says what to insta
     console.log(createClient("SCRAM-SHA-256", { user: "u", credentials: { password: "p" } }).state);
     try { createClient("GSSAPI"); } catch (error) { console.log(error.code, error.message); }`;
   const { stdout } = await run(process.execPath, ["-e", script], { cwd: folder, env: { NODE_PATH: "" } });
-  expect(stdout).toMatch(/^continue\nSASL_GSSAPI_UNAVAILABLE .*npm install kerberos\n$/s);
+  expect(stdout).toMatch(/^continue\nSASL_GSSAPI_UNAVAILABLE .*npm install kerberos \(with -g, .*\)\n$/s);
 });
