@@ -1,3 +1,4 @@
+import { InChannel, pauseOrThrow } from "@postwire/channel";
 import type { CopyProgress, MoveOptions } from "@postwire/files";
 import { usageError, type Values } from "../arguments.ts";
 import { openInput, writeOutput } from "../files.ts";
@@ -61,7 +62,7 @@ async function copy(job: Job, flags: Values<typeof COPY_FLAGS>, operands: string
   if (sources.includes("-")) {
     if (into) throw usageError("Standard input has no name, so the target must be a file.");
     return transfer(job, flags, ({ copies, signal }) =>
-      tree.write(target, openInput("-"), { copies, signal }),
+      tree.write(target, standardInput(signal), { copies, signal }),
     );
   }
   // As in cp, `directory/.` stands for what is in the directory.
@@ -71,6 +72,15 @@ async function copy(job: Job, flags: Values<typeof COPY_FLAGS>, operands: string
     const { recursive } = flags;
     if (named.length > 0) await tree.copy(named, target, { ...options, recursive });
     for (const source of merged) await tree.copy(source, target, { ...options, recursive });
+  });
+}
+
+/** Ctrl-C also ends the program that feeds a pipe. On a busy machine our signal comes after that end, so the end waits. */
+function standardInput(signal: AbortSignal | undefined): InChannel {
+  const input = openInput("-");
+  return new InChannel({
+    read: async () => (await input.read()) ?? pauseOrThrow(100, signal).then(() => null),
+    close: () => input.close(),
   });
 }
 
