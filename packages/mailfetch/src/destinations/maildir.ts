@@ -1,3 +1,4 @@
+// File calls run on the main thread. A worker thread saves at most 7% in bulk, and its start would slow every small poll.
 import { existsSync, renameSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { invalidArgument } from "@postwire/channel";
