@@ -27,12 +27,13 @@ async function oneHugeMessage() {
 }
 
 async function moreMail() {
+  const counts = { small: 2000, large: 20_000 };
   const mailboxes = {
-    small: dovecot.mailbox(typicalMail(2000)),
-    large: dovecot.mailbox(typicalMail(20_000)),
+    small: dovecot.mailbox(typicalMail(counts.small)),
+    large: dovecot.mailbox(typicalMail(counts.large)),
   };
   const fetch = (name) => () => succeed(...commands.postwire([mailboxes[name]]));
-  const after = (name) => assert.equal(delivered().length, mailboxes[name].count());
+  const after = (name) => assert.equal(delivered().length, counts[name]);
   const times = await race(
     { small: fetch("small"), large: fetch("large") },
     { rounds: 3, before: newMaildir, after },
@@ -41,13 +42,14 @@ async function moreMail() {
 }
 
 async function largeMailbox() {
-  const mailboxes = { small: tinyMail(10_000), large: tinyMail(100_000) };
+  const counts = { small: 10_000, large: 100_000 };
+  const mailboxes = { small: tinyMail(counts.small), large: tinyMail(counts.large) };
   const runs = {};
   for (const [name, mailbox] of Object.entries(mailboxes)) {
     newMaildir();
     runs[name] = commands.postwire([mailbox]);
     await succeed(...runs[name]);
-    assert.equal(delivered().length, mailbox.count());
+    assert.equal(delivered().length, counts[name]);
   }
   const times = await race({ small: () => succeed(...runs.small), large: () => succeed(...runs.large) });
   const rows = [

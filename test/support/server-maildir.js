@@ -14,8 +14,7 @@ export function serverMaildir(home, { uid, gid }, messages) {
     renameSync(join(home, "tmp", name), join(home, "new", name));
   };
   for (const message of messages) add(message);
-  return {
-    add,
-    count: () => readdirSync(join(home, "new")).length + readdirSync(join(home, "cur")).length,
-  };
+  // A server may still be moving mail from new/ to cur/ after its client has gone, so a message can show in both.
+  const names = () => ["new", "cur"].flatMap((part) => readdirSync(join(home, part)));
+  return { add, count: () => new Set(names().map((name) => name.split(":")[0])).size };
 }
