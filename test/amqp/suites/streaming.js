@@ -1,33 +1,38 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { connect, numbers, setUp, take, texts } from "../clients.js";
+import { connect, failureOf, numbers, setUp, take, texts } from "../clients.js";
 import { startForwarder } from "../forwarder.js";
 
 const STREAM = { arguments: { "x-queue-type": "stream" } };
 
 export function streaming(broker) {
   /** A consumer on a client that did not declare the queue. `outage` publishes while that client is cut off. */
-  async function start(offset, declaration = STREAM) {
+  async function start(offset, declaration = STREAM, options = {}) {
     const { channel, queue } = await setUp(broker.url, { queue: declaration });
     const link = await startForwarder(broker.port);
-    const client = await connect(link.url);
+    const client = await connect(link.url, options);
     const reading = await client.channel();
     const consumer = reading.consume(queue, { arguments: offset && { "x-stream-offset": offset } });
     await consumer.ready;
     const publish = async (bodies, options) => {
       for (const body of bodies) await channel.publish("", queue, body, options);
     };
-    const outage = async (bodies) => {
+    const remake = async () => {
+      await channel.deleteQueue(queue);
+      await channel.declareQueue(queue, declaration);
+    };
+    const outage = async (bodies, meanwhile) => {
       await reading.declareQueue(queue, { passive: true });
       link.refusing = true;
       await Promise.all([once(client, "disconnected"), link.cut()]);
+      await meanwhile?.();
       await publish(bodies);
       link.refusing = false;
       await once(client, "reconnected");
     };
     const takeAndAck = async (count) => texts((await take(consumer, count)).filter((each) => each.ack()));
-    return { client, reading, queue, consumer, publish, outage, takeAndAck };
+    return { client, reading, queue, consumer, publish, remake, outage, takeAndAck };
   }
 
   test.each(["next", "first", undefined])("a consumer from %s goes on where it was", async (offset) => {
@@ -49,6 +54,17 @@ export function streaming(broker) {
     expect(await takeAndAck(3)).toEqual([..."356"]);
     await outage("7");
     expect(await takeAndAck(1)).toEqual(["7"]);
+  });
+
+  test.each([
+    ["longer", "abcde", {}],
+    ["shorter", "a", { timeout: { idle: 2000 } }],
+  ])("a stream that is made anew during an outage, and is %s, ends the loop", async (_, bodies, options) => {
+    const { consumer, publish, remake, outage, takeAndAck } = await start("first", STREAM, options);
+    await publish("123");
+    await takeAndAck(3);
+    await outage(bodies, remake);
+    expect(await failureOf(consumer.next())).toMatchObject({ code: "AMQP_STREAM_CHANGED" });
   });
 
   test("a consumer that has had no message yet misses none", async () => {

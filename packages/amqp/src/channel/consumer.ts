@@ -41,6 +41,8 @@ export interface ConsumerContext {
   readonly dispatcher: Dispatcher;
   readonly topology: Topology;
   readonly backlog: Backlog;
+  /** How long the broker may take to answer, or 0. */
+  readonly timeout: number;
   /** Whether the broker may not yet have noticed the end of our last connection. */
   justReconnected(): boolean;
   /** The limit for all of the channel's consumers together, or 0. */
@@ -53,6 +55,8 @@ type Result = IteratorResult<Message, undefined>;
 
 const DONE: Result = { done: true, value: undefined };
 const RETRY_MS = 1000;
+/** The longest wait for the message at which a stream is resumed. */
+const LANDMARK_MS = 60_000;
 
 export class QueueConsumer implements Consumer, Subscriber {
   readonly tag: string;
@@ -71,7 +75,8 @@ export class QueueConsumer implements Consumer, Subscriber {
   #hasStarted = false;
   /** The latest attempt to subscribe. */
   #attempt: Operation | undefined;
-  #retryTimer: NodeJS.Timeout | undefined;
+  /** For the next attempt, or for the message at which a stream was resumed. */
+  #timer: NodeJS.Timeout | undefined;
   /** The session on which it is subscribed, or is subscribing. */
   #session: Session | undefined;
   #finished = false;
@@ -176,7 +181,9 @@ export class QueueConsumer implements Consumer, Subscriber {
 
   deliver(message: ReceivedMessage): void {
     if (this.noAck && this.#abandoned) return;
-    if (!this.#position.arrived(message)) {
+    const arrival = this.#position.arrived(message);
+    if (arrival === "break") this.#streamChanged();
+    if (arrival !== "wanted") {
       // The acknowledgement makes room under the prefetch.
       if (message.handOver()) message.ack();
       return;
@@ -270,6 +277,33 @@ export class QueueConsumer implements Consumer, Subscriber {
     if (!this.#hasStarted) this.#context.topology.consumerStarted(this.#queue);
     this.#hasStarted = true;
     this.#settleReady();
+    if (this.#position.isInDoubt) this.#awaitLandmark(session);
+  }
+
+  /** A new stream that is shorter than the old one sends nothing. An answer to a call shows that the line is not at fault. */
+  #awaitLandmark(session: Session): void {
+    const { dispatcher, topology, backlog, timeout } = this.#context;
+    const isInDoubt = (): boolean => this.#position.isInDoubt && this.#session === session && !this.#finished;
+    const look = async (): Promise<void> => {
+      if (!isInDoubt()) return;
+      const queue = topology.currentName(this.#queue);
+      const asked = dispatcher.call(() => ({ name: "queue.declare", queue, passive: true }));
+      const wasHeard = await asked.then(() => !backlog.isFull(false)).catch(() => false);
+      if (!isInDoubt()) return;
+      if (wasHeard) this.#streamChanged();
+      else this.#awaitLandmark(session);
+    };
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(look, Math.min(timeout || LANDMARK_MS, LANDMARK_MS)).unref();
+  }
+
+  #streamChanged(): void {
+    const message =
+      `The stream "${excerpt(this.#queue)}" no longer has the message at which its consumer was: ` +
+      "during the outage it was made anew, or dropped messages that were not read.\n" +
+      'To get all that it has now, consume it again with the x-stream-offset "first".';
+    this.#fail(new AmqpError("AMQP_STREAM_CHANGED", message, { kind: "data" }));
+    void this.cancel();
   }
 
   /** An attempt that was sent has failed. */
@@ -287,7 +321,7 @@ export class QueueConsumer implements Consumer, Subscriber {
     } else {
       const waitsForItself =
         this.#hasStarted && isHeldByAnother(error as AmqpError) && this.#context.justReconnected();
-      if (waitsForItself && !this.#finished) this.#retryTimer = setTimeout(() => this.#subscribe(), RETRY_MS);
+      if (waitsForItself && !this.#finished) this.#timer = setTimeout(() => this.#subscribe(), RETRY_MS);
       else this.#fail(error);
       this.#unsubscribed();
     }
@@ -355,7 +389,7 @@ export class QueueConsumer implements Consumer, Subscriber {
   #finish(): void {
     if (this.#finished) return;
     this.#finished = true;
-    clearTimeout(this.#retryTimer);
+    clearTimeout(this.#timer);
     if (this.#attempt) this.#attempt.withdrawn = true;
     this.#stopListening?.();
     if (this.#hasStarted) this.#context.topology.consumerEnded(this.#queue);

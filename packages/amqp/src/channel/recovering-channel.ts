@@ -193,6 +193,7 @@ export class RecoveringChannel implements AmqpChannel, Closable {
       dispatcher: this.#dispatcher,
       topology: this.#topology,
       backlog,
+      timeout: this.#host.settings.timeouts.idle,
       justReconnected,
       channelPrefetch: () => this.#channelPrefetch,
       finished,
