@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { get as httpGet } from "node:http";
 import { brotliDecompressSync, createBrotliDecompress, createGunzip, gunzipSync } from "node:zlib";
 import { byMethod, compress, files, headers, RequestError, redirect, site } from "@postwire/web";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { noPhp, startPhp, writeTree } from "../support/fastcgi-servers.js";
 import { testFolder } from "../support/test-folder.js";
 import { latch } from "../support/web-client.js";
@@ -41,6 +41,29 @@ describe("headers", () => {
       [413, "1", undefined],
     ]);
   });
+
+  test.each([
+    [{ "Cache-Control": "Private, max-age=60" }, {}, ["ann", "bob", "ann"], 4],
+    [{ "Cache-Control": ["max-age=0", "no-store"] }, {}, ["ann", "bob", "ann"], 4],
+    [{ Vary: "*" }, {}, ["ann", "bob", "ann"], 4],
+    [{ Vary: "Origin, Cookie" }, {}, ["ann", "bob", "ann"], 3],
+    [{ "Cache-Control": "public, max-age=60" }, { "cache-control": "private" }, ["ann", "bob", "ann"], 4],
+    [{ "Cache-Control": "no-cache" }, {}, ["ann", "ann", "ann"], 1],
+  ])(
+    "%j around an answer with %j binds a site's cache, and never loosens it",
+    async (changes, own, pages, calls) => {
+      const dir = testFolder();
+      const handler = vi.fn((request) => new Response(request.headers.get("cookie"), { headers: own }));
+      const open = (more) => start(siteOf({ path: "/", handler, cache: { valid: 60_000, dir }, ...more }));
+      // What was stored before the headers were configured must not be served either.
+      await (await open()).get("/", { host: "site", cookie: "ann" });
+      const { get } = await open({ headers: changes });
+      const seen = [];
+      for (const cookie of ["ann", "bob", "ann"]) seen.push((await get("/", { host: "site", cookie })).text);
+      expect(seen).toEqual(pages);
+      expect(handler).toHaveBeenCalledTimes(calls);
+    },
+  );
 
   test.each([
     { a: "1\r\nb: 2" },

@@ -12,6 +12,7 @@ import { lazyResponder } from "../lazy.ts";
 import { AMOUNT, textsOf } from "../options.ts";
 import { handlerOf, type Peer, type Responder, responderOf } from "../responder.ts";
 import { diskStore } from "./disk-store.ts";
+import { isForOneClient, variantOf, varyOf } from "./policy.ts";
 import type { CacheSettings, ResponseCache } from "./response-cache.ts";
 import { selectorsOf } from "./selectors.ts";
 import { memoryStore } from "./store.ts";
@@ -73,12 +74,16 @@ export function cache(handler: Handler, options: CacheOptions = {}): Cache {
   return Object.assign(handlerOf(respond), { purge });
 }
 
-/** {@link cache}, around a responder, with `open` to load what is stored before the first request. */
+/**
+ * {@link cache}, around a responder, with `open` to load what is stored before the first request.
+ * `laterHeaders` are set on each answer after it has left the cache.
+ */
 export function openCache(
   origin: Responder,
   options: CacheOptions,
+  laterHeaders: string[] = [],
 ): { respond: Responder; open(): Promise<ResponseCache> } {
-  const settings = settingsOf(origin, options);
+  const settings = narrowed(settingsOf(origin, options), { rawHeaders: laterHeaders });
   let opening: Promise<ResponseCache> | undefined;
   const open = (): Promise<ResponseCache> => {
     opening ??= import("./response-cache.ts").then(
@@ -127,6 +132,13 @@ function settingsOf(origin: Responder, options: CacheOptions): CacheSettings {
     maxEntryBytes: Math.min(options.maxEntryBytes ?? maxBytes / 4, maxBytes),
     fillTimeout: options.fillTimeout ?? 30_000,
   };
+}
+
+/** Headers that are set later can keep an answer from other clients. They never let more be shared than the origin allows. */
+function narrowed(settings: CacheSettings, later: { rawHeaders: string[] }): CacheSettings {
+  if (isForOneClient(later)) return { ...settings, bypasses: () => true };
+  const vary = varyOf(later);
+  return { ...settings, keyOf: (request, peer) => settings.keyOf(request, peer) + variantOf(request, vary) };
 }
 
 function onPlain<T>(

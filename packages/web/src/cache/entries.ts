@@ -1,14 +1,10 @@
-import { headerOf, type PlainRequest } from "@postwire/fastcgi";
+import type { PlainRequest } from "@postwire/fastcgi";
 import { LRUCache } from "lru-cache";
+import { variantOf } from "./policy.ts";
 import type { Entry } from "./store.ts";
 
 /** Counted for each entry besides its body and its texts, so that tiny ones are bounded too. */
 const OVERHEAD_BYTES = 512;
-
-/** The values that a request has for the headers that a response varies by. */
-export function variantOf(request: PlainRequest, vary: readonly string[]): string {
-  return vary.length === 0 ? "" : JSON.stringify(vary.map((name) => [name, headerOf(request, name) ?? null]));
-}
 
 /** The index of what is stored. When it is full, the entries that were used longest ago go. */
 export class Entries {

@@ -1,5 +1,5 @@
 // What a shared cache may store, and for how long (RFC 9111, sections 3 and 4.2).
-import { headerOf, type PlainResponse } from "@postwire/fastcgi";
+import { headerOf, type PlainRequest, type PlainResponse } from "@postwire/fastcgi";
 import { httpDate } from "../http-date.ts";
 
 type Head = Pick<PlainResponse, "rawHeaders">;
@@ -9,16 +9,21 @@ const STORABLE = new Set([200, 203, 300, 301, 302, 307, 308, 404, 410]);
 
 /** How many more milliseconds a response is fresh, or 0 if it must not be stored. `valid` is by status. */
 export function freshness(response: PlainResponse, valid: ReadonlyMap<number, number>): number {
-  const directives = directivesOf(response);
   const refused =
     (!STORABLE.has(response.status) && !valid.has(response.status)) ||
-    ["private", "no-store", "no-cache"].some((name) => directives.has(name)) ||
+    isForOneClient(response) ||
+    directivesOf(response).has("no-cache") ||
     headerOf(response, "set-cookie") !== undefined ||
-    varyOf(response).includes("*") ||
     /^text\/event-stream/i.test(headerOf(response, "content-type") ?? "");
   if (refused) return 0;
   const lifetime = statedLifetime(response, Date.now()) ?? valid.get(response.status) ?? 0;
   return Math.max(lifetime - ageOf(response) * 1000, 0);
+}
+
+/** Whether a response says that it must not be given to another request. */
+export function isForOneClient(response: Head): boolean {
+  const directives = directivesOf(response);
+  return directives.has("private") || directives.has("no-store") || varyOf(response).includes("*");
 }
 
 /** The lifetime in milliseconds that a response gives itself, if it does. One that cannot be read is 0. */
@@ -39,12 +44,17 @@ export function mayGoStale(response: PlainResponse): boolean {
 }
 
 /** The names in `Vary`, in lower case. */
-export function varyOf(response: PlainResponse): string[] {
+export function varyOf(response: Head): string[] {
   return (
     headerOf(response, "vary")
       ?.toLowerCase()
       .match(/[^\s,]+/g) ?? []
   ).toSorted();
+}
+
+/** The values that a request has for the headers that a response varies by. */
+export function variantOf(request: PlainRequest, vary: readonly string[]): string {
+  return vary.length === 0 ? "" : JSON.stringify(vary.map((name) => [name, headerOf(request, name) ?? null]));
 }
 
 /** In seconds. Of several, the first counts. */

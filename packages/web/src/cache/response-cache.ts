@@ -5,8 +5,8 @@ import { answerWith, type Content, isCondition } from "../conditional.ts";
 import { overridingMethods } from "../method-override.ts";
 import { discard, keepHeaders, type Peer, type Responder, statusResponse } from "../responder.ts";
 import { type Rules, rulesText, stillValid } from "./earlier-entries.ts";
-import { Entries, variantOf } from "./entries.ts";
-import { ageOf, freshness, mayGoStale, varyOf } from "./policy.ts";
+import { Entries } from "./entries.ts";
+import { ageOf, freshness, mayGoStale, variantOf, varyOf } from "./policy.ts";
 import { receive } from "./receive.ts";
 import type { Description, Draft, Entry, Store } from "./store.ts";
 

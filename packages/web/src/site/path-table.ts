@@ -6,7 +6,7 @@ import { type Peer, type Responder, statusResponse } from "../responder.ts";
 import { below, configuredSegments, segmentsOf } from "../url-path.ts";
 import { methodResponder } from "../wrappers/by-method.ts";
 import { withCompression } from "../wrappers/compress.ts";
-import { withHeaders } from "../wrappers/headers.ts";
+import { addedBy, withHeaders } from "../wrappers/headers.ts";
 import { withRedirect } from "../wrappers/redirect.ts";
 import { type Guard, guardOf } from "./access.ts";
 import { PATH_OPTIONS, type PathConfig, SERVICE_OPTIONS, type ServiceConfig } from "./path-config.ts";
@@ -92,7 +92,7 @@ export class PathTable {
     const { path, compress, cache, redirect, headers } = config;
     let respond = compress ? withCompression(origin, compress === true ? {} : compress) : origin;
     if (cache) {
-      const opened = openCache(respond, cache);
+      const opened = openCache(respond, cache, addedBy(headers ?? {}));
       this.#lifecycle.starts.push(opened.open);
       respond = opened.respond;
     }

@@ -21,8 +21,7 @@ export function headers(handler: Handler, changes: HeaderChanges): Handler {
 
 /** {@link headers}, around a responder. */
 export function withHeaders(origin: Responder, changes: HeaderChanges): Responder {
-  if (!isRecord(changes)) throw invalidArgument("headers takes a plain object of names and values.");
-  const all = Object.entries(changes).map(([name, value]) => changeOf(name, value));
+  const all = changesOf(changes);
   const onSuccess = editOf(all);
   const onError = editOf(all.filter(({ name }) => !NOT_ON_ERRORS.has(name)));
   return async (request, peer) => {
@@ -35,6 +34,16 @@ export function withHeaders(origin: Responder, changes: HeaderChanges): Responde
     }
     return { ...response, rawHeaders: (response.status < 400 ? onSuccess : onError)(response.rawHeaders) };
   };
+}
+
+/** The headers that {@link withHeaders} gives a success. */
+export function addedBy(changes: HeaderChanges): string[] {
+  return editOf(changesOf(changes))([]);
+}
+
+function changesOf(changes: HeaderChanges): Change[] {
+  if (!isRecord(changes)) throw invalidArgument("headers takes a plain object of names and values.");
+  return Object.entries(changes).map(([name, value]) => changeOf(name, value));
 }
 
 interface Change {
