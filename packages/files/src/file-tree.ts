@@ -1,3 +1,4 @@
+import { Socket } from "node:net";
 import { checkOptions, InChannel, invalidArgument, is, type Source } from "@postwire/channel";
 import { failure, hasCode, ifAbsent } from "./errors.ts";
 import {
@@ -90,7 +91,8 @@ export class FileTree implements Api.Tree {
       (typeof source === "string" || ArrayBuffer.isView(source) ? Buffer.byteLength(source) : undefined);
     const wrongSize = (): Error =>
       invalidArgument(`The source does not have the ${size} bytes that size says.`);
-    await supervise(InChannel.from(source), { size, wrongSize, signal }, async (bytes) => {
+    const isPipe = source instanceof Socket;
+    await supervise(InChannel.from(source), { size, wrongSize, signal, isPipe }, async (bytes) => {
       checkOptions("write", options, WRITE_OPTIONS);
       if (offset !== undefined) {
         checkOptions("A write at an offset", options, PATCH_OPTIONS);

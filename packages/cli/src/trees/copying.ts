@@ -1,4 +1,4 @@
-import { InChannel, pauseOrThrow } from "@postwire/channel";
+import { fstatSync } from "node:fs";
 import type { CopyProgress, MoveOptions } from "@postwire/files";
 import { usageError, type Values } from "../arguments.ts";
 import { openInput, writeOutput } from "../files.ts";
@@ -61,9 +61,9 @@ async function copy(job: Job, flags: Values<typeof COPY_FLAGS>, operands: string
   if (target === "-") return job.inOrder(sources, (path) => writeOutput(tree.read(path)));
   if (sources.includes("-")) {
     if (into) throw usageError("Standard input has no name, so the target must be a file.");
-    return transfer(job, flags, ({ copies, signal }) =>
-      tree.write(target, standardInput(signal), { copies, signal }),
-    );
+    // The tree must see that it reads a pipe, to tell its end from a Ctrl-C.
+    const input = fstatSync(0).isFile() ? openInput("-") : process.stdin;
+    return transfer(job, flags, ({ copies, signal }) => tree.write(target, input, { copies, signal }));
   }
   // As in cp, `directory/.` stands for what is in the directory.
   const merged = sources.filter((source) => !into || lastNameOf(source) === ".");
@@ -72,15 +72,6 @@ async function copy(job: Job, flags: Values<typeof COPY_FLAGS>, operands: string
     const { recursive } = flags;
     if (named.length > 0) await tree.copy(named, target, { ...options, recursive });
     for (const source of merged) await tree.copy(source, target, { ...options, recursive });
-  });
-}
-
-/** Ctrl-C also ends the program that feeds a pipe. On a busy machine our signal comes after that end, so the end waits. */
-function standardInput(signal: AbortSignal | undefined): InChannel {
-  const input = openInput("-");
-  return new InChannel({
-    read: async () => (await input.read()) ?? pauseOrThrow(100, signal).then(() => null),
-    close: () => input.close(),
   });
 }
 

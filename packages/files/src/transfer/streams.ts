@@ -1,6 +1,8 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { aborted, InChannel, onAbort } from "@postwire/channel";
+import { aborted, InChannel, onAbort, pauseOrThrow } from "@postwire/channel";
 import { checkSignal } from "../errors.ts";
+
+/** Ctrl-C also ends the program that feeds a pipe, and on a busy machine that end comes this much before our signal. */
+const LATE_SIGNAL_MS = 100;
 
 /** A channel that is opened by its first read. */
 export function lazily(open: () => Promise<InChannel>): InChannel {
@@ -56,6 +58,8 @@ export interface Expectation {
   /** The error for a source of another size. */
   wrongSize(): Error;
   signal: AbortSignal | undefined;
+  /** Whether another program feeds the source. */
+  isPipe?: boolean;
   onBytes?(count: number): void;
 }
 
@@ -65,7 +69,7 @@ export interface Expectation {
  */
 export async function supervise(
   source: InChannel,
-  { size, wrongSize, signal, onBytes }: Expectation,
+  { size, wrongSize, signal, isPipe, onBytes }: Expectation,
   consume: (source: InChannel) => Promise<void>,
 ): Promise<void> {
   let failed: { error: unknown } | undefined;
@@ -74,12 +78,7 @@ export async function supervise(
     const chunk = await source.read();
     count += chunk?.length ?? 0;
     onBytes?.(chunk?.length ?? 0);
-    if (chunk === null && size === undefined && signal) {
-      // Ctrl-C also ends the program that feeds a pipe, and Node may report that end a turn before the signal.
-      await nextTurn();
-      await nextTurn();
-      checkSignal(signal);
-    }
+    if (chunk === null && size === undefined && isPipe && signal) await pauseOrThrow(LATE_SIGNAL_MS, signal);
     if (size === undefined || (chunk !== null && count < size)) return chunk;
     // A server that was told the length publishes at the last byte, so that waits for the source's end.
     if (count !== size || (await source.read()) !== null) throw wrongSize();
