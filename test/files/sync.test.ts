@@ -62,6 +62,17 @@ test("a dry run tells what a real one does, and changes nothing", async () => {
   expect(await all.sync("disk::/s", "disk::/t", DELETE)).toEqual(planned);
 });
 
+test.each(["disk", "sh"])(
+  "a directory that was emptied since its copy is emptied there too (%s)",
+  async (tree) => {
+    const { root, all } = await folderWith({ "s/new/f": "mail" });
+    await all.sync(`${tree}::/s`, "disk::/t");
+    fs.renameSync(`${root}/s/new/f`, `${root}/s/f`);
+    fs.utimesSync(`${root}/s/new`, new Date(), new Date(Date.now() + 1000));
+    expect((await all.sync(`${tree}::/s`, "disk::/t", DELETE)).removed).toEqual(["new/f"]);
+  },
+);
+
 test("checksum finds a change that size and time hide, and a mere new time or mode is carried without a copy", async () => {
   const { root, all } = await folderWith({ "s/a": "one", "t/a": "two", "s/b": "same", "t/b": "same" });
   fs.utimesSync(`${root}/s/b`, 1.1e9, 1.1e9);
@@ -134,6 +145,23 @@ describe("nothing is removed", () => {
     for (const dryRun of [true, false]) await expect(sync({ dryRun })).rejects.toThrow("--allow-empty");
     expect(contentsOf(root)).toEqual(files);
     expect((await sync({ allowEmpty: true })).removed).toEqual(["f"]);
+  });
+
+  test.each([
+    ["disk", "is older than its copy", (path) => fs.utimesSync(path, 1e9, 1e9)],
+    ["sh", "is older than its copy", (path) => fs.utimesSync(path, 1e9, 1e9)],
+    ["disk", "never held anything", () => {}],
+  ])("if a directory within it (%s) is empty and %s, as a mount point is", async (tree, _, date) => {
+    const files = { "s/f": "new", "t/extra": "kept", "t/a/mount/d/f": "kept" };
+    const { root, all } = await folderWith(files);
+    fs.mkdirSync(`${root}/s/a/mount`, { recursive: true });
+    date(`${root}/s/a/mount`);
+    const sync = (more) => all.sync(`${tree}::/s`, "disk::/t", { ...DELETE, ...more });
+    const errors = [];
+    await sync({ onError: ({ message }) => errors.push(message) });
+    expect(errors).toEqual([expect.stringMatching(/s\/a\/mount is empty.*--allow-empty/s)]);
+    expect(contentsOf(root)).toEqual({ ...files, "t/f": "new" });
+    expect((await sync({ allowEmpty: true })).removed).toEqual(["a/mount/d/", "a/mount/d/f", "extra"]);
   });
 
   test.each([

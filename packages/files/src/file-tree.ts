@@ -25,7 +25,7 @@ import {
 import { checkPath, childOf, isName, isWithin, namesOf, parentOf } from "./paths/path.ts";
 import type { Info } from "./stores/store.ts";
 import { copy } from "./transfer/copy.ts";
-import { listAll, makeDirectories, removeWalked, walk } from "./transfer/directories.ts";
+import { isDirectory, listAll, makeDirectories, removeWalked, walk } from "./transfer/directories.ts";
 import { move } from "./transfer/move.ts";
 import { pairUp } from "./transfer/pairs.ts";
 import { stoppable } from "./transfer/stoppable.ts";
@@ -169,7 +169,8 @@ export class FileTree implements Api.Tree {
       const found = await this.#find(path, "remove", false);
       const { store } = found;
       if (found.path === found.root) throw invalidArgument("The root of a tree cannot be removed.");
-      if (recursive && found.info.type === "directory" && (await store.removeAll(found.path))) return;
+      if (isDirectory(found) && recursive && (await store.removeAll(found.path))) return;
+      if (isDirectory(found) && !recursive) await store.checkHidesNothing(found.path);
       await removeWalked(store, recursive ? await walk(store, found, signal) : [[found]], signal);
     });
   }
@@ -305,8 +306,9 @@ export class FileTree implements Api.Tree {
 function told<Known extends Info>({
   tag: _tag,
   changed: _changed,
+  isPristine: _isPristine,
   ...info
-}: Known): Omit<Known, "tag" | "changed"> {
+}: Known): Omit<Known, "tag" | "changed" | "isPristine"> {
   return info;
 }
 

@@ -138,7 +138,7 @@ export interface CopyOptions extends MoveOptions {
 export interface SyncOptions extends MoveOptions {
   /** Remove from the target what the source lacks. That is done last, and only if nothing failed. */
   delete?: boolean | undefined;
-  /** Let `delete` empty the target if the source is empty. That is refused otherwise, since an unmounted disk looks so. */
+  /** Let `delete` empty the copy of a directory that looks like the mount point of a missing disk. That is refused otherwise. */
   allowEmpty?: boolean | undefined;
   /**
    * Patterns of names that are neither copied nor removed. One matches at any depth unless it starts with a slash,

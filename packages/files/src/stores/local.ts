@@ -260,6 +260,7 @@ function infoOf(path: string | Buffer): Info | undefined {
     size: stats.size,
     modified: stats.mtime,
     changed: stats.ctime,
+    isPristine: stats.birthtimeMs === stats.mtimeMs,
     owner: stats.uid,
     group: stats.gid,
   };

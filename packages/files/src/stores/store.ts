@@ -11,6 +11,8 @@ export interface Info extends FileInfo {
   tag?: string | undefined;
   /** When the local disk last changed or renamed the file. Unlike `modified`, no program can set it back. */
   changed?: Date;
+  /** Whether the local disk shows no change since it was made. Such a directory has never held anything. */
+  isPristine?: boolean;
 }
 
 export type Listed = Info & Entry;
@@ -74,6 +76,8 @@ export abstract class Store {
   readonly concurrency: number = 64;
   /** Whether a tree's root counts as a directory while nothing is in it. */
   readonly impliesRoot: boolean = false;
+  /** Whether another disk can be mounted on one of its directories. */
+  readonly hasMounts: boolean = true;
   /** Whether it is this machine's disk, whose times are finer than a second and come from our own clock. */
   readonly isLocal: boolean = false;
   /** Whether the time of a file can be changed without writing it anew. */
@@ -149,6 +153,9 @@ export abstract class Store {
 
   /** Refuses a link that the store describes as a directory, before what it leads to is emptied. */
   async checkIsNoLink(_directory: string): Promise<void> {}
+
+  /** Refuses a directory that may hold more than its listing shows, before it is removed as an empty one. */
+  async checkHidesNothing(_directory: string): Promise<void> {}
 
   /** The time that a file was written with, or `undefined` if all that the store knows is when it arrived. */
   async keptTime({ info }: Item): Promise<Date | undefined> {

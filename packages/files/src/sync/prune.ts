@@ -5,10 +5,10 @@ import { checkSignal, hasCode } from "../errors.ts";
 import { isDraft } from "../paths/drafts.ts";
 import { childOf, folded, lastNameOf } from "../paths/path.ts";
 import type { Item } from "../stores/store.ts";
-import { removeWalked } from "../transfer/directories.ts";
+import { isDirectory, removeWalked } from "../transfer/directories.ts";
 import { inParallel } from "../transfer/in-parallel.ts";
 import { attempt } from "../transfer/pairs.ts";
-import { isSameTime } from "../transfer/times.ts";
+import { isSameTime, secondOf } from "../transfer/times.ts";
 import type { SyncOptions } from "../tree.ts";
 import { clashes, labelOf, type Match, pin, type Sides, type Survey, survey } from "./survey.ts";
 
@@ -22,12 +22,33 @@ export function surplusOf({ levels, pinned }: Survey): Match[][] {
 }
 
 /** The mount point of a disk that is not there is an empty directory, and must not cost its backup. */
-export function checkHasSource({ source }: Sides, { levels: [, top = []] }: Survey): void {
-  if (top.some(({ from }) => from)) return;
-  throw restate(source.store.failure("FILES_NOT_FOUND", source.path), {
-    reason: `${source.store.name}${source.path} is empty, ${NOTHING_REMOVED}.`,
-    advice: "Is its disk mounted? To empty the target too, give --allow-empty, or the option allowEmpty.",
-  });
+export async function checkIsMounted({ source }: Sides, found: Survey, options: SyncOptions): Promise<void> {
+  const matches = found.levels.flat();
+  const filled = new Set(matches.flatMap(({ from, parent }) => (from ? [parent] : [])));
+  const bare = surplusOf(found)
+    .flat()
+    .filter(({ parent }) => parent?.from && isDirectory(parent.from) && !filled.has(parent));
+  const suspects = new Set(
+    bare.flatMap(({ parent, to }) => {
+      const { from, to: copy, parent: above } = parent as Match & { from: Item };
+      return above && (!source.store.hasMounts || wasEmptiedAfter(from, [copy, to])) ? [] : from.path;
+    }),
+  );
+  for (const path of suspects) {
+    const error = restate(source.store.failure("FILES_NOT_FOUND", path), {
+      reason: `${source.store.name}${path} is empty, ${NOTHING_REMOVED}.`,
+      advice: "Is its disk mounted? To empty its copy too, give --allow-empty, or the option allowEmpty.",
+    });
+    if (path === source.path) throw error;
+    await attempt(options, () => Promise.reject(error));
+  }
+}
+
+/** Removing a directory's last member sets its time. A mount point keeps the time that it had before its disk came. */
+function wasEmptiedAfter({ info }: Item, copies: (Item | undefined)[]): boolean {
+  const isOlder = (copy: Item | undefined): boolean =>
+    copy !== undefined && secondOf(copy.info.modified) <= secondOf(info.modified);
+  return !info.isPristine && copies.every(isOlder);
 }
 
 /** Gives the surplus that a second survey confirms, and rejects if there is any doubt about the source or the copies. */
@@ -87,8 +108,12 @@ export async function prune({ target }: Sides, surplus: Match[][], options: Sync
     await inParallel(level, target.store.concurrency, async (match) => {
       checkSignal(options.signal);
       const item = match.to as Item;
-      const remove = (): Promise<number> =>
-        removeWalked(target.store, [[item]], options.signal).then(() => removed.push(labelOf(match, item)));
+      const remove = async (): Promise<number> => {
+        // What is hidden is surplus too, unless it is excluded.
+        if (isDirectory(item) && options.exclude?.length) await target.store.checkHidesNothing(item.path);
+        await removeWalked(target.store, [[item]], options.signal);
+        return removed.push(labelOf(match, item));
+      };
       if (kept.has(match) || !(await attempt(options, remove))) pin(kept, match);
     });
   }

@@ -13,7 +13,7 @@ import type { SyncOptions, SyncResult } from "../tree.ts";
 import { catchUp } from "./catch-up.ts";
 import { align, haveSameContent, judge, letAge, type Verdict } from "./compare.ts";
 import { checkFilesApart, checkNewTargetApart, checkPathsApart } from "./overlap.ts";
-import { checkHasSource, confirmSurplus, isBelowClash, prune, surplusOf } from "./prune.ts";
+import { checkIsMounted, confirmSurplus, isBelowClash, prune, surplusOf } from "./prune.ts";
 import { clashes, labelOf, type Match, type Sides, type Survey, survey } from "./survey.ts";
 
 /** A name that the source has. */
@@ -75,7 +75,7 @@ class Sync {
       ),
     });
     if (!options.dryRun) await this.#prepareTarget(found, changed.length > 0, surplus.length > 0);
-    if (surplus.length > 0 && !options.allowEmpty) checkHasSource(this.#sides, found);
+    if (surplus.length > 0 && !options.allowEmpty) await checkIsMounted(this.#sides, found, options);
     if (options.dryRun)
       return resultOf(changed, this.#failed ? [] : surplus.map((match) => labelOf(match, match.to as Item)));
 

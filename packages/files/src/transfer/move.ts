@@ -63,8 +63,10 @@ async function checkMove(pair: Pair): Promise<void> {
   if (from.store === to.store && (await referentOf(from)) === to.path)
     throw to.store.failure("FILES_SAME_FILE", to.path);
   if (from.info.type !== "directory") return checkIsFile(to);
-  if (to.info?.type === "directory") await checkIsEmpty(to.store, to.path);
-  else if (to.info) throw to.store.failure("FILES_NOT_DIRECTORY", to.path);
+  if (!to.info) return;
+  if (to.info.type !== "directory") throw to.store.failure("FILES_NOT_DIRECTORY", to.path);
+  await checkIsEmpty(to.store, to.path);
+  await to.store.checkHidesNothing(to.path);
 }
 
 /**
@@ -82,7 +84,10 @@ async function planApart(pairs: Pair[], target: Store, options: MoveOptions): Pr
   };
   const plan = async (pair: Pair): Promise<Job> => {
     const { from, to } = pair;
-    if (from.info.type === "directory") await from.store.checkIsNoLink(from.path);
+    if (from.info.type === "directory") {
+      await from.store.checkIsNoLink(from.path);
+      await from.store.checkHidesNothing(from.path);
+    }
     const levels = await walk(from.store, from, options.signal);
     const overlaps =
       levels.some((level) => level.some(({ path }) => lastNameOf(path) === name)) ||

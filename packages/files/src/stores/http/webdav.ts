@@ -1,4 +1,4 @@
-import { backoff, type InChannel, pause, takeTurns } from "@postwire/channel";
+import { backoff, type InChannel, pause, restate, takeTurns } from "@postwire/channel";
 import { Spool } from "@postwire/disk";
 import type { CallOptions, HttpResponse } from "@postwire/http";
 import { type FailureCode, hasCode } from "../../errors.ts";
@@ -6,6 +6,7 @@ import type { TreeOptions } from "../../options.ts";
 import { draftBeside } from "../../paths/drafts.ts";
 import { percentDecode } from "../../paths/name-bytes.ts";
 import { childOf as below, lastNameOf, parentOf } from "../../paths/path.ts";
+import { listAll } from "../../transfer/directories.ts";
 import type { Entry, FileInfo, FileType } from "../../tree.ts";
 import { OBJECTS } from "../abilities.ts";
 import { guarded } from "../guard.ts";
@@ -35,6 +36,7 @@ export class WebDavStore extends PlainStore {
   readonly #dialect: Dialect;
   /** Exclusive writes of one name wait for each other here, and so only for other processes at the guard. */
   readonly #inTurn = takeTurns();
+  #listsDotNames: Promise<boolean> | undefined;
 
   constructor(site: Site, options: TreeOptions, dialect: Dialect) {
     super(site, options, dialect.isApache ? [...OBJECTS, "offset"] : OBJECTS);
@@ -198,10 +200,34 @@ export class WebDavStore extends PlainStore {
 
   /** Apache follows links. Its listings leave them out, which gives them away. */
   override async checkIsNoLink(directory: string): Promise<void> {
-    if (!this.#dialect.isApache) return;
-    for await (const page of this.list(parentOf(directory)))
-      if (page.some(({ name }) => name === lastNameOf(directory))) return;
-    throw this.failure("FILES_UNSUPPORTED", directory, "it is a link on the server");
+    if (this.#dialect.isApache && !(await this.#isListed(directory)))
+      throw this.failure("FILES_UNSUPPORTED", directory, "it is a link on the server");
+  }
+
+  /**
+   * DELETE takes a collection with all that is in it, and some servers, such as nginx, list no name that starts with
+   * a dot. A draft has such a name, so one shows that. Apache hides only what it also refuses to remove.
+   */
+  override async checkHidesNothing(directory: string): Promise<void> {
+    if (this.#dialect.isApache) return;
+    this.#listsDotNames ??= this.#listsDraft(draftBeside(directory)).catch((error) => {
+      this.#listsDotNames = undefined;
+      throw error;
+    });
+    if (await this.#listsDotNames) return;
+    const detail = "the server hides names that start with a dot, and would remove them with the directory";
+    throw restate(this.failure("FILES_UNSUPPORTED", directory, detail), {
+      advice: "If they may go, remove it with rm -r, or the option recursive.",
+    });
+  }
+
+  async #listsDraft(draft: string): Promise<boolean> {
+    await this.mkdir(draft);
+    return this.#isListed(draft).finally(() => this.removeDirectory(draft));
+  }
+
+  async #isListed(path: string): Promise<boolean> {
+    return (await listAll(this, parentOf(path))).some(({ name }) => name === lastNameOf(path));
   }
 
   override async removeAll(directory: string): Promise<boolean> {

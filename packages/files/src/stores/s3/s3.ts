@@ -16,6 +16,7 @@ const MAX_COPY_BYTES = 5 * 1024 ** 3;
 export class S3Store extends Store {
   override readonly concurrency: number = CONNECTIONS;
   override readonly impliesRoot = true;
+  override readonly hasMounts = false;
   override readonly setsTimes = false;
   readonly #bucket: Bucket;
 

@@ -34,6 +34,7 @@ const HARD_LINK_MARK = Buffer.of(1);
 /** A SeaweedFS cluster, through its filer. */
 export class SeaweedStore extends Store {
   override readonly concurrency = 32;
+  override readonly hasMounts = false;
   readonly #filers: Filers;
   readonly #catalog: Catalog;
   readonly #copies: number | undefined;
