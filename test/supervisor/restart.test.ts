@@ -83,13 +83,14 @@ test("new code that hangs is ended by the start timeout; commands wait their tur
   await eventually(async () => expect((await status()).state).toBe("running"));
   const [old] = await pids();
   write("app.mjs", "await new Promise(() => {});");
-  const order = [];
-  const restart = admin("restart", "site").catch((error) => order.push(error.message));
+  const restart = admin("restart", "site").catch((error) => error);
   await eventually(async () => expect(await pids()).toHaveLength(2));
-  const queued = admin("enable", "site").then(() => order.push("site"));
-  await admin("disable", "other").then(() => order.push("other"));
-  await Promise.all([restart, queued]);
-  expect(order).toEqual(["other", expect.stringContaining("(start-timeout)"), "site"]);
+  const queued = admin("enable", "site");
+  await admin("disable", "other");
+  expect(await pids()).toHaveLength(2);
+  // An answer shows the service as its command left it. Two answers may arrive in either order.
+  expect((await queued).services[0].workers).toMatchObject([{ pid: old }]);
+  expect((await restart).message).toContain("(start-timeout)");
   expect(await pids()).toEqual([old]);
 });
 

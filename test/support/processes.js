@@ -36,13 +36,21 @@ export function postwire(args, options) {
   return run(process.execPath, [LAUNCHER, ...args], options);
 }
 
-/** Ports on loopback that the system picked and nothing listens on. */
-export async function freePorts(count) {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));
-  await Promise.all(servers.map((server) => once(server, "listening")));
-  const ports = servers.map((server) => server.address().port);
-  await Promise.all(servers.map((server) => once(server.close(), "close")));
-  return ports;
+/**
+ * Ports on loopback that the system picked and nothing listens on. Each is left in TIME_WAIT, so that for a minute the
+ * system gives it to no other test, while a server that asks for it by number can have it.
+ */
+export function freePorts(count) {
+  return Promise.all(
+    Array.from({ length: count }, async () => {
+      const server = createServer((socket) => socket.end()).listen(0, "127.0.0.1");
+      await once(server, "listening");
+      const { port } = server.address();
+      await once(connect(port, "127.0.0.1").resume(), "close");
+      await once(server.close(), "close");
+      return port;
+    }),
+  );
 }
 
 /** Starts a server in the foreground and waits until its port answers. Gives a function that stops it. */
