@@ -4,8 +4,10 @@ import { TLSSocket } from "node:tls";
 import {
   aborted,
   type Channel,
-  checkOptionNames,
+  checkOptions,
   InChannel,
+  is,
+  type OptionTable,
   OutChannel,
   onAbort,
   PostwireError,
@@ -38,15 +40,15 @@ export interface ConnectionOptions {
   startedAt?: number | undefined;
 }
 
-const OPTIONS = new Set<keyof ConnectionOptions>([
-  "host",
-  "peer",
-  "tls",
-  "serverTls",
-  "timeout",
-  "signal",
-  "startedAt",
-]);
+const OPTIONS: OptionTable<ConnectionOptions> = {
+  host: is.unchecked,
+  peer: is.unchecked,
+  tls: is.unchecked,
+  serverTls: is.unchecked,
+  timeout: is.unchecked,
+  signal: is.unchecked,
+  startedAt: is.unchecked,
+};
 
 /** One end of a TCP connection. */
 export interface Endpoint {
@@ -83,7 +85,7 @@ export class Connection implements Channel, AsyncDisposable {
 
   /** Takes over a stream or a channel that is open. */
   constructor(stream: Duplex | Channel, options: ConnectionOptions = {}) {
-    checkOptionNames("Connection", options, OPTIONS, "warn");
+    checkOptions("Connection", options, OPTIONS, { unknown: "warn" });
     this.#options = options;
     this.#timeouts = timeoutsOf(options.timeout);
     this.peer = options.peer ?? options.host ?? "the server";

@@ -1,5 +1,13 @@
 import { createServer, type Socket } from "node:net";
-import { checkOptionNames, invalidArgument, LONGEST_TIMER, PostwireError, reasonOf } from "@postwire/channel";
+import {
+  checkOptions,
+  invalidArgument,
+  is,
+  LONGEST_TIMER,
+  type OptionTable,
+  PostwireError,
+  reasonOf,
+} from "@postwire/channel";
 import { bind, type ListenAddress } from "./bind.ts";
 import { Connection } from "./connection.ts";
 import { ignore } from "./errors.ts";
@@ -41,8 +49,17 @@ export interface Listener extends AsyncDisposable {
   close(options?: { grace?: number | undefined }): Promise<void>;
 }
 
-const SOCKETS_OPTIONS = new Set(["maxConnections", "backlog", "onError"]);
-const OPTIONS = new Set([...SOCKETS_OPTIONS, "tls", "startTls", "timeout"]);
+const SOCKETS_OPTIONS: OptionTable<ListenSocketsOptions> = {
+  maxConnections: { expected: "a number of 1 or more", accepts: (value) => Number(value) >= 1 },
+  backlog: is.unchecked,
+  onError: is.unchecked,
+};
+const OPTIONS: OptionTable<ListenOptions> = {
+  ...SOCKETS_OPTIONS,
+  tls: is.unchecked,
+  startTls: is.unchecked,
+  timeout: is.unchecked,
+};
 
 /**
  * Accepts connections as channels. Each is the handler's to close, and stays writable after the client has ended its
@@ -53,7 +70,7 @@ export async function listen(
   options: ListenOptions,
   onConnection: (connection: Connection) => unknown,
 ): Promise<Listener> {
-  checkOptionNames("listen", options, OPTIONS);
+  checkOptions("listen", options, OPTIONS);
   const { tls, startTls, maxConnections, backlog, onError } = options;
   if (tls && startTls) throw invalidArgument("A listener takes tls or startTls, not both.");
   const serverTls = tls ?? startTls;
@@ -104,9 +121,8 @@ export async function listenSockets(
   options: ListenSocketsOptions,
   onSocket: (socket: Socket) => unknown,
 ): Promise<Listener> {
-  checkOptionNames("listenSockets", options, SOCKETS_OPTIONS);
+  checkOptions("listenSockets", options, SOCKETS_OPTIONS);
   const { maxConnections = 10_000, onError = ignore } = options;
-  if (!(maxConnections >= 1)) throw invalidArgument("maxConnections must be a number of 1 or more.");
   const server = createServer(
     { allowHalfOpen: true, noDelay: true, pauseOnConnect: true },
     async (socket) => {

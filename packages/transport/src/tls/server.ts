@@ -1,7 +1,7 @@
 import { createPrivateKey, randomBytes, X509Certificate } from "node:crypto";
 import type { Duplex } from "node:stream";
 import { createServer, type Server, type TLSSocket, type TlsOptions } from "node:tls";
-import { checkOptionNames, LONGEST_TIMER } from "@postwire/channel";
+import { checkOptions, is, LONGEST_TIMER, type OptionTable } from "@postwire/channel";
 import { badTlsOption, handshakeFailed } from "../errors.ts";
 import { checkAlpn } from "./alpn.ts";
 import { pemOf } from "./pem.ts";
@@ -18,7 +18,12 @@ export interface ServerTlsOptions {
   alpn?: readonly string[] | undefined;
 }
 
-const OPTIONS = new Set(["cert", "key", "clientCa", "alpn"]);
+const OPTIONS: OptionTable<ServerTlsOptions> = {
+  cert: is.unchecked,
+  key: is.unchecked,
+  clientCa: is.unchecked,
+  alpn: is.unchecked,
+};
 /** Bun's `tls.Server` cannot be handed a connection, so the handshake would hang. */
 const NOT_ON_BUN = "A server cannot speak TLS on Bun. Run it on Node.";
 const MAX_SPARE_SERVERS = 16;
@@ -75,7 +80,7 @@ export class TlsAcceptor {
 }
 
 function settingsOf(options: ServerTlsOptions): TlsOptions {
-  checkOptionNames("A server's tls", options, OPTIONS);
+  checkOptions("A server's tls", options, OPTIONS);
   if (!options.cert || !options.key) throw badTlsOption("A server's TLS needs cert and key.");
   const [cert, key] = [pemOf(options.cert), pemOf(options.key)];
   const ca = options.clientCa === undefined ? undefined : pemOf(options.clientCa);
