@@ -1,5 +1,13 @@
 import { hasSubscribers } from "node:diagnostics_channel";
-import { closeSync, openSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { main } from "@postwire/cli";
@@ -305,6 +313,25 @@ test("of more -T than URLs the last is uploaded, with a warning", async () => {
   const { status, stderr } = await http(["-T", "a", "-T", "b", `${server.url}/1`], { cwd });
   expect([status, server.requests.map(({ body }) => body)]).toEqual([0, ["of b"]]);
   expect(stderr).toContain("Only the last -T");
+});
+
+test("a cookie file that is damaged during a run gets its cookies back, and one that cannot be read is left alone", async () => {
+  const jar = join(testFolder(), "jar");
+  const size = 65 * 2 ** 20;
+  const server = await scripted(({ target }) => {
+    if (target === "/damage") writeFileSync(jar, "no\tcookie\n");
+    else truncateSync(jar, size);
+    return reply(200, "", { "Set-Cookie": "a=new" });
+  });
+  writeFileSync(jar, "127.0.0.1\tFALSE\t/\tFALSE\t0\tkept\told\n");
+  expect((await http(["-b", jar, "-c", jar, `${server.url}/damage`])).status).toBe(0);
+  expect(
+    readFileSync(jar, "utf8")
+      .match(/\w+\t\w+$/gm)
+      .sort(),
+  ).toEqual(["a\tnew", "kept\told"]);
+  const { status, stderr } = await http(["-b", jar, "-c", jar, `${server.url}/grow`]);
+  expect([status !== 0, stderr, statSync(jar).size]).toEqual([true, expect.stringContaining(jar), size]);
 });
 
 test("runs that share a cookie file keep each other's changes", async () => {

@@ -33,13 +33,14 @@ export async function jarOf(flags: HttpFlags): Promise<MemoryCookieJar | undefin
 /** The file of `-c`. Other runs may write it while this one goes on, and what they have changed is kept. */
 export class JarFile {
   readonly #path: string;
-  readonly #before: CookieLines;
+  /** Absent if the file could not be read as cookies. As with curl, `-c` may name one that holds anything else. */
+  readonly #before: CookieLines | undefined;
 
   static async open(path: string): Promise<JarFile> {
-    return new JarFile(path, await savedIn(path));
+    return new JarFile(path, await savedIn(path).catch(() => undefined));
   }
 
-  constructor(path: string, before: CookieLines) {
+  constructor(path: string, before: CookieLines | undefined) {
     this.#path = path;
     this.#before = before;
   }
@@ -57,20 +58,24 @@ export class JarFile {
       if (present && !present.isFile()) return writeFileSync(path, content);
       const file = present ? realpathSync(path) : path;
       return whileLocked(file, async () => {
-        const all = merged(await linesOf(jar), this.#before, await savedIn(file));
+        // A file that can no longer be read may hold the cookies of other runs, so it is not replaced.
+        const now = await savedIn(file).catch((error) => (this.#before ? Promise.reject(error) : undefined));
+        const before = this.#before ?? new Map();
+        const all = merged(await linesOf(jar), before, now ?? before);
         await replaceFile(file, [await all.toBytes()]);
       });
     });
   }
 }
 
-/** As with curl, `-c` may name a file that holds anything else. */
-async function savedIn(path: string): Promise<CookieLines> {
+/** Gives nothing for a file that holds something other than cookies. */
+async function savedIn(path: string): Promise<CookieLines | undefined> {
+  const isFile = path !== "-" && statSync(path, { throwIfNoEntry: false })?.isFile();
+  const content = isFile ? await readCookieFile(path) : "";
   try {
-    const isFile = path !== "-" && statSync(path).isFile();
-    return await linesOf(new MemoryCookieJar(isFile ? await readCookieFile(path) : ""));
+    return await linesOf(new MemoryCookieJar(content));
   } catch {
-    return new Map();
+    return undefined;
   }
 }
 
@@ -95,5 +100,12 @@ async function whileLocked(file: string, action: () => Promise<void>): Promise<v
 
 /** A cookie is bytes, in whatever charset its server chose. Only a file with a byte order mark is read as text. */
 function readCookieFile(file: string): Promise<Buffer> {
-  return openInput(file).through(savedBytes()).bytes({ maxBytes: MAX_FILE_BYTES });
+  const content = openInput(file).through(savedBytes()).bytes({ maxBytes: MAX_FILE_BYTES });
+  return content.catch((error: PostwireError) => {
+    if (error.code !== "TOO_LARGE") throw error;
+    throw restate(error, {
+      reason: `${file} is too long for a cookie file.`,
+      advice: "The limit is 64 MiB.",
+    });
+  });
 }
