@@ -6,8 +6,18 @@ import { Readable } from "node:stream";
 import { Worker } from "node:worker_threads";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
+import { postwire } from "../support/processes.js";
 import { reply, scripted, testPipeline } from "./scripted.js";
 import { scriptedHttp2 } from "./scripted-http2.js";
+
+/** Has the clock that watches an upload run a hundred times as fast. */
+function hurry() {
+  const { setInterval } = globalThis;
+  const fast = vi
+    .spyOn(globalThis, "setInterval")
+    .mockImplementation((act, ms) => setInterval(act, ms / 100));
+  onTestFinished(() => fast.mockRestore());
+}
 
 /** In a thread of its own, so that it can answer and close while the client stands still. */
 const SERVER = `
@@ -112,6 +122,7 @@ describe.each([
   });
 
   test("ends a streamed call whose source is still open, and gets the rest of it later", async () => {
+    hurry();
     const { pipeline, received } = await setUp();
     const body = new Readable({ read() {} });
     body.push("start");
@@ -122,6 +133,7 @@ describe.each([
   });
 
   test("warns of a source that fails when nobody waits for it any more", async () => {
+    hurry();
     const { pipeline } = await setUp();
     const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
     onTestFinished(() => warn.mockRestore());
@@ -134,6 +146,42 @@ describe.each([
         [expect.stringContaining("no more"), { code: "POSTWIRE_UPLOAD_FAILED" }],
       ]),
     );
+  });
+
+  test.each([
+    ["reads the body", (response) => response.text()],
+    ["closes the body", (response) => response.body.close()],
+  ])("tells a caller who %s of a slow source that fails much later", async (_name, finish) => {
+    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+    onTestFinished(() => vi.useRealTimers());
+    const { pipeline } = await setUp();
+    async function* body() {
+      yield "start";
+      await answered;
+      for (let count = 0; count < 10; count++) {
+        vi.advanceTimersByTime(2000);
+        yield "more";
+      }
+      throw new Error("no more");
+    }
+    let go;
+    const answered = new Promise((resolve) => (go = resolve));
+    const finished = finish(await pipeline.post("", { body, storage: "stream" }));
+    go();
+    await expect(finished).rejects.toMatchObject({ code: "HTTP_BODY_FAILED" });
+  });
+
+  test.each([
+    [303, { storage: "memory" }],
+    [303, { storage: "stream" }],
+    [302, { redirect: "always" }],
+  ])("gets the whole upload before its %i is followed, with %j", async (status, options) => {
+    const { pipeline, received } = await setUp((response) =>
+      response.writeHead(response.req.method === "GET" ? 200 : status, { location: "/result" }).end("ok"),
+    );
+    const response = await pipeline.post("", { body: Buffer.alloc(SIZE), ...options });
+    expect([response.status, await response.text()]).toEqual([200, "ok"]);
+    await vi.waitFor(() => expect(received).toContain(SIZE), 10_000);
   });
 
   const bytes = Buffer.alloc(SIZE);
@@ -244,21 +292,54 @@ describe("an upload that a server does not take whole, though it answers 200", (
     await expect(response.text()).rejects.toMatchObject(cut);
   });
 
-  test("only warns where the server ends a conversation whose source has been waiting", async () => {
-    const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
-    onTestFinished(() => warn.mockRestore());
+  test("fails where the server ends a conversation, however long its source has been waiting", async () => {
     vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
     onTestFinished(() => vi.useRealTimers());
     const server = await scriptedHttp2(() => {}, { onHead: ({ head }) => head(200) });
     const pipeline = testPipeline({ http2: "prior-knowledge" });
     const response = await pipeline.post(server.url, { body: stalled(), storage: "stream" });
     await vi.waitFor(() => expect(server.requests[0].body).toBe("start"), 10_000);
-    vi.advanceTimersByTime(500);
+    vi.advanceTimersByTime(60_000);
     server.requests[0].data("bye", true);
     server.requests[0].reset("NO_ERROR");
-    expect(await response.text()).toBe("bye");
-    expect(warn.mock.calls).toMatchObject([[cut.message, { code: "POSTWIRE_UPLOAD_FAILED" }]]);
+    expect(String(await response.body.read())).toBe("bye");
+    await expect(response.body.read()).rejects.toMatchObject(cut);
   });
+
+  const closingAfter = (status) =>
+    scripted(() => reply(200), {
+      onHead: ({ method, socket }) => method === "GET" || socket.end(reply(status, "", { Location: "/" })),
+    });
+
+  test.each([
+    [303, {}, "CUT_OFF"],
+    [303, { storage: "stream" }, "CUT_OFF"],
+    [303, { redirect: "never" }, "CUT_OFF"],
+    [301, { redirect: "always" }, "CUT_OFF"],
+    [302, { redirect: "always", expect: true }, "CUT_OFF"],
+    [302, {}, 302],
+    [302, { redirect: "always", keepPostAfter: [302] }, 302],
+  ])("or %i in its place, with %j, ends in %s", async (status, options, expected) => {
+    const server = await closingAfter(status);
+    const call = testPipeline().post(server.url, { body: stalled(), ...options });
+    expect(
+      await call.then(
+        ({ status }) => status,
+        ({ code }) => code,
+      ),
+    ).toBe(expected);
+  });
+
+  test.each([[200], [303], [302], [302, "-L"], [301, "--no-location"]])(
+    "or %i in its place, fails the command",
+    async (status, ...flags) => {
+      const { url } = await closingAfter(status);
+      const { status: exit, stderr } = await postwire(["http", ...flags, "--data-binary", "@-", url], {
+        input: Buffer.alloc(30_000_000),
+      });
+      expect([exit, stderr]).toEqual([75, expect.stringContaining("did not take the whole upload")]);
+    },
+  );
 
   test("is no failure where a mock does not read it", async () => {
     const pipeline = testPipeline({ mock: () => new Response("ok") });

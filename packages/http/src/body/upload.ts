@@ -13,8 +13,8 @@ export interface UploadEvents {
 
 /** One reading of a request's body. It opens the source at the first pull, and holds it to its stated length. */
 export class Upload implements AsyncIterable<Buffer> {
-  /** Whether it is waiting for its source. */
-  starved = false;
+  /** While it waits for its source, how many bytes it has given. */
+  stalledAt: number | undefined;
   /** Whether it has given its last byte. */
   whole: boolean;
   readonly #body: RequestBody;
@@ -35,12 +35,12 @@ export class Upload implements AsyncIterable<Buffer> {
     let count = 0;
     try {
       if (this.#closed) throw new Error("the attempt is over");
-      this.starved = true;
+      this.stalledAt = 0;
       const source = InChannel.from(await this.#body.open());
       this.#channel = this.#throttle?.slow(source) ?? source;
       if (this.#closed) await this.#channel.close();
       for await (const chunk of this.#channel) {
-        this.starved = false;
+        this.stalledAt = undefined;
         if (length !== undefined && count + chunk.length > length) throw wrongLength("longer", length);
         for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
           const slice = chunk.subarray(at, at + SLICE_BYTES);
@@ -49,9 +49,9 @@ export class Upload implements AsyncIterable<Buffer> {
           this.#events.sent(count);
           yield slice;
         }
-        this.starved = true;
+        this.stalledAt = count;
       }
-      this.starved = false;
+      this.stalledAt = undefined;
       if (length !== undefined && count < length) throw wrongLength("shorter", length);
       this.whole ||= !this.#closed;
     } catch (error) {

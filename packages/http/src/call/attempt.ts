@@ -23,6 +23,7 @@ import type { BodyStorage } from "../storage/store.ts";
 import { memoryStore } from "../storage/store.ts";
 import type { Hop } from "./hop.ts";
 import type { HttpCall, Progress } from "./http-call.ts";
+import { takesBody } from "./redirect.ts";
 import type { Settings } from "./settings.ts";
 import { TrailingUpload } from "./trailing-upload.ts";
 
@@ -76,6 +77,7 @@ export class Attempt implements Exchange {
   readonly wantsNewConnection: boolean;
   readonly reason: SendReason;
   cancelled = false;
+  uploadWanted = true;
   /** Whether a streamed body may still arrive. */
   streaming = false;
   readonly #owner: AttemptOwner;
@@ -178,6 +180,7 @@ export class Attempt implements Exchange {
     const length = headers.get("content-length");
     const bodiless = !hasResponseBody || method === "HEAD" || status === 204 || status === 304;
     this.#head = head;
+    this.uploadWanted = takesBody(status, this.request, this.#owner.settings);
     this.#stated = bodiless ? 0 : length === undefined ? undefined : Number(length);
     if (diagnostics.response.hasSubscribers)
       this.scope.runInAsyncScope(() => diagnostics.response.publish({ call: this.#owner.call, head }));
@@ -207,9 +210,8 @@ export class Attempt implements Exchange {
     this.#connection = undefined;
     this.#details.trailers = trailers;
     const cut = this.#shortfall();
-    // A server may end a conversation whose source has been waiting for it.
-    if (cut && !this.cancelled && !this.#trailing?.detached) return void this.onLost("fatal", cut);
-    this.#trailing?.end(cut);
+    if (cut && !this.cancelled) return void this.onLost("fatal", cut);
+    this.#trailing?.end();
     this.#upload?.close();
     if (this.cancelled) return;
     this.#queue?.end();
@@ -231,13 +233,17 @@ export class Attempt implements Exchange {
     return this.#owner.settings.maxResponseBytes ?? MAX_BYTES_IN_MEMORY;
   }
 
-  /** The error that a 2xx response amounts to, if the upload gets no further than it is now. */
+  /** The error that the response amounts to, if the upload gets no further than it is now. */
   #shortfall(): PostwireError | undefined {
     return this.#owesUpload ? uploadCut(this.route.peer, (this.#head as ResponseHead).status) : undefined;
   }
 
   get #owesUpload(): boolean {
-    return this.#upload?.whole === false && !this.#mocked && (this.#head as ResponseHead).status < 300;
+    return this.#upload?.whole === false && !this.#mocked && this.uploadWanted;
+  }
+
+  get #uploadState(): UploadState {
+    return this.#connection?.uploadStateOf?.(this) ?? "sent";
   }
 
   #prepareFor(head: ResponseHead, bodiless: boolean): void {
@@ -248,8 +254,9 @@ export class Attempt implements Exchange {
       maxResponseBytes = Number.POSITIVE_INFINITY,
     } = this.#owner.settings;
     const wanted = head.status < 300;
-    // Nobody expects to have to close the body of an error that was thrown.
-    const streamed = this.streamed && !(throwOnStatus && head.status >= 400);
+    // Nobody expects to have to close the body of an error that was thrown. A redirect waits for its upload.
+    const waits = !wanted && this.uploadWanted && (this.#owesUpload || this.#uploadState !== "sent");
+    const streamed = this.streamed && !waits && !(throwOnStatus && head.status >= 400);
     const store = wanted ? this.#owner.storage?.storeFor(this.request, head) : undefined;
     this.#offset = store?.offset ?? 0;
     const encoding = decompress && !bodiless && head.status !== 206 && head.headers.get("content-encoding");
@@ -293,7 +300,8 @@ export class Attempt implements Exchange {
     accepted: Promise<unknown> | undefined,
   ): void {
     const stream = new StreamedBody(queue, body, this.#limitInMemory, () => this.#leave());
-    if (head.status < 300 && this.request.body) this.#trailing = this.#watchUpload(queue);
+    if (head.status < 300 && this.request.body && this.#uploadState !== "sent")
+      this.#trailing = this.#watchUpload(queue);
     this.streaming = true;
     const deliver = (): void => {
       if (!this.cancelled)
@@ -303,12 +311,10 @@ export class Attempt implements Exchange {
     else deliver();
   }
 
-  #watchUpload(queue: BodyQueue): TrailingUpload | undefined {
-    const state = (): UploadState => this.#connection?.uploadStateOf?.(this) ?? "sent";
-    if (state() === "sent") return undefined;
+  #watchUpload(queue: BodyQueue): TrailingUpload {
     return new TrailingUpload({
-      state: () => (state() === "sent" && this.#owesUpload ? "sending" : state()),
-      starved: () => this.request.body?.length === undefined && this.#upload?.starved === true,
+      state: () => (this.#uploadState === "sent" && this.#owesUpload ? "sending" : this.#uploadState),
+      stalledAt: () => (this.request.body?.length === undefined ? this.#upload?.stalledAt : undefined),
       endBody: () => queue.end(),
       hangUp: () => this.#hangUp(),
     });

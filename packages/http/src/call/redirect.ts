@@ -16,22 +16,37 @@ export function withoutSecrets(request: HttpRequest): HttpRequest {
   return { ...request, headers: request.headers.filter(([name]) => HARMLESS.test(name)) };
 }
 
+/** RFC 9110 §15.4: 303 asks for a GET, and by long custom 301 and 302 do so after a POST. */
+function asksForGet(status: number, { method }: HttpRequest, { keepPostAfter }: Settings): boolean {
+  if (status === 301 || status === 302) return method === "POST" && !keepPostAfter.includes(status);
+  return status === 303 && method !== "HEAD";
+}
+
+/**
+ * Whether a status says that the request was taken, and so is true only if all of its body arrives.
+ * A 301 or 302 says so only to a call that may go on with a GET.
+ */
+export function takesBody(status: number, request: HttpRequest, settings: Settings): boolean {
+  if (status < 300 || status === 303) return true;
+  const mayFollow = settings.redirect === "idempotent" ? request.isIdempotent : settings.redirect !== "never";
+  return mayFollow && asksForGet(status, request, settings);
+}
+
 /** The request that a response redirects to, if it does and the call's mode allows it. */
 export async function redirectOf(
   call: HttpCall,
   request: HttpRequest,
   { status, headers }: ResponseHead,
-  { redirect: mode, keepPostAfter, trustRedirects }: Settings,
+  settings: Settings,
 ): Promise<HttpRequest | undefined> {
+  const { redirect: mode, trustRedirects } = settings;
   const url = REDIRECTS.has(status) && mode !== "never" && locate(headers.getAll("location")[0], request.url);
   if (!url) return undefined;
   if (mode === "idempotent") {
     const downgrade = request.url.protocol === "https:" && url.protocol === "http:";
     if (downgrade || !(request.isIdempotent || status === 303)) return undefined;
   }
-  // RFC 9110 §15.4: 303 asks for a GET, and by long custom 301 and 302 do so after a POST.
-  const byCustom = status < 303 && request.method === "POST" && !keepPostAfter.includes(status as 301 | 302);
-  const asGet = status === 303 ? request.method !== "HEAD" : byCustom;
+  const asGet = asksForGet(status, request, settings);
   if (!asGet && request.body?.spent()) return undefined;
   if (typeof mode === "function" && !(await mode(call, new URL(url), status))) return undefined;
 

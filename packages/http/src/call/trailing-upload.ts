@@ -3,13 +3,15 @@ import type { UploadState } from "../pool/connection.ts";
 
 const TICK_MS = 50;
 /** Half a second. */
-const PATIENCE_TICKS = 10;
+const LINGER_TICKS = 10;
+/** Three seconds. */
+const PATIENCE_TICKS = 60;
 
 /** The attempt whose upload is watched. */
 export interface UploadingAttempt {
   state(): UploadState;
-  /** Whether a source of unknown length has no bytes ready. */
-  starved(): boolean;
+  /** While a source of unknown length has no bytes ready, how many it has given. */
+  stalledAt(): number | undefined;
   /** Lets the reader see the end of a response that is whole. */
   endBody(): void;
   hangUp(): void;
@@ -19,8 +21,8 @@ export interface UploadingAttempt {
  * An upload that goes on after the head of a streamed 2xx response. Nothing that the reader does cuts it. The end of
  * the body and its `close()` wait for the upload, since they are the last chance to report its failure.
  *
- * A source of unknown length may itself be waiting for the response to end. So once it has held things up for half a
- * second in all, the reader is let go, and the upload goes on by itself. A warning then tells of its failure.
+ * A source of unknown length may itself be waiting for the response to end. So once it has given nothing for three
+ * seconds of the reader's wait, the reader is let go, and the upload goes on. A warning then tells of its failure.
  */
 export class TrailingUpload {
   /** Whether the reader has closed the body. */
@@ -29,7 +31,8 @@ export class TrailingUpload {
   readonly #timer: NodeJS.Timeout;
   readonly #outcome: Promise<PostwireError | undefined>;
   #settle!: (failure: PostwireError | undefined) => void;
-  #ticksStarved = 0;
+  #stalledAt: number | undefined;
+  #ticksStalled = 0;
   #ticksSent = 0;
   #ended = false;
 
@@ -39,15 +42,10 @@ export class TrailingUpload {
     this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
   }
 
-  /** Whether the reader no longer waits for the upload. */
-  get detached(): boolean {
-    return this.#ticksStarved >= PATIENCE_TICKS;
-  }
-
   /** The reader wants no more. Gives the error that has cut the upload, if one does. */
   leave(): Promise<PostwireError | undefined> {
     this.left = true;
-    if (this.#ticksSent >= PATIENCE_TICKS) this.#attempt.hangUp();
+    if (this.#ticksSent >= LINGER_TICKS) this.#attempt.hangUp();
     return this.#outcome;
   }
 
@@ -58,7 +56,7 @@ export class TrailingUpload {
     clearInterval(this.#timer);
     const failure = this.#ticksSent > 0 || error?.code === "ABORTED" ? undefined : error;
     this.#settle(failure);
-    if (failure && this.detached)
+    if (failure && this.#ticksStalled >= PATIENCE_TICKS)
       process.emitWarning(`An upload that was answered early is not whole. ${failure.reason}`, {
         code: "POSTWIRE_UPLOAD_FAILED",
       });
@@ -68,12 +66,17 @@ export class TrailingUpload {
     const state = this.#attempt.state();
     if (state === "sent") {
       // Hanging up at once could reset the connection while the system still holds the upload's tail.
-      if (++this.#ticksSent < PATIENCE_TICKS) return;
+      if (++this.#ticksSent < LINGER_TICKS) return;
       this.end();
       if (this.left) this.#attempt.hangUp();
-    } else if (this.#attempt.starved() && ++this.#ticksStarved >= PATIENCE_TICKS) {
+    } else if ((state === "answered" || this.left) && this.#ticksStalled < PATIENCE_TICKS) {
+      const stalledAt = this.#attempt.stalledAt();
+      this.#ticksStalled =
+        stalledAt !== undefined && stalledAt === this.#stalledAt ? this.#ticksStalled + 1 : 0;
+      this.#stalledAt = stalledAt;
+      if (this.#ticksStalled < PATIENCE_TICKS) return;
       this.#settle(undefined);
-      if (state === "answered") this.#attempt.endBody();
+      this.#attempt.endBody();
     }
   }
 }

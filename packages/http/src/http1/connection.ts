@@ -31,7 +31,6 @@ interface Slot {
   pipelined: boolean;
   /** Of a body that goes piece by piece: whether the socket has been given all of it. */
   upload?: "begun" | "given";
-  status?: number;
   /** Set while a whole response waits for the upload. */
   held?: { readonly trailers: Fields | undefined };
 }
@@ -154,9 +153,7 @@ export class Http1Connection implements Connection {
   }
 
   #head(head: ResponseHead): void {
-    const slot = this.#slots[0];
-    const exchange = slot?.exchange;
-    if (slot) slot.status = head.status;
+    const exchange = this.#slots[0]?.exchange;
     this.#protocol = head.protocol;
     this.#responding = true;
     this.#awaitingSource = false;
@@ -175,8 +172,7 @@ export class Http1Connection implements Connection {
     const slot = this.#slots[0];
     const socket = this.#socket;
     const unsent = slot?.upload === "begun" || (slot?.upload === "given" && socket.writableLength > 0);
-    if (!unsent || socket.readableEnded || (slot.status as number) >= 300)
-      return void this.#complete(trailers);
+    if (!unsent || socket.readableEnded || !slot.exchange.uploadWanted) return void this.#complete(trailers);
     slot.held = { trailers };
     this.#paused = false;
     ignoreDestroy(socket, () => this.retire());

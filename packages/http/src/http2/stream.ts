@@ -42,7 +42,6 @@ export class Http2Stream {
   #awaitingSource = false;
   /** Whether the server has let the body come. */
   #invited = true;
-  #status = 0;
   /** Whether a whole response has had to wait for the upload. */
   #held = false;
   #confirming = false;
@@ -143,7 +142,6 @@ export class Http2Stream {
   #head(status: number, raw: string[]): void {
     if (this.#over) return;
     this.responded = true;
-    this.#status = status;
     this.#heard();
     if (this.exchange.streamed) this.#events.opened();
     if (status === 421) this.#events.misdirected();
@@ -177,7 +175,7 @@ export class Http2Stream {
     const whole = this.responded && this.#complete && this.#unread === 0;
     if (this.#over || (!whole && !stream.closed)) return;
     // The stream closes once the upload has ended, or the server resets it.
-    if (this.#uploads && this.#status < 300) {
+    if (this.#uploads && this.exchange.uploadWanted) {
       this.#held = true;
       return;
     }

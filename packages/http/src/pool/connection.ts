@@ -55,6 +55,8 @@ export interface Exchange {
   readonly wantsNewConnection: boolean;
   /** Whether its call has lost interest. It then gets no more events. */
   readonly cancelled: boolean;
+  /** Whether the response so far is one that the rest of the upload must follow. Any other ends the upload. */
+  readonly uploadWanted: boolean;
   dial(signal: AbortSignal, alpn: readonly string[] | undefined): Promise<Socket>;
   /** Gives what to send, or nothing if that failed, which cancels it. */
   compose(): { request: OutgoingRequest; body: OutgoingBody } | undefined;

@@ -27,14 +27,13 @@ export async function pipelineOptionsOf(
   const cert = await parsed("cert", readTypedFile);
   const lastOf = <T>(choices: Record<string, T>): T | undefined =>
     choices[typed.findLast(({ name }) => name in choices)?.name ?? ""];
-  const follows = flags.location || flags["location-trusted"];
   const retries = count("retry");
   const retriesAll = flags["retry-all-errors"] && retries;
   const failsOnStatus = Boolean(flags.fail || flags["fail-with-body"]);
   return {
     connections: count("connections", 1),
     depth: count("depth", 1),
-    redirect: flags["no-location"] ? "never" : follows ? unlessDowngrade : undefined,
+    redirect: redirectRuleOf(flags),
     maxRedirects: count("max-redirs"),
     trustRedirects: flags["location-trusted"],
     keepPostAfter: ([301, 302] as const).filter((status) => flags[`post${status}`]),
@@ -81,6 +80,16 @@ function atMost(retries: number): (call: HttpCall) => boolean {
   };
 }
 
-function unlessDowngrade({ effectiveUrl }: { effectiveUrl: string }, to: URL): boolean {
-  return to.protocol === "https:" || !effectiveUrl.startsWith("https:");
+/**
+ * Without `-L`, only a redirect that repeats nothing is followed. A POST counts as taken after a 301 or 302 even so,
+ * and the library sends its body to the end only if the rule is a function.
+ */
+function redirectRuleOf(flags: HttpFlags): (call: HttpCall, to: URL, status: number) => boolean {
+  const becameGet = new WeakSet<HttpCall>();
+  return (call, to, status) => {
+    if (status === 303) becameGet.add(call);
+    const allowed = flags.location || flags["location-trusted"] || call.isIdempotent || becameGet.has(call);
+    const downgrade = to.protocol === "http:" && call.effectiveUrl.startsWith("https:");
+    return allowed && !downgrade && !flags["no-location"];
+  };
 }
