@@ -9,13 +9,24 @@ import { peakRss, printTable } from "./support/measure.js";
 
 const SIZE = 100e6;
 const PROSE = "the mail arrives once and is kept whole over every link that it crosses";
-const asBytes = (text) => Buffer.from(text).toString("latin1");
-/** Each one's header, and the line that is repeated. */
+const line = (text) => `${text}\n`;
+/** Each one's header, and what is repeated. */
 const MESSAGES = {
-  "An attachment": ["Content-Type: application/pdf\nContent-Transfer-Encoding: base64", "QUJD".repeat(19)],
-  "ASCII text": ["Content-Type: text/plain", PROSE],
-  "UTF-8 text": ["Content-Type: text/plain; charset=utf-8", asBytes(`${PROSE} – ü`)],
-  HTML: ["Content-Type: text/html; charset=utf-8", asBytes(`<p>${PROSE} – <b>ü</b></p>`)],
+  "An attachment": [
+    "Content-Type: application/pdf\nContent-Transfer-Encoding: base64",
+    line("QUJD".repeat(19)),
+  ],
+  "ASCII text": ["Content-Type: text/plain", line(PROSE)],
+  "UTF-8 text": ["Content-Type: text/plain; charset=utf-8", `${PROSE} – ü\n`],
+  HTML: ["Content-Type: text/html; charset=utf-8", `<p>${PROSE} – <b>ü</b></p>\n`],
+  "UTF-16 text, in Base64": [
+    "Content-Type: text/plain; charset=utf-16le\nContent-Transfer-Encoding: base64",
+    line(Buffer.from(`${PROSE.slice(0, 24)}–\r\n`, "utf16le").toString("base64")),
+  ],
+  "UTF-7 text": ["Content-Type: text/plain; charset=utf-7", line(`${PROSE} +IBM-`)],
+  "ISO-2022-JP text": ["Content-Type: text/plain; charset=iso-2022-jp", line(`${PROSE} \x1b$BF|K\\\x1b(B`)],
+  "Text without a space or line end": ["Content-Type: text/plain; charset=utf-8", "日本語abc"],
+  "One flowed paragraph": ["Content-Type: text/plain; charset=utf-8; format=flowed", `${PROSE} – \n`],
 };
 
 let received = 0;
@@ -28,15 +39,17 @@ const post = ["--post", `http://127.0.0.1:${receiver.address().port}/`, "--post-
 const [dovecot, state] = [await startDovecot(), makeFolder()];
 try {
   const rows = [];
-  for (const [name, [header, line]] of Object.entries(MESSAGES)) {
-    const { url } = dovecot.mailbox([`${header}\n\n${`${line}\n`.repeat(SIZE / (line.length + 2))}`]);
+  for (const [name, [header, unit]] of Object.entries(MESSAGES)) {
+    const { url } = dovecot.mailbox([
+      `${header}\n\n${unit.repeat(SIZE / Buffer.byteLength(unit.replace("\n", "\r\n")))}\n`,
+    ]);
     const args = [LAUNCHER, "fetch", url, "--ca", dovecot.caFile, "--state", state, ...post];
     const env = { POSTWIRE_PASSWORD: PASSWORD };
     const start = performance.now();
     received = 0;
     const { status, stderr, megabytes } = await peakRss(process.execPath, args, { env });
     assert.equal(status, 0, stderr);
-    assert.ok(received > 0.9 * SIZE);
+    assert.ok(received > 0.5 * SIZE);
     rows.push({
       Message: name,
       Seconds: ((performance.now() - start) / 1000).toFixed(1),

@@ -15,5 +15,5 @@ export { parseHeaders } from "./parse-headers.ts";
 export { type Leaf, type PartsOptions, parts } from "./parts.ts";
 export { plainText } from "./plain-text.ts";
 export type { PartInfo } from "./structure/part-info.ts";
-export { textPieces } from "./text-pieces.ts";
+export { type TextPiecesOptions, textPieces } from "./text-pieces.ts";
 export type { Warning, WarningCode } from "./warnings.ts";

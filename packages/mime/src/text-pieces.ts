@@ -1,6 +1,17 @@
 // A body as one string takes up to twice the size of its bytes, and as much again while it is decoded.
+import { checkOptions, type OptionTable } from "@postwire/channel";
+import { LIMIT } from "./limits.ts";
 import { kindOf, type Message, type ReadLeaf, type ReadText } from "./message.ts";
 import { piecesOfText } from "./text/body-text.ts";
+import { warnerFor } from "./warnings.ts";
+
+/** The options of {@link textPieces}. */
+export interface TextPiecesOptions {
+  /** How many characters of HTML are turned into `plainText`. More give the warning `LONG_HTML`. Default: all. */
+  maxHtmlLength?: number | undefined;
+}
+
+const OPTIONS: OptionTable<TextPiecesOptions> = { maxHtmlLength: LIMIT };
 
 type Body = Pick<Message, "text" | "html">;
 
@@ -28,10 +39,25 @@ export function withTextInPieces(build: (read: ReadText) => Message): Message {
 export async function* textPieces(
   message: Pick<Message, "text" | "html">,
   field: "text" | "html" | "plainText",
+  options: TextPiecesOptions = {},
 ): AsyncGenerator<string, void, undefined> {
+  checkOptions("textPieces", options, OPTIONS);
   if (field !== "plainText") yield* piecesOf(message, field);
   else if (!message.html || !isBlank(piecesOf(message, "text"))) yield* piecesOf(message, "text");
-  else yield* (await import("./text/html-text.ts")).textOfHtml(piecesOf(message, "html"));
+  else yield* (await import("./text/html-text.ts")).textOfHtml(htmlUpTo(message, options.maxHtmlLength));
+}
+
+function* htmlUpTo(message: Body & Partial<Message>, maxLength = Infinity): Generator<string> {
+  let room = maxLength;
+  for (const piece of piecesOf(message, "html")) {
+    if (piece.length > room) {
+      warnerFor("", { warning: (warning) => message.warnings?.push(warning) })("LONG_HTML");
+      // Half of a tag would be taken for text, and half of a surrogate pair is no text.
+      return yield piece.slice(0, room).replace(/<[^<>]*$|[\ud800-\udbff]$/, "");
+    }
+    room -= piece.length;
+    yield piece;
+  }
 }
 
 function* piecesOf(message: Body, kind: keyof Body): Generator<string> {

@@ -13,11 +13,12 @@ const MESSAGES = {
   UNKNOWN_ZONE: "The time zone is not understood, so the time is taken as UTC.",
   BAD_WRAPPER: "What is wrapped here cannot be read, so it is left as it came.",
   SIGNATURE_NOT_CHECKED: "The signed content was opened, but its signature was not checked.",
+  LONG_HTML: "The HTML is so long that the plain text has only its start.",
 } as const satisfies Record<WarningCode, string>;
 
 const MAX_QUOTED = 60;
 
-/** The kinds of damage that are read past, and the notice of a signature that was not checked. */
+/** The kinds of damage that are read past, and the notices of what was left undone. */
 export type WarningCode =
   | "BAD_HEADER_LINE"
   | "NO_BLANK_LINE"
@@ -32,7 +33,8 @@ export type WarningCode =
   | "BAD_DATE"
   | "UNKNOWN_ZONE"
   | "BAD_WRAPPER"
-  | "SIGNATURE_NOT_CHECKED";
+  | "SIGNATURE_NOT_CHECKED"
+  | "LONG_HTML";
 
 /** Damage that was read past. Each part reports each kind once. */
 export interface Warning {

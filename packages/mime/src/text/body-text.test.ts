@@ -1,5 +1,7 @@
 import { expect, test } from "vitest";
+import { seededRandom } from "../../../../test/support/random.js";
 import { parse } from "../index.ts";
+import { piecesOfText, textOf } from "./body-text.ts";
 
 const read = (type, body) => parse(Buffer.from(`Content-Type: text/${type}\r\n\r\n${body}`, "latin1"));
 
@@ -30,4 +32,32 @@ test.each([
 test("flowed text of many blocks has no seams", async () => {
   const { text } = await read("plain; format=flowed", "one \r\ntwo\r\n\r\n".repeat(300_000));
   expect(text === "one two\n\n".repeat(300_000)).toBe(true);
+});
+
+const LINES = ["a", " ", "\r", "\n", "\r\n", " \r\n", ">", "-- ", "x".repeat(1100), ">".repeat(500)];
+
+test.each([
+  ["utf-8", [...LINES, "\xf0\x9f\x98\x80", "\xef\xbb\xbf", "\xe6\x97", "\xff"]],
+  ["", [...LINES, "\xc3\xa9", "\xef\xbf\xbd"]],
+  ["windows-1252", [...LINES, "\xc2", "\xa0"]],
+  ["shift_jis", [...LINES, "\x93\xfa", "\x96\x7b"]],
+  ["utf-7", [...LINES, "+", "-", "+2D3eAA", "+2D0-", "+AA0ACg-"]],
+  ["iso-2022-jp", [...LINES, "\x1b(B", "\x1b(J", "\x1b$BF|K\\\x1b(B", "\x1b$B\x1b(B"]],
+  ["utf-16le", ["a\0", " \0", "\r\0", "\n\0", "=\xd8", "\0\xde"]],
+])("text in [%s] is the same wherever it is cut", (charset, words) => {
+  const random = seededRandom(1);
+  const pick = (list) => list[Math.floor(random() * list.length)];
+  for (let round = 0; round < 300; round++) {
+    const content = Buffer.from(words[0] + Array.from({ length: 30 }, () => pick(words)).join(""), "latin1");
+    const parameters = { charset, format: pick(["flowed", ""]), delsp: pick(["yes", ""]) };
+    const readBy = (read) => {
+      const codes = new Set();
+      const node = { info: { parameters }, headers: { encoded() {} }, warn: (code) => codes.add(code) };
+      return [[...read(node)].join(""), codes];
+    };
+    const size = pick([4, 5, 7, 50, 1200]);
+    expect(readBy((node) => piecesOfText(node, content, size))).toEqual(
+      readBy((node) => [textOf(node, content)]),
+    );
+  }
 });

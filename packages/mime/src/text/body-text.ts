@@ -1,46 +1,47 @@
 import { Bytes, utf16Of } from "@postwire/channel";
-import { CR, LF, SPACE } from "../characters.ts";
-import { isUtf8 } from "../runtime.ts";
+import { CR, LF } from "../characters.ts";
 import type { Node } from "../structure/part-info.ts";
 import type { Warn } from "../warnings.ts";
-import { charsetOf, UNDECLARED } from "./charset-labels.ts";
-import { decodeText, hasPlainLineEnds, subsetOfUtf8 } from "./charsets.ts";
-import { unflow } from "./flowed.ts";
+import { charsetOf } from "./charset-labels.ts";
+import { decoderOf, decodeText, hasPlainLineEnds, subsetOfUtf8 } from "./charsets.ts";
+import { unflower } from "./flowed.ts";
 import { kernelFor } from "./kernel.ts";
 
 const META_CHARSET = /<meta\s[^>]*?charset\s*=\s*["']?([\w:.-]+)/i;
 const META_REACH = 1024;
+/** Of a surrogate pair, or of the no-break space that `tidy` mends. */
+const FIRST_HALF = /[\ud800-\udbffÂ]/;
+const LONE_HALF = /\p{Surrogate}/gu;
 
 /** The text of a leaf, with LF line ends. */
 export function textOf(node: Node, content: Buffer): string {
   const label = labelOf(node, content);
-  return tidy(node, label, withoutBom(decodeWithLf(content, label, node.warn)));
+  const text = tidy(node, label, withoutBom(decodeWithLf(content, label, node.warn)));
+  return unflowerOf(node)?.(text, true) ?? text;
 }
 
-/** The same text, decoded about `size` bytes at a time. A charset with states or wide units is decoded at once. */
+/** The same text, decoded `size` bytes at a time. */
 export function* piecesOfText(node: Node, content: Buffer, size: number): Generator<string> {
+  if (content.length <= size) return yield textOf(node, content);
   const label = labelOf(node, content);
-  const charset = charsetOf(label);
-  if (content.length <= size || !hasPlainLineEnds(label) || charset === "iso-2022-jp")
-    return yield textOf(node, content);
-  if (charset === undefined) node.warn("UNKNOWN_CHARSET", label);
-  // A guess must be the same for every piece.
-  const chosen = (charset ?? UNDECLARED) === UNDECLARED && !isUtf8(content) ? "windows-1252" : label;
-  for (let start = 0, end = 0; start < content.length; start = end) {
-    end = endOfPiece(content, start + size, isFlowed(node));
-    const decoded = decodeWithLf(content.subarray(start, end), chosen, node.warn);
-    yield tidy(node, label, start === 0 ? withoutBom(decoded) : decoded);
+  const decode = decoderOf(content, label, node.warn);
+  const unflow = unflowerOf(node) ?? ((text: string): string => text);
+  /** What the next piece may give another meaning: a first half, or any number of CRs. */
+  let half = "";
+  let crs = 0;
+  for (let start = 0; start < content.length; start += size) {
+    const last = start + size >= content.length;
+    const decoded = decode(content.subarray(start, start + size), last);
+    const text = half + (start === 0 ? withoutBom(decoded) : decoded);
+    const next = /[^\r]/.exec(text)?.[0];
+    if (next === "\n") crs = 0;
+    for (; crs > 0 && (next || last); crs = Math.max(crs - size, 0))
+      yield unflow("\r".repeat(Math.min(crs, size)), false);
+    half = !last && FIRST_HALF.test(text.slice(-1)) ? text.slice(-1) : "";
+    let end = text.length - half.length;
+    for (; !last && !half && text[end - 1] === "\r"; end--) crs++;
+    yield unflow(tidy(node, label, text.slice(0, end).replace(LONE_HALF, "\ufffd")), last);
   }
-}
-
-/** After a space or a line end, which are part of no other character. Flowed text is cut only after a paragraph. */
-function endOfPiece(content: Buffer, from: number, flowed: boolean): number {
-  for (let at = from, last = SPACE; at < content.length; at++) {
-    const byte = content[at] as number;
-    if (flowed ? byte === LF && last !== SPACE : byte === LF || byte === SPACE) return at + 1;
-    if (byte !== CR) last = byte;
-  }
-  return content.length;
 }
 
 function labelOf({ info }: Node, content: Buffer): string {
@@ -48,16 +49,16 @@ function labelOf({ info }: Node, content: Buffer): string {
   return charsetOfBom(content) ?? (info.parameters.charset || (html ? charsetOfMeta(content) : ""));
 }
 
-function isFlowed({ info }: Node): boolean {
-  return info.contentType !== "text/html" && info.parameters.format?.toLowerCase() === "flowed";
+function unflowerOf({ info: { contentType, parameters } }: Node): ReturnType<typeof unflower> | undefined {
+  if (contentType === "text/html" || parameters.format?.toLowerCase() !== "flowed") return undefined;
+  return unflower(parameters.delsp?.toLowerCase() === "yes");
 }
 
 function withoutBom(text: string): string {
   return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
 }
 
-function tidy(node: Node, label: string, decoded: string): string {
-  const { info, headers } = node;
+function tidy({ headers }: Node, label: string, decoded: string): string {
   let text = decoded;
   // A mailer that encodes the CR of each line end and then adds its own leaves more than one.
   if (text.includes("\r")) text = text.replace(/\r+\n?/g, (run) => (run.endsWith("\n") ? "\n" : run));
@@ -67,7 +68,7 @@ function tidy(node: Node, label: string, decoded: string): string {
     !/8bit|binary|base64/i.test(headers.encoded("content-transfer-encoding") ?? "")
   )
     text = text.replaceAll("Â\u00a0", "\u00a0");
-  return isFlowed(node) ? unflow(text, info.parameters.delsp?.toLowerCase() === "yes") : text;
+  return text;
 }
 
 function decodeWithLf(content: Buffer, label: string, warn: Warn): string {

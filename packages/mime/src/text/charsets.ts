@@ -3,11 +3,14 @@ import { iconv } from "../dependencies.cjs";
 import { decodeValidUtf8, isAscii, isUtf8 } from "../runtime.ts";
 import type { Warn } from "../warnings.ts";
 import { charsetOf, UNDECLARED } from "./charset-labels.ts";
-import { decodeUtf7 } from "./utf7.ts";
+import { utf7Decoder } from "./utf7.ts";
 
 /** An escape sequence with no text after it is an error to a decoder, and joined words are full of them. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: ISO 2022 is made of escapes
 const IDLE_ESCAPE = /\x1b[$(][@BIJ](?=\x1b)/g;
+
+/** Takes the bytes of a text in turn. */
+type Decoder = (bytes: Buffer, last: boolean) => string;
 
 /** Whether the bytes CR and LF are always those characters, and the only way to write them. */
 export function hasPlainLineEnds(label: string): boolean {
@@ -24,32 +27,54 @@ export function subsetOfUtf8(bytes: Buffer, label: string): "ascii" | "utf-8" | 
 
 /** Decodes the whole of a text. With no label or an unknown one, it is UTF-8 if valid and else windows-1252. */
 export function decodeText(bytes: Buffer, label = "", warn?: Warn): string {
-  let charset = charsetOf(label);
-  if (charset === undefined) warn?.("UNKNOWN_CHARSET", label);
-  charset ??= UNDECLARED;
+  const charset = charsetOf(label);
   if ((charset === "utf-8" || charset === UNDECLARED) && isUtf8(bytes))
     return bytes.length >= 1024 && isAscii(bytes) ? Bytes.decode(bytes, "latin1") : decodeValidUtf8(bytes);
   if (charset === "windows-1252" && isAscii(bytes)) return Bytes.decode(bytes, "latin1");
-  const text = decodeAs(bytes, charset === UNDECLARED ? "windows-1252" : charset);
-  if (text === undefined) {
-    warn?.("UNKNOWN_CHARSET", label);
-    return decodeText(bytes, "", warn);
-  }
-  if (text.includes("\ufffd")) warn?.("BAD_TEXT");
-  return text;
+  return decoderOf(bytes, label, warn)(bytes, true);
 }
 
-function decodeAs(bytes: Buffer, charset: string): string | undefined {
-  if (charset === "utf-8") return Bytes.decode(bytes);
-  if (charset === "utf-7") return decodeUtf7(bytes);
-  if (charset === "iso-2022-jp")
-    return byTextDecoder(
-      Bytes.encode(Bytes.decode(bytes, "latin1").replace(IDLE_ESCAPE, ""), "latin1"),
-      charset,
-    );
+/** What decodes the `whole` of a text as {@link decodeText} does, wherever that is cut. */
+export function decoderOf(whole: Buffer, label: string, warn?: Warn): Decoder {
+  let charset = charsetOf(label);
+  if (charset === UNDECLARED) charset = isUtf8(whole) ? "utf-8" : "windows-1252";
+  const decode = charset && decoderNamed(charset, whole);
+  if (!decode) {
+    warn?.("UNKNOWN_CHARSET", label);
+    return decoderOf(whole, "", warn);
+  }
+  // Valid UTF-8 may hold the replacement character itself.
+  const valid = charset === "utf-8" && isUtf8(whole);
+  return (bytes, last) => {
+    const text = decode(bytes, last);
+    if (!valid && text.includes("\ufffd")) warn?.("BAD_TEXT");
+    return text;
+  };
+}
+
+/** Gives nothing if this runtime lacks the charset. */
+function decoderNamed(charset: string, whole: Buffer): Decoder | undefined {
+  if (charset === "utf-8") return webDecoder(charset);
+  if (charset === "windows-1252" && isAscii(whole)) return webDecoder("utf-8");
+  if (charset === "utf-7") return utf7Decoder();
+  if (charset === "iso-2022-jp") return withoutIdleEscapes(webDecoder(charset));
   // Node's own decoders are wrong for windows-1252 and extended Hangul, and a browser's are not.
-  const decoders = iconv();
-  return decoders ? decoders.decode(bytes, charset) : byTextDecoder(bytes, webNameOf(charset, bytes));
+  const decoder = iconv()?.getDecoder(charset);
+  if (!decoder) return webDecoder(webNameOf(charset, whole));
+  return (bytes, last) => decoder.write(bytes) + ((last && decoder.end()) || "");
+}
+
+function withoutIdleEscapes(decode: Decoder | undefined): Decoder | undefined {
+  let rest = "";
+  return (
+    decode &&
+    ((bytes, last) => {
+      const text = (rest + Bytes.decode(bytes, "latin1")).replace(IDLE_ESCAPE, "");
+      const lastEscape = last ? -1 : text.indexOf("\x1b", text.length - 3);
+      rest = lastEscape < 0 ? "" : text.slice(lastEscape);
+      return decode(Bytes.encode(text.slice(0, text.length - rest.length), "latin1"), last);
+    })
+  );
 }
 
 function webNameOf(charset: string, bytes: Buffer): string {
@@ -58,10 +83,10 @@ function webNameOf(charset: string, bytes: Buffer): string {
   return charset === "utf-16" && (bytes[0] === 0xfe || bytes[0] === 0) ? "utf-16be" : charset;
 }
 
-/** Gives nothing if this runtime lacks the charset. */
-function byTextDecoder(bytes: Buffer, charset: string): string | undefined {
+function webDecoder(charset: string): Decoder | undefined {
   try {
-    return new TextDecoder(charset).decode(bytes);
+    const decoder = new TextDecoder(charset, { ignoreBOM: charset === "utf-8" });
+    return (bytes, last) => decoder.decode(bytes, { stream: !last });
   } catch (error) {
     if (error instanceof RangeError) return undefined;
     throw error;

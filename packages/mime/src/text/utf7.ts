@@ -9,28 +9,34 @@ const VALUES = new Int8Array(256).fill(-1);
 for (let value = 0; value < DIGITS.length; value++) VALUES[DIGITS.charCodeAt(value)] = value;
 
 /** RFC 2152. Browsers have no decoder for it, and iconv-lite's fills the heap on a text of many shifts. */
-export function decodeUtf7(bytes: Buffer): string {
-  const utf16 = Bytes.allocate(2 * bytes.length);
-  let length = 0;
-  const put = (unit: number): void => {
-    utf16[length++] = unit;
-    utf16[length++] = unit >> 8;
+export function utf7Decoder(): (bytes: Buffer) => string {
+  let state: "direct" | "after-plus" | "base64" = "direct";
+  let bits = 0;
+  let count = 0;
+  return (bytes) => {
+    const utf16 = Bytes.allocate(2 * bytes.length);
+    let length = 0;
+    const put = (unit: number): void => {
+      utf16[length++] = unit;
+      utf16[length++] = unit >> 8;
+    };
+    for (let at = 0; at < bytes.length; at++) {
+      const byte = bytes[at] as number;
+      const value = VALUES[byte] as number;
+      if (state !== "direct" && value >= 0) {
+        state = "base64";
+        bits = (bits << 6) | value;
+        count += 6;
+        if (count < 16) continue;
+        count -= 16;
+        put(bits >> count);
+        continue;
+      }
+      if (state === "after-plus" && byte === MINUS) put(PLUS);
+      else if (byte !== (state === "direct" ? PLUS : MINUS)) put(byte < 0x80 ? byte : REPLACEMENT);
+      state = byte === PLUS ? "after-plus" : "direct";
+      count = 0;
+    }
+    return Bytes.decode(utf16, "utf16le", 0, length);
   };
-  for (let at = 0; at < bytes.length; ) {
-    const byte = bytes[at++] as number;
-    if (byte !== PLUS) {
-      put(byte < 0x80 ? byte : REPLACEMENT);
-      continue;
-    }
-    if (bytes[at] === MINUS) put(PLUS);
-    for (let bits = 0, count = 0; (VALUES[bytes[at] ?? 0] as number) >= 0; at++) {
-      bits = (bits << 6) | (VALUES[bytes[at] as number] as number);
-      count += 6;
-      if (count < 16) continue;
-      count -= 16;
-      put(bits >> count);
-    }
-    if (bytes[at] === MINUS) at++;
-  }
-  return Bytes.decode(utf16, "utf16le", 0, length);
 }

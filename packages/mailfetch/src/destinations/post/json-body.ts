@@ -6,6 +6,8 @@ import { DeliveryRefused, type Mail } from "../destination.ts";
 
 /** A multiple of 3, so that the pieces of Base64 can be joined. */
 const PIECE = 3 * 16 * 1024;
+/** Turning HTML into text takes a tenth to half a second for each megabyte. The `html` member has all of it. */
+const MAX_HTML_LENGTH = 16_000_000;
 
 /** Writes a message as JSON, piece by piece, since one string of it all would take several times the message's size. */
 export function writeJson(mail: Mail, out: Spool): Promise<void> {
@@ -28,9 +30,9 @@ async function write({ id, account, folder, body, signal }: Mail, out: Spool): P
     recipients: recipients.length > 0 ? recipients : undefined,
     originalMessageId,
     ...fields,
-    text: message.text && textPieces(message, "text"),
-    html: message.html && textPieces(message, "html"),
-    plainText: textPieces(message, "plainText"),
+    text: message.text === undefined ? undefined : textPieces(message, "text"),
+    html: message.html === undefined ? undefined : textPieces(message, "html"),
+    plainText: textPieces(message, "plainText", { maxHtmlLength: MAX_HTML_LENGTH }),
     attachments: fields.attachments.map((facts, index) => ({
       ...facts,
       content: message.attachments[index]?.content,
@@ -44,7 +46,7 @@ async function write({ id, account, folder, body, signal }: Mail, out: Spool): P
     if (pending.length < PIECE) continue;
     out.write(Buffer.from(pending));
     pending = "";
-    // Long HTML takes many seconds, in which a lease must be renewed and a stop be heard.
+    // Long HTML takes seconds, in which a lease must be renewed and a stop be heard.
     await setImmediate();
     if (signal?.aborted) throw aborted(signal.reason);
   }
