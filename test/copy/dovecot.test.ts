@@ -1,7 +1,9 @@
+import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { fetchMail, imapFolder, maildir } from "@postwire/mailfetch";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { letter } from "../support/mail.js";
 import { missing } from "../support/requirements.js";
@@ -241,6 +243,34 @@ describe.skipIf(noDovecotImap() || missing("python3"))("copying with Dovecot", (
     const folders = { INBOX: [message("a")], B: [message("b")], C: [message("c")], D: [message("d")] };
     const [from, to] = [await userOf(single, folders), await userOf(single)];
     expect(await copy(from, to, { state: testFolder() })).toMatchObject({ copied: 4 });
+  });
+
+  test("and are so when the source's connection breaks while other folders wait for it", async () => {
+    const mail = (name) => [message(name), message(`${name}2`, [], letter(name, "line\n".repeat(100_000)))];
+    const [from, to] = [
+      await userOf(single, { INBOX: mail("a"), B: mail("b"), C: mail("c") }),
+      await userOf(single),
+    ];
+    let isCut = false;
+    const front = createServer((client) => {
+      const server = connect(single.imapsPort, "127.0.0.1");
+      client.pipe(server).pipe(client);
+      server.on("data", () => {
+        if (isCut || server.bytesRead < 300_000) return;
+        isCut = true;
+        server.destroy();
+      });
+      for (const [one, other] of [
+        [client, server],
+        [server, client],
+      ])
+        one.on("error", () => {}).on("close", () => other.end());
+    }).listen(0, "127.0.0.1");
+    onTestFinished(() => void front.close());
+    await once(front, "listening");
+    const account = { ...from.account, url: from.account.url.replace(/\d+$/, front.address().port) };
+    const report = await copy({ account }, to, { state: testFolder(), signal: AbortSignal.timeout(45_000) });
+    expect([isCut, report.copied, await to.read()]).toEqual([true, 6, await from.read()]);
   });
 
   test("a Maildir that fetch has filled gets nothing twice", async () => {

@@ -1,7 +1,18 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { fetchMail, imapFolder } from "@postwire/mailfetch";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { mail, startFakeImap } from "../support/fake-imap.js";
 import { letter } from "../support/mail.js";
 import { copy, copyCommand, filesOf, foldersIn, SPY, startAccount, stateOf, tree } from "./accounts.js";
@@ -200,4 +211,86 @@ describe("into IMAP", () => {
     for (const refused of [1, 0]) expect(await fetchMail(options)).toMatchObject({ delivered: 1, refused });
     expect(server.uids()).toEqual([1, 2]);
   });
+});
+
+describe("two sources in one target", () => {
+  const sources = () =>
+    tree({
+      "A/.Work/cur/1:2,S": letter("a"),
+      "A/.Own/cur/2": letter("own"),
+      "B/.Work/cur/1:2,F": letter("b"),
+    });
+  function rename(at) {
+    for (const name of ["Work", "Own"]) renameSync(at(`A/.${name}`), at(`A/.New${name}`));
+  }
+
+  test("keep their own flags in a folder that they share, and neither renames it", async () => {
+    const { at, target } = sources();
+    for (const source of "AB") await copy(at(source), target);
+    rename(at);
+    renameSync(at("B/.Work/cur/1:2,F"), at("B/.Work/cur/1:2,R"));
+    for (const source of "AB") expect((await copy(at(source), target)).notices).toEqual([]);
+    expect(foldersIn(target)).toEqual([".NewOwn", ".NewWork", ".Work"]);
+    expect(filesOf(join(target, ".Work"))).toMatchObject([
+      { text: letter("a"), letters: "S" },
+      { text: letter("b"), letters: "R" },
+    ]);
+    expect(textsIn(join(target, ".NewWork"))).toEqual([letter("a")]);
+  });
+
+  test("are told from copies into other targets that keep their state in the same place", async () => {
+    const { at, target } = sources();
+    const options = { state: at("state") };
+    for (const [from, to] of [
+      ["A", target],
+      ["B", target],
+      ["A", at("Other")],
+    ])
+      await copy(at(from), to, options);
+    rename(at);
+    for (const to of [target, at("Other")]) await copy(at("A"), to, options);
+    expect([target, at("Other")].map(foldersIn)).toEqual([
+      [".NewOwn", ".NewWork", ".Work"],
+      [".NewOwn", ".NewWork"],
+    ]);
+  });
+
+  test("do not write to a Maildir at the same time, where each would give out the same letters for keywords", async () => {
+    const { at, target } = sources();
+    let second;
+    async function meanwhile({ usual }) {
+      second ??= await copy(at("B"), target).catch((error) => error);
+      return usual();
+    }
+    await copy(await startFakeImap({ messages: [mail(1)], on: { SELECT: meanwhile } }), target);
+    expect(second).toMatchObject({ code: "LOCKED" });
+  });
+});
+
+test("gzipped files are unpacked, and files that cannot be are named", async () => {
+  const large = letter("large", "line\n".repeat(100_000));
+  const { at, target } = tree({
+    "In/cur/1:2,SZ": gzipSync(letter(1)),
+    "In/cur/2": gzipSync(large),
+    "In/cur/3": gzipSync(large).subarray(0, -20),
+    "In/cur/4": "BZh91AY&SY....",
+    "In/cur/5": "\x28\xb5\x2f\xfd....",
+  });
+  const reasons = [];
+  const onMessage = ({ id, reason }) => reason && reasons.push(`${id} ${reason}`);
+  expect(await copy(at("In"), target, { onMessage })).toMatchObject({ copied: 2, refused: 3, notices: [] });
+  expect(reasons.join("\n")).toMatch(/^3 .*unexpected end.*\n4 .*bzip2.*\n5 .*zstd/);
+  expect(textsIn(target)).toEqual([letter(1), large]);
+  expect(await copy(target, at("In"))).toMatchObject({ copied: 0, present: 2 });
+});
+
+test.skipIf(!existsSync("/dev/shm"))("a folder of the target may be a link to another disk", async () => {
+  const { at, target } = tree({ "In/.Work/cur/1:2,S": letter(1), "Target/cur/.keep": "" });
+  const elsewhere = mkdtempSync("/dev/shm/postwire-test-");
+  onTestFinished(() => rmSync(elsewhere, { recursive: true }));
+  expect(statSync(elsewhere).dev).not.toBe(statSync(target).dev);
+  symlinkSync(elsewhere, join(target, ".Work"));
+  expect(await copy(at("In"), target)).toMatchObject({ copied: 1 });
+  expect(await copy(target, at("Again"))).toMatchObject({ copied: 1, folders: { length: 2 } });
+  expect(textsIn(elsewhere)).toEqual([letter(1)]);
 });

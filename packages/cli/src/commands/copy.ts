@@ -42,7 +42,7 @@ export const command: Command = defineCommand({
   ],
   hints: {
     ...CONNECTION_HINTS,
-    LOCKED: "Another copy between these two is running. Try again when it is done.",
+    LOCKED: "Another copy between these two, or into this Maildir, is running. Try again when it is done.",
   },
   async run(flags, [source, target, ...extra]) {
     if (!source || !target) throw usageError("Give a source and a target.");

@@ -1,7 +1,7 @@
 import { PostwireError } from "@postwire/channel";
 import { matchesFolder } from "../rules/folder-pattern.ts";
 import type { CopyOptions } from "./options.ts";
-import type { Folder } from "./store.ts";
+import { type Folder, isWithin } from "./store.ts";
 
 const MAX_NAMES_SHOWN = 20;
 
@@ -11,10 +11,6 @@ export function choose(all: readonly Folder[], { folder: wanted, exclude }: Copy
   // A folder inside the trash is not marked as trash itself.
   const excluded = all.filter((folder) => matchesFolder(exclude, folder));
   return named.filter(({ path }) => !excluded.some((outer) => isWithin(path, outer.path)));
-}
-
-function isWithin(path: readonly string[], outer: readonly string[]): boolean {
-  return outer.every((level, depth) => level === path[depth]);
 }
 
 function find(all: readonly Folder[], text: string): Folder {

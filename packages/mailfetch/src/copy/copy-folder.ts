@@ -1,5 +1,6 @@
 import { PostwireError } from "@postwire/channel";
 import type { ConnectionOptions } from "../account/connection-options.ts";
+import type { Delivery } from "../delivery/delivery.ts";
 import type { History } from "../ledger/history.ts";
 import type { Entry, Ledger } from "../ledger/ledger.ts";
 import type { RunOptions } from "../options.ts";
@@ -43,7 +44,8 @@ export class FolderCopy {
   /** For each connection that the target dropped, the UID of the message that it had yet to answer. */
   readonly #dropped: string[] = [];
   #history: History | undefined;
-  #delivery: FolderDelivery | Comparison | undefined;
+  readonly #keywords = new Map<string, string>();
+  #delivery: (Delivery & { finish(): Promise<void> }) | undefined;
 
   constructor(context: CopyContext, job: FolderJob) {
     const { options, from, target, mode } = context;
@@ -55,6 +57,10 @@ export class FolderCopy {
         since: options.since?.getTime(),
         // A copy that is being checked cannot stand in for its original.
         twinOf: mode === "copy" ? target.twinOf?.bind(target) : undefined,
+        // Another folder may have taken the source's only connection by now, and be waiting for the target's.
+        beforeReopening: async () => {
+          if (target.login) await this.#delivery?.close?.();
+        },
       });
     const idOf = (uid: string): string => this.#source?.stored.get(uid)?.id ?? uid;
     this.#tally = new FolderTally(folder.name, options.onMessage, idOf);
@@ -121,7 +127,7 @@ export class FolderCopy {
     };
   }
 
-  async #openDelivery(run: { history: History; signal: AbortSignal }): Promise<FolderDelivery | Comparison> {
+  async #openDelivery(run: { history: History; signal: AbortSignal }): Promise<Delivery> {
     const { target, mode, stateName } = this.#context;
     const { record, place } = this.#job;
     const { history, signal } = run;
@@ -131,6 +137,7 @@ export class FolderCopy {
       history,
       ledger: `${record.ledger} ${stateName}`,
       sharesFiles: mode === "copy",
+      keywords: this.#keywords,
       notice: (text: string) => this.#notice(text),
       signal,
     };

@@ -46,11 +46,14 @@ export async function runCopy(options: CopyOptions): Promise<CopyReport> {
     const all = "folders" in from ? await from.folders() : [POP3_INBOX];
     const chosen = choose(all, options);
     if (writesIn(mode)) {
-      await onDisk(stateFolder, () => makeFolders(stateFolder));
-      unlock = await lockAccount(join(stateFolder, "lock"), sourceName);
+      // Copies from two sources into one Maildir could give one letter to two keywords, so they share a lock.
+      const lockHome = target.stateFolder ?? stateFolder;
+      await onDisk(stateFolder, () => makeFolders(stateFolder, lockHome));
+      unlock = await lockAccount(join(lockHome, "lock"), sourceName);
     }
     const context: CopyContext = { options, from, target, stateFolder, stateName, mode, signal };
-    return await new Copy(context, stop).run(all, chosen);
+    const index = new FolderIndex(stateFolder, isInTarget ? undefined : target.name, writesIn(mode));
+    return await new Copy(context, index, stop).run(all, chosen);
   } finally {
     unlock?.();
     if ("close" in from) from.close();
@@ -65,9 +68,9 @@ class Copy {
   readonly #stop: AbortController;
   readonly #reports = new Map<Folder, FolderReport>();
 
-  constructor(context: CopyContext, stop: AbortController) {
+  constructor(context: CopyContext, index: FolderIndex, stop: AbortController) {
     this.#context = context;
-    this.#index = new FolderIndex(context.stateFolder, writesIn(context.mode));
+    this.#index = index;
     this.#stop = stop;
   }
 

@@ -122,8 +122,10 @@ export class FolderDelivery implements Delivery {
     await writer?.finish();
   }
 
+  /** The folder is opened again if there is more to do. */
   async close(): Promise<void> {
     const writer = (await this.#opening?.catch(() => undefined))?.writer;
+    this.#opening = undefined;
     await writer?.release().finally(() => writer.close());
   }
 

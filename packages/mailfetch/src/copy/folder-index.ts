@@ -1,9 +1,9 @@
-import { existsSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { PostwireError } from "@postwire/channel";
 import { replaceFile } from "@postwire/disk";
 import { onDisk } from "../errors.ts";
-import { type Folder, keyOf } from "./store.ts";
+import { type Folder, isWithin, keyOf } from "./store.ts";
 
 /** What is kept of a source folder from one copy to the next. */
 export interface FolderRecord {
@@ -26,9 +26,12 @@ export class FolderIndex {
   readonly records: FolderRecord[] = [];
   readonly #path: string;
   readonly #writes: boolean;
+  readonly #into: string | undefined;
   #saved = "";
 
-  constructor(stateFolder: string, writes: boolean) {
+  /** `into` names the target, unless the state lies inside it. */
+  constructor(stateFolder: string, into: string | undefined, writes: boolean) {
+    this.#into = into;
     this.#writes = writes;
     this.#path = join(stateFolder, "folders.json");
     if (!existsSync(this.#path)) return;
@@ -59,8 +62,19 @@ export class FolderIndex {
     return record;
   }
 
+  /** Whether a copy from another source uses this folder of the target, or one inside it. */
+  isShared(path: readonly string[]): boolean {
+    const home = dirname(dirname(this.#path));
+    return readdirSync(home).some((name) => {
+      const file = join(home, name, "folders.json");
+      if (file === this.#path || !existsSync(file)) return false;
+      const { into, folders = [] } = parse(readFileSync(file, "utf8"));
+      return into === this.#into && folders.some(({ target = [] }) => isWithin(target, path));
+    });
+  }
+
   async save(): Promise<void> {
-    const text = `${JSON.stringify({ version: VERSION, folders: this.records })}\n`;
+    const text = `${JSON.stringify({ version: VERSION, into: this.#into, folders: this.records })}\n`;
     if (this.#writes && text !== this.#saved) await onDisk(this.#path, () => replaceFile(this.#path, [text]));
     this.#saved = text;
   }
@@ -70,7 +84,7 @@ function isRecord(record: FolderRecord | null): boolean {
   return typeof record?.ledger === "string" && Array.isArray(record.path);
 }
 
-function parse(text: string): { version: number; folders?: FolderRecord[] } {
+function parse(text: string): { version: number; into?: string; folders?: FolderRecord[] } {
   try {
     return Object(JSON.parse(text));
   } catch {

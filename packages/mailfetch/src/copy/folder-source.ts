@@ -8,6 +8,8 @@ export interface FolderSourceRules {
   /** Mail that arrived earlier is left. */
   since: number | undefined;
   twinOf: Target["twinOf"];
+  /** Called before the folder is opened again, as after a broken connection. */
+  beforeReopening(): Promise<void>;
 }
 
 /** One folder of a store, as the engine's source. A message's UID is the folder's name, its validity and its id. */
@@ -25,6 +27,7 @@ export class FolderSource implements Source {
   readonly #folder: Folder;
   readonly #rules: FolderSourceRules;
   #memory!: Memory;
+  #wasOpened = false;
 
   constructor(account: string, store: Store, folder: Folder, rules: FolderSourceRules) {
     this.account = account;
@@ -43,6 +46,8 @@ export class FolderSource implements Source {
   }
 
   async open(_credentials: unknown, signal: AbortSignal): Promise<Mailbox> {
+    if (this.#wasOpened) await this.#rules.beforeReopening();
+    this.#wasOpened = true;
     const [reader] = await Promise.all([this.#store.open(this.#folder, signal), this.#memory.load()]);
     const listing = this.#listingOf(reader);
     return {

@@ -65,8 +65,9 @@ export class Placement {
     if (keyOf(path) !== keyOf(record.target)) {
       // With the old name gone and the new one there, it has moved with its parent, or a killed run has renamed it.
       if (Boolean(old) === this.#existing.has(keyOf(path))) return;
-      // A folder that the target had before, such as its inbox or its trash, is not ours to rename.
-      if (old && !(record.created && (await this.#rename(old, path)))) return;
+      // A folder that the target had before, such as its trash, or that has another source's mail, is not ours to rename.
+      const isOurs = record.created && !this.#index.isShared(record.target);
+      if (old && !(isOurs && (await this.#rename(old, path)))) return;
     }
     Object.assign(record, { path: folder.path, target: path, whole: undefined });
   }

@@ -95,6 +95,8 @@ export interface WriterContext {
   ledger: string;
   /** Whether a message may share the file that another folder has of it. */
   sharesFiles: boolean;
+  /** The flags that were asked for and that a server may drop, in lower case, with their spelling. It outlasts a writer. */
+  keywords: Map<string, string>;
   notice(text: string): void;
   signal: AbortSignal;
 }
@@ -120,4 +122,8 @@ export function locationOf({ validity }: Pick<FolderReader, "validity">, id: str
 
 export function keyOf(path: readonly string[]): string {
   return JSON.stringify(path);
+}
+
+export function isWithin(path: readonly string[], outer: readonly string[]): boolean {
+  return outer.every((level, depth) => level === path[depth]);
 }

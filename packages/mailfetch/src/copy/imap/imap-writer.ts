@@ -45,8 +45,6 @@ export class ImapWriter implements FolderWriter {
   readonly #context: WriterContext;
   readonly #next: number;
   readonly #inFlight = new Map<Promise<void>, { arrival: Arrival; size: number }>();
-  /** The flags that were asked for and that a server may drop, in lower case, with their spelling. */
-  readonly #keywords = new Map<string, string>();
   #index: Map<string, Stored[]> | undefined;
   #readOnly: boolean;
   #recorded = 0;
@@ -167,16 +165,16 @@ export class ImapWriter implements FolderWriter {
   }
 
   async finish(): Promise<void> {
-    const { history, notice } = this.#context;
+    const { history, notice, keywords } = this.#context;
     if (history.entries.has(APPENDING)) history.defer({ forget: [APPENDING] });
-    if (this.#keywords.size === 0) return;
+    if (keywords.size === 0) return;
     const { client, selected } = this.#reader;
     // A flag that lasts only for the session shows until the folder is selected again.
     const [, { messages }] = await atTarget(() =>
       Promise.all([client.select(selected.name, { readOnly: true }), client.list()]),
     );
-    for (const { flags } of messages) for (const flag of flags) this.#keywords.delete(flag.toLowerCase());
-    for (const flag of this.#keywords.values()) notice(`The target does not keep the flag ${flag}.`);
+    for (const { flags } of messages) for (const flag of flags) keywords.delete(flag.toLowerCase());
+    for (const flag of keywords.values()) notice(`The target does not keep the flag ${flag}.`);
   }
 
   async release(): Promise<void> {
@@ -224,7 +222,8 @@ export class ImapWriter implements FolderWriter {
   }
 
   #expect(flags: readonly string[]): void {
-    for (const flag of flags) if (!SYSTEM_FLAG.test(flag)) this.#keywords.set(flag.toLowerCase(), flag);
+    for (const flag of flags)
+      if (!SYSTEM_FLAG.test(flag)) this.#context.keywords.set(flag.toLowerCase(), flag);
   }
 
   /** Waits until no more than `most` messages await their answer, and these fit the window. */

@@ -13,9 +13,10 @@ export interface Located {
 
 /** In a folder's directory, the role of the folder, and its path where the directory's name cannot tell it. */
 export const NOTE_FILE = "postwire-folder";
+export const STATE_FOLDER = "postwire-state";
 const PARTS = new Set(["cur", "new", "tmp"]);
 /** Only root may look into the second, which lies at the top of a disk. */
-const NO_FOLDERS = new Set(["postwire-state", "lost+found"]);
+const NO_FOLDERS = new Set([STATE_FOLDER, "lost+found"]);
 const MAX_NAME_BYTES = 255;
 
 /** As Dovecot's listescape plugin writes them. Dovecot would rename a directory that had them in modified UTF-7. */

@@ -2,12 +2,12 @@ import { accessSync, existsSync, readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { type InChannel, PostwireError } from "@postwire/channel";
 import { realPathOf } from "../../destinations/real-path.ts";
-import { toCrlf } from "../../message/line-ends.ts";
 import { lend } from "../folder-source.ts";
-import { fileChannel, reading } from "../local-files.ts";
+import { reading } from "../local-files.ts";
 import type { Folder, FolderReader, Store, Stored } from "../store.ts";
 import { FlagLetters } from "./flag-letters.ts";
 import { foldersIn, type Located } from "./layout.ts";
+import { messageAt } from "./message-file.ts";
 
 export interface MaildirFolder extends Folder, Located {}
 
@@ -31,11 +31,6 @@ export function filesIn(directory: string): string[] {
     const names = existsSync(join(directory, part)) ? readdirSync(join(directory, part)) : [];
     return names.filter((name) => !name.startsWith(".")).map((name) => `${part}/${name}`);
   });
-}
-
-/** The message in a file, with CRLF line ends. */
-export function messageAt(path: string): InChannel {
-  return fileChannel(path).through(toCrlf());
 }
 
 /** One folder's messages, oldest first by the time in their names. */
@@ -80,7 +75,8 @@ export class MaildirReader implements FolderReader {
   close(): void {}
 
   #flagsOf(letters: string, notice: (text: string) => void): string[] {
-    const flags = Array.from(letters, (letter) => {
+    // Z marks a file that is compressed.
+    const flags = Array.from(letters.replace("Z", ""), (letter) => {
       const flag = this.letters.flagOf(letter);
       if (!flag) notice(`The flag "${letter}" has no name in dovecot-keywords, so it is not carried over.`);
       return flag ?? [];

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { type InChannel, PostwireError } from "@postwire/channel";
 import { FILE_MODE, makeFolders, replaceFile, syncFolder } from "@postwire/disk";
@@ -11,9 +11,10 @@ import {
   type Target,
   type WriterContext,
 } from "../store.ts";
-import { directoryFor, foldersIn, type Located, NOTE_FILE } from "./layout.ts";
-import { folderOf, type MaildirFolder, MaildirStore, messageAt } from "./maildir-store.ts";
+import { directoryFor, foldersIn, type Located, NOTE_FILE, STATE_FOLDER } from "./layout.ts";
+import { folderOf, type MaildirFolder, MaildirStore } from "./maildir-store.ts";
 import { MaildirWriter } from "./maildir-writer.ts";
+import { messageAt } from "./message-file.ts";
 import { Twins } from "./twins.ts";
 
 /** A Maildir++ that is added to. */
@@ -24,7 +25,7 @@ export class MaildirTarget extends MaildirStore implements Target {
 
   constructor(path: string) {
     super(path, () => {});
-    this.stateFolder = join(this.root, "postwire-state");
+    this.stateFolder = join(this.root, STATE_FOLDER);
     this.#twins = new Twins(this.root);
   }
 
@@ -74,7 +75,12 @@ export class MaildirTarget extends MaildirStore implements Target {
 
   write(folder: Folder, context: WriterContext): Promise<FolderWriter> {
     const { directory } = folder as MaildirFolder;
-    return onDisk(directory, () => MaildirWriter.open(directory, this.stateFolder, this.#twins, context));
+    return onDisk(directory, () => {
+      // A file is delivered by a rename, so it must be staged on its folder's disk.
+      const isElsewhere = statSync(directory).dev !== statSync(this.stateFolder).dev;
+      const home = isElsewhere ? join(directory, STATE_FOLDER) : this.stateFolder;
+      return MaildirWriter.open(directory, home, this.#twins, context);
+    });
   }
 
   async twinOf(message: Stored): Promise<InChannel | undefined> {
