@@ -1,11 +1,11 @@
 import { execFileSync } from "node:child_process";
-import { rmSync } from "node:fs";
+import { appendFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { fetchMail, imapFolder } from "@postwire/mailfetch";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { fetchMail, fileLedger, imapFolder } from "@postwire/mailfetch";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { mail, startFakeImap } from "../support/fake-imap.js";
-import { basket, memoryLedger } from "../support/mail.js";
+import { basket, crlf, ledgerPath, letter, memoryLedger } from "../support/mail.js";
 import { testFolder } from "../support/test-folder.js";
 import { dovecotAccount } from "./dovecot-account.js";
 
@@ -34,6 +34,37 @@ describe.skipIf(noDovecotImap())("Dovecot", () => {
     for (let run = 0; run < 2; run++) await fetch({ folder: "Work" });
     expect([subjects(), uids]).toEqual(["a b c d y x", ["2", "3"]]);
   });
+
+  test.each([
+    ["delivered", {}, () => {}, "a b c z w x y"],
+    ["delivered, and the memo is out of date", {}, (ledger) => appendFileSync(ledger, "\n"), "a b c z w x y"],
+    ["only marked as seen", { markSeen: true }, () => {}, "z w x y"],
+  ])(
+    "so does one that has outgrown its old size by the next poll, whose mail was %s",
+    async (_, first, change, all) => {
+      const { fetch, mailbox, subjects, state } = await dovecotAccount(dovecot, ["Work"]);
+      const add = (name, day) =>
+        mailbox.imap(
+          `APPEND Work "${day}-Mar-2026 10:00:00 +0000" {${14 + day}+}\r\nSubject: ${name}\r\n\r\n${".".repeat(day)}`,
+        );
+      const [folder, backup] = [join(mailbox.home, ".Work"), join(testFolder(), "backup")];
+      await add("a", 10);
+      execFileSync("cp", ["-a", folder, backup]);
+      for (const name of "bc") await add(name, 11);
+      await fetch({ folder: "Work", ...first });
+      rmSync(folder, { recursive: true });
+      execFileSync("cp", ["-a", backup, folder]);
+      for (const names of ["xyz", "w"]) {
+        for (const name of names) await add(name, 12);
+        await fetch({ folder: "Work" });
+      }
+      change(ledgerPath(state));
+      vi.setSystemTime(Date.now() + 25 * 3_600_000);
+      onTestFinished(() => vi.useRealTimers());
+      for (let run = 0; run < 2; run++) await fetch({ folder: "Work" });
+      expect(subjects()).toBe(all);
+    },
+  );
 
   test("accounts that deliver to their own login do not wait for each other for ever", async () => {
     const folders = Array.from({ length: 8 }, (_, at) => `F${at}`);
@@ -105,4 +136,28 @@ test("every run says that older mail may be hidden while the server refuses UIDO
   };
   for (let run = 0; run < 2; run++) await fetchMail(options);
   expect(notices).toEqual(Array(2).fill(expect.stringContaining("only a part")));
+});
+
+test("a cut body on record from the first release is not deleted by its header, and comes once it is whole", async () => {
+  const header = "Received: by example.com\r\nSubject: large\r\n\r\n";
+  const [cut, whole] = [100, 50_000].map((length) => `${header}${"x".repeat(length)}\r\n`);
+  const server = await startFakeImap({ messages: [mail(1, { body: cut, size: whole.length }), mail(2)] });
+  const [to, state] = [basket(), testFolder()];
+  await fetchMail({ ...server.account, to, state });
+  const ledger = await fileLedger(state).open("me@127.0.0.1");
+  for await (const { key, state, at, size, hash, fingerprint } of ledger.entries())
+    await ledger.put([{ key, state, at, size, hash, fingerprint }]);
+  await ledger.close();
+  const fetch = () => fetchMail({ ...server.account, to, state, delete: true });
+  expect(await fetch()).toMatchObject({ delivered: 0, deleted: 1 });
+  server.folders.INBOX.messages[0].body = whole;
+  expect(await fetch()).toMatchObject({ delivered: 1, deleted: 1 });
+});
+
+test("large mail that came whole is deleted by its header", async () => {
+  const server = await startFakeImap({ messages: [mail(1, { body: crlf(letter(1, "x".repeat(50_000))) })] });
+  const options = { ...server.account, to: basket(), state: testFolder() };
+  await fetchMail(options);
+  expect(await fetchMail({ ...options, delete: true })).toMatchObject({ deleted: 1 });
+  expect(server.sent("UID FETCH").filter((line) => line.includes("PEEK[]"))).toHaveLength(1);
 });

@@ -25,7 +25,7 @@ import {
   SEAL_AT,
   sealText,
 } from "./ledger-format.ts";
-import { type Memo, MemoFile, type MemoKeeper, withoutPositions } from "./memo.ts";
+import { type Memo, MemoFile, type MemoKeeper, outdated } from "./memo.ts";
 
 const ENTRIES_PER_RECORD = 1000;
 /** In mid-run, the file is rewritten only to be rid of at least this many dead entries. */
@@ -138,7 +138,7 @@ class LedgerFile implements LedgerSession, MemoKeeper {
     if (this.#failure) throw this.#failure;
     if (!this.#unlock) throw invalidArgument("The ledger is not open for writing.");
     await this.#load();
-    this.memo &&= withoutPositions(this.memo);
+    this.memo &&= outdated(this.memo);
     await onDisk(this.#path, async () => {
       await this.#change((descriptor) => {
         // A file that was replaced or cut under a running fetch is not the one whose end we know.

@@ -18,6 +18,8 @@ export interface Entry {
   date?: number | undefined;
   /** Set if what arrived was far smaller than listed, and may be a notice in place of the message. It is never deleted. */
   short?: boolean | undefined;
+  /** Set if it was found not to be `short`. Earlier releases set neither. */
+  whole?: boolean | undefined;
   /** A short hash of its header, by which it is checked before a later connection deletes it. */
   fingerprint?: string | undefined;
   /** Set if the server's replies lost step after this message, so that the copy may be cut short. It is never deleted. */

@@ -11,6 +11,8 @@ export interface Position {
   open: [from: number, to: number][];
   /** When the whole folder was last listed. */
   listedAt: number;
+  /** What `next` was then. */
+  listedNext?: number | undefined;
 }
 
 /** What earlier connections have learnt of a login. */
@@ -23,7 +25,7 @@ export interface LoginMemo {
   notBefore?: number | undefined;
 }
 
-/** What a run passes on to spare the next one work. Losing it costs time, and never a message. */
+/** What a run passes on to spare the next one work. Losing it costs time. */
 export interface Memo {
   /** Whether a poll has succeeded. */
   worked?: boolean | undefined;
@@ -43,9 +45,15 @@ export interface MemoKeeper {
 
 const VERSION = 1;
 
+/** No poll starts from it, but it still tells the next whole listing where the last one ended. */
+export function expired(position: Position): Position {
+  return { ...position, listedAt: 0 };
+}
+
 /** What still holds of a memo once the ledger has changed. */
-export function withoutPositions({ worked, login }: Memo): Memo {
-  return { worked, login };
+export function outdated({ worked, login, positions = {} }: Memo): Memo {
+  const entries = Object.entries(positions).map(([name, position]) => [name, expired(position)]);
+  return { worked, login, positions: Object.fromEntries(entries) };
 }
 
 /** The memo beside a ledger file. Since it can be lost, it is not synced, and one that cannot be read counts as absent. */
@@ -64,7 +72,7 @@ export class MemoFile {
       this.#text = readFileSync(this.#path, "utf8");
       const { version, ledger, ...memo } = JSON.parse(this.#text);
       if (version !== VERSION) return undefined;
-      return ledger === this.#stamp() ? memo : withoutPositions(memo);
+      return ledger === this.#stamp() ? memo : outdated(memo);
     } catch {
       return undefined;
     }

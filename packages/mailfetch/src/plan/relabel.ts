@@ -7,7 +7,7 @@ import { newEntry, spareKey } from "./names.ts";
 type Entries = ReadonlyMap<string, Entry>;
 
 /** What recognising a message can change in its entry. */
-const FIELDS = ["hash", "content", "size", "date", "short"] as const;
+const FIELDS = ["hash", "content", "size", "date", "short", "whole"] as const;
 
 /** Where a UID now names other content, keeps the entry that had it: its message may turn up under another. */
 export function vacateUid(entries: Entries, message: Listed, hash: string): Changes {
@@ -18,13 +18,14 @@ export function vacateUid(entries: Entries, message: Listed, hash: string): Chan
 
 /** Brings a recognised message's entry up to date with the UID and size that it now has. */
 export function relabel(entries: Entries, message: Listed, known: Entry): { entry: Entry; changes: Changes } {
-  const { state, at, hash, content, fingerprint, suspect, short, location, flags, unmarked } = known;
+  const { state, at, hash, content, fingerprint, suspect, short, whole, location, flags, unmarked } = known;
   const entry = {
     ...newEntry(message, state, at, hash),
     content,
     fingerprint,
     suspect,
     short,
+    whole,
     location,
     flags,
     unmarked,

@@ -1,8 +1,10 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Entry } from "../ledger/ledger.ts";
 import { matchesFingerprint } from "../message/fingerprint.ts";
 import { peekHeader } from "../message/header.ts";
-import { isNotice } from "../message/stand-in.ts";
+import { isNotice, mayBeStandIn } from "../message/stand-in.ts";
 import type { Plan } from "../plan/plan-session.ts";
+import type { Retention } from "../plan/retention.ts";
 import type { MailEvent } from "../report.ts";
 import { readFields } from "../rules/fields.ts";
 import type { Objection } from "../rules/selection.ts";
@@ -32,7 +34,7 @@ const MAX_SUMMARY_LENGTH = 1000;
 export async function reviewHeaders(
   mailbox: Mailbox,
   { download, verify, known, renamed }: Plan,
-  { selection, source, options, stop }: RunContext,
+  { selection, source, options, retention, stop }: RunContext,
 ): Promise<HeaderReview> {
   const review: HeaderReview = { objections: new Map(), verified: new Set(), summaries: new Map() };
   const summarises = options.dryRun && !options.markSeen;
@@ -56,9 +58,7 @@ export async function reviewHeaders(
       if (objection) review.objections.set(message, objection);
       // A rule that ran out of time has kept signals waiting.
       if (objection?.outcome === "refused") await nextTurn();
-      // That a notice is the one which was delivered says nothing of the message behind it.
-      const canProve = entry?.fingerprint && !entry.short && !isNotice(header);
-      if (canProve && matchesFingerprint(header, entry.fingerprint as string)) review.verified.add(message);
+      if (entry && proves(header, entry, retention)) review.verified.add(message);
       if (!entry && summarises) review.summaries.set(message, await summaryOf(header));
     } catch (error) {
       if (source.faultOf(error) !== "refused") return { ...review, failure: { error, culprit: message } };
@@ -70,6 +70,14 @@ export async function reviewHeaders(
     }
   }
   return review;
+}
+
+/** That a notice or a part is the one which was delivered says nothing of the message behind it. */
+function proves(header: string, { fingerprint, short, whole, size }: Entry, { keepFor }: Retention): boolean {
+  if (!fingerprint || short || isNotice(header)) return false;
+  // Where nothing is known of the body that came, there may have been none.
+  const mayLose = !whole && keepFor < Number.POSITIVE_INFINITY && mayBeStandIn(header, header.length, size);
+  return !mayLose && matchesFingerprint(header, fingerprint);
 }
 
 async function summaryOf(header: string): Promise<Pick<MailEvent, "from" | "subject">> {

@@ -100,6 +100,7 @@ export class Transfer {
       ...known,
       content: content ?? known.content,
       short: this.#short || undefined,
+      whole: !this.#short || undefined,
     });
     history.defer(changes);
     if (known.deleted) return "undeletable";
@@ -168,8 +169,8 @@ export class Transfer {
     const { hash, content, fingerprint, bytes } = await this.#finish();
     const entry = newEntry(this.#message, state, Date.now(), hash);
     if (content) entry.content = content;
-    if (this.#short) entry.short = true;
-    else if (this.#run.options.markRead) entry.unmarked = true;
+    entry[this.#short ? "short" : "whole"] = true;
+    if (entry.whole && this.#run.options.markRead) entry.unmarked = true;
     // A message of another size than listed may have ended early, which its header would not show. It gets
     // its fingerprint only once the dialogue has gone on in step.
     if (bytes === this.#message.size) entry.fingerprint = fingerprint;

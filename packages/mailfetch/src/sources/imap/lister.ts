@@ -93,13 +93,9 @@ export class Lister {
     const name = listing?.found.length === 0 ? wanted : await this.#nameInLedger(selected);
     if (this.#listed.some((other) => other.name === name)) return;
     if (!listing || name !== wanted) {
+      const recorded = recordsFor(await this.#loadRecords(), name, selected.uidValidity);
+      listing = await listWhole(client, selected, recorded, filter, memory.positions.get(name)?.listedNext);
       memory.positions.delete(wanted);
-      listing = await listWhole(
-        client,
-        selected,
-        recordsFor(await this.#loadRecords(), name, selected.uidValidity),
-        filter,
-      );
     }
     if (!listing.complete)
       onNotice(

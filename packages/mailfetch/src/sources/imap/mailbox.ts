@@ -1,5 +1,6 @@
 import type { InChannel } from "@postwire/channel";
 import type { ImapClient, LogoutOptions, SelectedFolder } from "@postwire/imap";
+import { expired } from "../../ledger/memo.ts";
 import type { Contents, Ending, Finished, Listed, Listing, Mailbox } from "../source.ts";
 import type { Catalog } from "./catalog.ts";
 import { type FolderChoice, Folders } from "./folders.ts";
@@ -124,6 +125,7 @@ export class ImapMailbox implements Mailbox {
         uidValidity &&
         positionAfter({ ...listing, uidValidity }, this.#catalog.settledIn(folder), Date.now());
       if (position) positions.set(name, position);
+      else if (listing.from) positions.set(name, expired(listing.from));
       else positions.delete(name);
     }
   }

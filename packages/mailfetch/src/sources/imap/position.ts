@@ -59,5 +59,6 @@ export function positionAfter(
     end(high);
   }
   if (open.length > MAX_OPEN_RANGES) return undefined;
-  return { uidValidity, next, count, open, listedAt: from?.listedAt ?? now };
+  const { listedAt, listedNext = start } = from ?? { listedAt: now, listedNext: next };
+  return { uidValidity, next, count, open, listedAt, listedNext };
 }

@@ -36,9 +36,11 @@ export function isSettled(entry: Entry | undefined): entry is Entry {
 
 /**
  * Whether a UID seems to name other mail than it did, as after a restore from a backup. The size is a hint, so it
- * counts only where no time of arrival is on record. Seen mail has no hash that could settle the doubt.
+ * counts only where no time of arrival is on record. Seen mail has no hash that could settle a doubt, so both must differ.
  */
 export function seemsReplaced(entry: Entry | undefined, { date, size }: MessageInfo): boolean {
-  if (!entry?.hash) return false;
-  return date && entry.date !== undefined ? date.getTime() !== entry.date : size !== entry.size;
+  if (!entry) return false;
+  const hasOtherSize = size !== entry.size;
+  if (!date || entry.date === undefined) return hasOtherSize && entry.hash !== undefined;
+  return date.getTime() !== entry.date && (hasOtherSize || entry.hash !== undefined);
 }

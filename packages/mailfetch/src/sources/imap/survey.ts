@@ -66,13 +66,15 @@ export function changesSince(
 
 /**
  * Lists the whole folder. Of the messages that the ledger answers for, only the UIDs are asked: sizes are many bytes,
- * and a gateway may download a message to learn one. The last of them shows whether UIDs were given out again.
+ * and a gateway may download a message to learn one. Whether UIDs were given out again shows in the last message of the
+ * previous whole listing, which ended below `listedNext`, and in those that polls have taken since.
  */
 export async function listWhole(
   client: ImapClient,
   { exists }: SelectedFolder,
   recorded: ReadonlyMap<number, Entry>,
   filter: Filter,
+  listedNext: number = Number.POSITIVE_INFINITY,
 ): Promise<FolderListing> {
   // Of a short message, the size is asked again.
   const isKnown = (entry: Entry | undefined): boolean => isSettled(entry) && !entry.short;
@@ -87,12 +89,14 @@ export async function listWhole(
   if (!searches || exists === 0) return describeAll();
   const [found, chosen] = await Promise.all([client.search(), filter.since && passing(client, filter)]);
   const passes = chosen && new Set(chosen);
-  const last = found.findLast((uid) => isKnown(recorded.get(uid)) && recorded.get(uid)?.hash);
+  const isWitness = (entry: Entry | undefined): boolean =>
+    isKnown(entry) && Boolean(entry?.hash ?? entry?.date);
+  const last = found.findLast((uid) => uid < listedNext && isWitness(recorded.get(uid))) ?? listedNext;
   const unknown = found.filter((uid) =>
-    recorded.has(uid) ? uid === last || !isKnown(recorded.get(uid)) : (passes?.has(uid) ?? true),
+    recorded.has(uid) ? uid >= last || !isKnown(recorded.get(uid)) : (passes?.has(uid) ?? true),
   );
   const { messages, complete } = await client.list({ uids: unknown, dates: true });
-  if (messages.some((info) => info.uid === last && seemsReplaced(recorded.get(last), info)))
+  if (messages.some((info) => isKnown(recorded.get(info.uid)) && seemsReplaced(recorded.get(info.uid), info)))
     return describeAll();
   // A message that was left out may as well have been removed just now, which the next poll shows.
   const isWhole = complete && found.length >= exists && messages.length === unknown.length;
