@@ -4,6 +4,7 @@ import {
   DeliveryRefused,
   exec,
   fetchMail,
+  imapFolder,
   maildir,
   post,
   route,
@@ -13,7 +14,7 @@ import {
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { startFakePop3 } from "../support/fake-pop3.js";
 import { basket, letter, letters, listed, readMaildir } from "../support/mail.js";
-import { postwire } from "../support/processes.js";
+import { freePorts, postwire } from "../support/processes.js";
 import { startReceiver } from "../support/receiver.js";
 import { testFolder } from "../support/test-folder.js";
 
@@ -72,6 +73,20 @@ describe("a bad message", () => {
       ]);
     },
   );
+
+  test("that always gets 503 while other mail is taken is given up, and its first failure is not counted", async () => {
+    const { receiver, failedTo, fetch, failed } = await setUp(named("bad", "a", "b"), onlyFor(503));
+    await fetch({ maxAttempts: 2, failedTo }, 2);
+    expect(failed()).toEqual([]);
+    await fetch({ maxAttempts: 2, failedTo });
+    expect([failed(), receiver.taken]).toEqual([named("bad"), ["a", "b"]]);
+  });
+
+  test.each([500, 503])("that gets %s is given up together with another such", async (status) => {
+    const { failedTo, fetch, failed } = await setUp(named("bad1", "bad2", "a"), onlyFor(status));
+    await fetch({ maxAttempts: 2, failedTo }, 4);
+    expect(failed().sort()).toEqual(named("bad1", "bad2"));
+  });
 
   test("is known as the last of its poll too", async () => {
     const { failedTo, fetch, failed } = await setUp(named("a", "bad"), onlyFor(500));
@@ -186,6 +201,52 @@ describe("an outage", () => {
       const { server, receiver, fetch } = await setUp(mail, onlyFor(answer));
       expect(await fetch()).toMatchObject({ delivered: 1, deleted: 1, refused: 5 });
       expect([receiver.requests.length, server.messages.length]).toEqual([1 + requests, 5]);
+    },
+  );
+
+  test.each([500, 503, "hang up"])(
+    "with %s counts no further against a message that has failed so before",
+    async (answer) => {
+      const { server, receiver, failedTo, fetch, failed } = await setUp(named("bad", "a"), onlyFor(answer));
+      await fetch({ maxAttempts: 2, failedTo });
+      receiver.answer = () => answer;
+      server.messages.push(...listed(named("b"), "v"));
+      await fetch({ maxAttempts: 2, failedTo }, 3);
+      receiver.answer = () => 204;
+      await fetch({ maxAttempts: 2, failedTo });
+      expect([failed(), receiver.taken]).toEqual([[], ["a", "bad", "b"]]);
+    },
+  );
+
+  test("with 503 that ends within a poll counts against no message", async () => {
+    const { receiver, failedTo, fetch, failed } = await setUp(letters(3));
+    receiver.answer = () => (receiver.requests.length <= 2 ? 503 : 204);
+    await fetch({ maxAttempts: 1, failedTo }, 2);
+    expect([failed(), receiver.taken]).toEqual([[], ["3", "1", "2"]]);
+  });
+
+  test.each([
+    ["a webhook", (port) => post(`http://127.0.0.1:${port}/`, { proxy: false })],
+    [
+      "an IMAP folder",
+      (port) => imapFolder(`imap://me@127.0.0.1:${port}`, { password: "secret", tls: "none" }),
+    ],
+  ])(
+    "of a route to %s that cannot be reached fails the poll once the other mail is delivered",
+    async (_name, make) => {
+      const { server, fetch } = await setUp(named("a1", "b", "a2", "c"));
+      const [[port], own, archive] = [await freePorts(1), basket(), testFolder()];
+      const routes = [
+        { match: "Subject: a", to: make(port), copy: true },
+        { match: "Subject: a", to: maildir(archive) },
+      ];
+      for (const _ of [1, 2])
+        expect(await fetch({ to: route(routes, own) })).toMatchObject({ kind: "unreachable" });
+      expect([own.texts, readMaildir(archive), server.messages.length]).toEqual([
+        named("b", "c"),
+        named("a1", "a2"),
+        2,
+      ]);
     },
   );
 

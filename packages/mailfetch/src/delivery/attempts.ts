@@ -1,5 +1,5 @@
 import { PostwireError } from "@postwire/channel";
-import { DeliveryRefused } from "../destinations/destination.ts";
+import { DeliveryRefused, Unavailable } from "../destinations/destination.ts";
 import type { History } from "../ledger/history.ts";
 import type { Entry } from "../ledger/ledger.ts";
 import type { PollOutage } from "./delivery.ts";
@@ -13,6 +13,8 @@ interface Doubt extends Failure {
   key: string;
   /** Whether an earlier poll has seen this message fail. */
   isKnown: boolean;
+  /** Whether it has failed in this way before, while other mail got through. */
+  isRepeat: boolean;
 }
 
 /** How one destination has done in this poll. */
@@ -26,6 +28,14 @@ interface Streak {
   closedBy?: Doubt | undefined;
   /** Whether it failed for a while and then worked, which leaves mail to be tried again soon. */
   hasRecovered?: boolean | undefined;
+}
+
+export interface AttemptRules {
+  most: number | undefined;
+  /** With routes, no destination's outage ends the poll, since the others may still take mail. */
+  hasRoutes: boolean;
+  /** A single run reports refusals, and does not fail for them. */
+  isWatched: boolean;
 }
 
 /** After this many failures in a row, a poll leaves a destination alone. Those known from earlier polls do not count. */
@@ -42,20 +52,22 @@ export function attemptKey(id: string, { content, hash }: Entry, destination: st
 
 /**
  * Tells a direct destination's outage from a bad message, for one poll, and counts each message's failures in the ledger.
- * A failure counts if it blames the message, if other mail gets through, or if it is the same as one that has counted.
+ * A failure counts if it blames the message, or if other mail gets through behind it. Once that has happened, the same
+ * failure counts again unless other mail fails too.
  */
 export class Attempts {
   readonly #history: History;
   readonly #most: number;
   readonly #limited: boolean;
-  readonly #mayEndPoll: boolean;
+  readonly #hasRoutes: boolean;
+  readonly #isWatched: boolean;
   readonly #streaks = new Map<object, Streak>();
   /** The error with which the poll was ended. */
   #ending: { error: unknown } | undefined;
 
-  /** Unless it `mayEndPoll`, the mail for a destination that refuses everything is refused without being offered. */
-  constructor(history: History, most: number | undefined, mayEndPoll: boolean) {
-    this.#mayEndPoll = mayEndPoll;
+  constructor(history: History, { most, hasRoutes, isWatched }: AttemptRules) {
+    this.#hasRoutes = hasRoutes;
+    this.#isWatched = isWatched;
     this.#history = history;
     this.#limited = most !== undefined;
     this.#most = most ?? Number.POSITIVE_INFINITY;
@@ -77,7 +89,8 @@ export class Attempts {
     const { at = 0, failed } = this.#history.entries.get(key) ?? {};
     if (retryAfter !== undefined && failed && Date.now() - at > MAX_HOLD_UP_MS)
       this.#write(key, { ...failed, resting: true });
-    if (!this.#mayEndPoll) throw new DeliveryRefused(`The destination takes no mail. ${reason}`, { cause });
+    if (this.#hasRoutes || !this.#isWatched)
+      throw new DeliveryRefused(`The destination takes no mail. ${reason}`, { cause });
     // A `DeliveryRefused` would leave one message and let the poll go on.
     this.#end(new PostwireError("DELIVERY_REFUSED", reason, { kind: "temporary", cause }));
   }
@@ -95,8 +108,14 @@ export class Attempts {
     streak.hasWorked = true;
     streak.brokenBy = undefined;
     const doubts = streak.doubts.splice(0);
-    streak.hasRecovered ||= doubts.length > 1 || doubts[0]?.blame === "destination";
-    for (const doubt of doubts) if (doubt.blame === "unknown") this.#count(doubt.key, doubt);
+    const others = doubts.filter(({ isRepeat }) => !isRepeat);
+    streak.hasRecovered ||= others.length > 1 || others[0]?.blame === "destination";
+    for (const { key, blame, error, reason, isRepeat } of doubts) {
+      if (blame === "unknown" || isRepeat) this.#count(key, reason);
+      // An outage that has just ended looks the same, so this one is free.
+      else if (error instanceof Unavailable)
+        this.#write(key, { attempts: this.#read(key)?.attempts ?? 0, reason }, true);
+    }
   }
 
   /** For a message that is delivered. */
@@ -105,7 +124,7 @@ export class Attempts {
   }
 
   /** Gives the refusal with which the message is left. Throws if no more mail should be tried in this poll. */
-  async failed(destination: object, key: string, error: unknown): Promise<DeliveryRefused> {
+  async failed(destination: object, key: string, error: unknown, isLast = false): Promise<DeliveryRefused> {
     const failure = failureOf(error, this.#limited);
     if (!failure) throw error;
     const { blame, reason, isDown, isBroken } = failure;
@@ -113,37 +132,62 @@ export class Attempts {
     const before = this.#read(key);
     const isRefusal = error instanceof DeliveryRefused;
     if (blame === "message") {
-      if (this.#limited) this.#count(key, failure);
-    } else if (blame === "unknown" && before?.attempts && before.reason === reason) {
-      this.#count(key, failure);
+      if (this.#limited) this.#count(key, reason);
     } else {
-      doubts.push({ ...failure, key, isKnown: before !== undefined });
+      const wasBlamed =
+        blame === "unknown"
+          ? before?.attempts
+          : error instanceof Unavailable && this.#history.entries.get(key)?.singledOut;
+      doubts.push({
+        ...failure,
+        key,
+        isKnown: before !== undefined,
+        isRepeat: Boolean(wasBlamed) && before?.reason === reason,
+      });
       const isKept = before && (before.attempts > 0 || before.reason === reason);
       if (!isDown || isRefusal) this.#write(key, isKept ? before : { attempts: 0, reason });
     }
     if (isDown) this.#restCulprit(destination);
     this.#streakOf(destination).brokenBy = isBroken && before ? { ...failure, key } : undefined;
+    // Judged now, a message that has had its last attempt need not wait for another poll.
+    if (isLast) this.#countRepeats(doubts);
     await this.#history.save();
 
     const isEnough = (isBroken || blame === "destination") && doubts.filter(isNew).length >= MAX_NEW_FAILURES;
     if (isDown || isEnough) {
-      if (!isRefusal) this.#end(error);
+      if (!isRefusal && !this.#hasRoutes) this.#end(error);
       this.#streakOf(destination).closedBy = doubts.at(-1);
     }
     return isRefusal ? error : new DeliveryRefused(reason, { cause: error });
+  }
+
+  /** For a route's staged destination that fails for now. Gives the refusal with which the message is left. */
+  wentDown(destination: object, key: string, error: PostwireError): DeliveryRefused {
+    const streak = this.#streakOf(destination);
+    const failure = {
+      error,
+      reason: error.reason,
+      blame: "destination",
+      isBroken: false,
+      isDown: true,
+    } as const;
+    streak.closedBy = { ...failure, key, isKnown: false, isRepeat: false };
+    streak.doubts.push(streak.closedBy);
+    return new DeliveryRefused(error.reason, { cause: error });
   }
 
   /** Judges the failures that no success has followed. */
   endPoll(): PollOutage | undefined {
     const open: Doubt[] = [];
     for (const { hasWorked, doubts } of this.#streaks.values()) {
+      this.#countRepeats(doubts);
       const [only, second] = doubts;
-      if (hasWorked && only?.blame === "unknown" && !second) this.#count(only.key, only);
+      if (hasWorked && only?.blame === "unknown" && !second) this.#count(only.key, only.reason);
       else open.push(...doubts);
     }
     const streaks = [...this.#streaks.values()];
     if (open.length === 0 && !streaks.some(({ hasRecovered }) => hasRecovered)) return undefined;
-    const { error } = this.#ending ?? open.find(({ isBroken }) => isBroken) ?? {};
+    const { error } = this.#ending ?? open.find(({ error }) => !(error instanceof DeliveryRefused)) ?? {};
     return { error, retryAfter: Math.max(...streaks.map(({ closedBy }) => closedBy?.retryAfter ?? 0)) };
   }
 
@@ -156,7 +200,7 @@ export class Attempts {
   #restCulprit(destination: object): void {
     const { brokenBy, doubts } = this.#streakOf(destination);
     if (!brokenBy) return;
-    if (doubts.some(({ key }) => key === brokenBy.key)) this.#count(brokenBy.key, brokenBy);
+    if (doubts.some(({ key }) => key === brokenBy.key)) this.#count(brokenBy.key, brokenBy.reason);
     this.#write(brokenBy.key, { ...(this.#read(brokenBy.key) as Failed), resting: true });
   }
 
@@ -165,7 +209,13 @@ export class Attempts {
     return this.#streaks.get(destination) as Streak;
   }
 
-  #count(key: string, { reason }: Failure): void {
+  /** Where nothing fails but what has failed so before, nothing shows an outage. */
+  #countRepeats(doubts: Doubt[]): void {
+    if (doubts.every(({ isRepeat }) => isRepeat))
+      for (const { key, reason } of doubts.splice(0)) this.#count(key, reason);
+  }
+
+  #count(key: string, reason: string): void {
     this.#write(key, { attempts: (this.#read(key)?.attempts ?? 0) + 1, reason });
   }
 
@@ -174,10 +224,13 @@ export class Attempts {
   }
 
   /** As `unfinished`, the entry is never taken for delivered mail, by this release or an earlier one. */
-  #write(key: string, failed: Failed): void {
+  #write(key: string, failed: Failed, isSingledOut = false): void {
     const old = this.#history.entries.get(key);
+    const singledOut = isSingledOut || (old?.failed?.reason === failed.reason ? old.singledOut : undefined);
     if (old?.failed === failed && Date.now() - old.at < RENEW_MS) return;
-    this.#history.defer({ put: [{ key, state: "delivered", at: Date.now(), unfinished: true, failed }] });
+    this.#history.defer({
+      put: [{ key, state: "delivered", at: Date.now(), unfinished: true, failed, singledOut }],
+    });
   }
 }
 

@@ -8,6 +8,8 @@ export interface Outgoing {
   mail: Mail;
   /** The levels and role of its folder, where they are known. */
   named?: NamedFolder | undefined;
+  /** Set if no new mail follows it in this session. */
+  isLast?: boolean | undefined;
   /** Gives the entry to record. It rejects unless the message arrived whole. */
   toEntry(): Promise<Entry>;
   /** To be called once the message is delivered and its entry is durable. */

@@ -1,7 +1,8 @@
-import { excerpt } from "@postwire/channel";
+import { excerpt, type PostwireError } from "@postwire/channel";
 import { Spool } from "@postwire/disk";
 import { DeliveryRefused, type Destination, type Mail } from "../destinations/destination.ts";
 import { maildir } from "../destinations/maildir.ts";
+import { isTransient } from "../errors.ts";
 import type { History } from "../ledger/history.ts";
 import type { Entry } from "../ledger/ledger.ts";
 import type { RunOptions } from "../options.ts";
@@ -79,7 +80,7 @@ export class Dispatcher implements Delivery {
     if (targets.length > 1 || this.#someAreUnfinished || this.#failedTo) {
       await Spool.borrow((spool) => this.#sendCopies(outgoing, spool, targets));
     } else {
-      const handover = await this.#attempt(targets[0] as Target, mail, toEntry);
+      const handover = await this.#attempt(targets[0] as Target, mail, outgoing);
       const pending = withReceipts(await toEntry(), [handover], [], this.#own);
       pending.onCommitted = onDelivered;
       this.#batches.add(pending);
@@ -102,7 +103,7 @@ export class Dispatcher implements Delivery {
 
   /** If a destination fails, the ledger notes which have the message, so that only the others are tried again. */
   async #sendCopies(
-    { mail, toEntry, onDelivered }: Outgoing,
+    { mail, isLast, toEntry, onDelivered }: Outgoing,
     spool: Spool,
     targets: readonly Target[],
   ): Promise<void> {
@@ -115,7 +116,12 @@ export class Dispatcher implements Delivery {
     let failure: { error: unknown } | undefined;
     for (const target of targets.filter(({ name }) => !earlier.includes(name))) {
       try {
-        const handover = await this.#attemptUnlessSpent(target, { ...mail, body: spool.open() }, entry);
+        const handover = await this.#attemptUnlessSpent(
+          target,
+          { ...mail, body: spool.open() },
+          entry,
+          isLast,
+        );
         if (typeof handover === "string") spent ??= handover;
         else handovers.push(handover);
       } catch (error) {
@@ -150,12 +156,17 @@ export class Dispatcher implements Delivery {
   }
 
   /** Gives the reason in place of a handover if the message has now had all its attempts. */
-  async #attemptUnlessSpent(target: Target, mail: Mail, entry: Entry): Promise<Handover | string> {
+  async #attemptUnlessSpent(
+    target: Target,
+    mail: Mail,
+    entry: Entry,
+    isLast?: boolean,
+  ): Promise<Handover | string> {
     const key = keyAt(target, mail, entry);
     const spent = this.#attempts.exhausted(key);
     if (spent !== undefined) return spent;
     this.#attempts.checkRest(key);
-    return this.#attempt(target, mail, async () => entry).catch(
+    return this.#attempt(target, mail, { toEntry: async () => entry, isLast }).catch(
       (error) => (error instanceof DeliveryRefused && this.#attempts.exhausted(key)) || Promise.reject(error),
     );
   }
@@ -169,18 +180,27 @@ export class Dispatcher implements Delivery {
     return handover;
   }
 
-  /** With `toEntry`, a direct destination's failure is judged and counted. */
-  async #attempt(target: Target, mail: Mail, toEntry?: () => Promise<Entry>): Promise<Handover> {
-    if ("staging" in target) return { target, receipt: await target.staging.stage(mail) };
+  /** A failure is judged and counted only if `judged` is given. */
+  async #attempt(
+    target: Target,
+    mail: Mail,
+    judged?: Pick<Outgoing, "toEntry" | "isLast">,
+  ): Promise<Handover> {
+    const isStaged = "staging" in target;
     this.#attempts.checkOpen(target);
     // A direct delivery cannot be taken back if the ledger then refuses its record.
-    await this.#parts.history.lease?.confirm();
+    if (!isStaged) await this.#parts.history.lease?.confirm();
     try {
+      if (isStaged) return { target, receipt: await target.staging.stage(mail) };
       await target.direct.deliver(mail);
     } catch (error) {
-      if (!toEntry || mail.signal?.aborted) throw error;
+      const isRouteDown = this.#router.hasRoutes && isTransient(error) && !(error instanceof DeliveryRefused);
+      if (!judged || mail.signal?.aborted || (isStaged && !isRouteDown)) throw error;
       // If it was the download that failed, toEntry rejects.
-      throw await this.#attempts.failed(target, keyAt(target, mail, await toEntry()), error);
+      const key = keyAt(target, mail, await judged.toEntry());
+      throw isStaged
+        ? this.#attempts.wentDown(target, key, error as PostwireError)
+        : await this.#attempts.failed(target, key, error, judged.isLast);
     }
     this.#attempts.succeeded(target);
     return { target };
@@ -188,13 +208,11 @@ export class Dispatcher implements Delivery {
 
   #newAttempts(): Attempts {
     const { maxAttempts, failedTo, watch } = this.#parts.options;
-    // A single run reports refusals and does not fail for them, and other routes may still take mail.
-    const mayEndPoll = watch !== undefined && !this.#router.hasRoutes;
-    return new Attempts(
-      this.#parts.history,
-      maxAttempts ?? (failedTo ? DEFAULT_ATTEMPTS : undefined),
-      mayEndPoll,
-    );
+    return new Attempts(this.#parts.history, {
+      most: maxAttempts ?? (failedTo ? DEFAULT_ATTEMPTS : undefined),
+      hasRoutes: this.#router.hasRoutes,
+      isWatched: watch !== undefined,
+    });
   }
 
   /** A direct destination has the message already, and only the one in flight may come to it again. */

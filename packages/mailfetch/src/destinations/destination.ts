@@ -116,6 +116,11 @@ export class DeliveryRefused extends PostwireError {
   }
 }
 
+/** An answer that blames the destination, and that some destinations also give for a message that they cannot use. */
+export class Unavailable extends DeliveryRefused {
+  override readonly blame: Blame = "destination";
+}
+
 export function isDestination(to: unknown): to is Destination {
   return typeof to === "object" && to !== null && ("open" in to || "deliver" in to);
 }

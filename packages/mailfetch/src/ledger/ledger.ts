@@ -28,6 +28,8 @@ export interface Entry {
   unfinished?: boolean | undefined;
   /** Set in an `unfinished` entry that counts a message's failures at one destination. A `resting` one sits out a poll. */
   failed?: { attempts: number; reason: string; resting?: boolean | undefined } | undefined;
+  /** Set beside `failed` once other mail has got through right after such a failure, even if that did not count. */
+  singledOut?: boolean | undefined;
   /** The destinations that have the message, while it is `unfinished` or not known to be committed in them. */
   copies?: Copy[] | undefined;
   /** From the destination's `stage`, until the message is known to be committed. */

@@ -11,7 +11,6 @@ const CHECKPOINT = { messages: 1000, bytes: 256 * 1024 * 1024, milliseconds: 60_
 export interface DownloadOrder extends TransferRules {
   /** Old messages whose content must be compared with the ledger. They do not count against the allowance. */
   check: readonly Listed[];
-  fetch: readonly Listed[];
   /** How many new messages may be taken. */
   allowance: number;
   /** How many messages the mailbox has had in this poll, at most. */

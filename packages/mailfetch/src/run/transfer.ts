@@ -31,6 +31,8 @@ export interface TransferResult {
 
 /** What a transfer needs to know of its session. */
 export interface TransferRules {
+  /** The messages that are new, unless their content shows otherwise. */
+  fetch: readonly Listed[];
   matcher: ContentMatcher;
   /** The hashes of ambiguous messages that this poll has decided to leave. */
   leftHashes: ReadonlySet<string>;
@@ -154,6 +156,7 @@ export class Transfer {
     const taken = await this.#run.delivery.send({
       mail,
       named: this.#message.named,
+      isLast: this.#message === this.#rules.fetch.at(-1),
       toEntry: () => this.#toEntry("delivered"),
       onDelivered: (entry) => {
         this.#rules.onSafe(this.#message, entry);

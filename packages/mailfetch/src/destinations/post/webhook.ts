@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { Spool } from "@postwire/disk";
 import { type HttpResponse, Pipeline } from "@postwire/http";
 import { tokenSource } from "../../account/secrets.ts";
-import { DeliveryRefused, type Mail } from "../destination.ts";
+import { DeliveryRefused, type Mail, Unavailable } from "../destination.ts";
 import type { PostOptions } from "./options.ts";
 import { signatureHeaders } from "./signature.ts";
 
@@ -103,5 +103,6 @@ function refusalOf({ status, statusName, headers }: HttpResponse): DeliveryRefus
   const blame = status < 400 || DESTINATION_STATUSES.includes(status) ? "destination" : "unknown";
   const asked = headers.get("retry-after") ?? "";
   const wait = /^\d+$/.test(asked) ? Number(asked) * 1000 : Date.parse(asked) - Date.now();
+  if (status === 503 && !(wait > 0)) return new Unavailable(reason);
   return DeliveryRefused.blaming(blame, reason, { retryAfter: wait > 0 ? wait : undefined });
 }
