@@ -292,8 +292,23 @@ destinations = ("~/a/", "~/b/")
   });
 
   test.each([
+    ["use_peek = false", "", { "mark-read": true }],
+    ["imap_on_delete = (\\Seen)", "delete = true", { "mark-read": true }],
+    ["imap_on_delete = (\\Seen)", "delete = false", {}],
+    ["imap_on_delete = (\\Seen)", "delete_after = 3", {}],
+    ["imap_on_delete = (\\Seen)\nmove_on_delete = Done", "delete = true", {}],
+  ])("marks as read what getmail would with %j and %s, and deletes nothing", async (line, option, keys) => {
+    const { accounts } = await converted(
+      "getmail",
+      `${IMAP}${line}\n${MAILDIR}[options]\n${option}\n`,
+      extras,
+    );
+    expect(accounts.home).toEqual({ url: "imaps://me@imap.example.com", maildir: "~/Mail", ...keys });
+  });
+
+  test.each([
     ["imap_search", `${IMAP}imap_search = FLAGGED\n${MAILDIR}`],
-    ["imap_on_delete", `${IMAP}imap_on_delete = (\\Seen)\n${MAILDIR}`],
+    ["imap_on_delete", `${IMAP}imap_on_delete = (\\Flagged)\n${MAILDIR}`],
     ["[filter]", `${IMAP}${MAILDIR}[filter]\ntype = Filter_TMDA\npath = ~/bin/tool\n`],
     [
       "arguments",

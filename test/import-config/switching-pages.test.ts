@@ -142,6 +142,28 @@ describe.skipIf(noDovecotImap())("with Dovecot", () => {
     });
   });
 
+  test.skipIf(lacks("getmail")).each(["ALL", '("INBOX", "Work.Old")'])(
+    "with the mailboxes %s, the commands in the comments repeat none of getmail's mail",
+    async (mailboxes) => {
+      const mailbox = dovecot.mailbox(MAIL.slice(0, 1));
+      const add = (subject) => mailbox.imap(`APPEND Work.Old {15+}\r\nSubject: ${subject}\r\n\r\n.`);
+      await mailbox.imap("CREATE Work.Old");
+      await add("a");
+      const login = `port = ${ports.imap}\nca_certs = ${dovecot.caFile}\nusername = ${mailbox.user}\npassword_command = ("/bin/sh", "bin/secret")`;
+      const { home, convert, fetchWithOld, fetchWithNew } = homeWith(
+        "getmail",
+        `[retriever]\ntype = SimpleIMAPSSLRetriever\nserver = localhost\n${login}\nmailboxes = ${mailboxes}\n[destination]\ntype = Maildir\npath = ~/Mail/\n`,
+        { folders: ["Mail"], scripts: { secret: `echo ${PASSWORD}` } },
+      );
+      expect(await fetchWithOld()).toMatchObject({ status: 0 });
+      await add("b");
+      for (const [, words] of (await convert()).stdout.matchAll(/Run once: postwire fetch (.*)/g))
+        expect(await fetchWithNew(...words.split(" "))).toMatchObject({ status: 0 });
+      await fetchWithNew();
+      expect(mailIn(home)).toEqual({ Mail: ["a", "b", "plain"] });
+    },
+  );
+
   test.skipIf(lacks("getmail"))("the command in the comment imports what getmail has seen", async () => {
     const { home, convert, fetchWithOld, fetchWithNew } = setUp("getmail");
     await fetchWithOld();

@@ -78,7 +78,7 @@ export class NewAccount {
     this.#mayDelete = false;
   }
 
-  /** Sets the keys that remove mail from the server. Call it after all that may call `omitVital`. */
+  /** Sets the keys that change mail on the server. Call it after all that may call `omitVital`. */
   setDeletion(keys: Keys): void {
     const names = Object.keys(keys).filter((name) => keys[name]);
     if (this.#mayDelete) this.set(keys);

@@ -15,10 +15,12 @@ export function commentsOf(notes: readonly Note[]): string[] {
 /** The tables of one account, with its notes as comments. */
 export function tablesOf(name: string, account: NewAccount): string {
   const heading = `accounts.${/^[\w-]+$/.test(name) ? name : basicString(name)}`;
+  // Until the last file is imported, the other folders' old mail would pass for new.
+  const limit = account.seenFiles.length > 1 ? " --limit 0" : "";
   const imports = account.seenFiles.map((file) => {
     const home = ["~/", `${homedir()}/`].find((start) => file.startsWith(start));
     const path = home ? `~/${quote(file.slice(home.length))}` : quote(file);
-    return comment(`Run once: postwire fetch ${quote(name)} --import-state ${path}`);
+    return comment(`Run once: postwire fetch ${quote(name)}${limit} --import-state ${path}`);
   });
   const lines = [...commentsOf(account.notes), ...imports, `[${heading}]`, ...linesOf(account.keys)];
   for (const route of account.routes) lines.push("", `[[${heading}.routes]]`, ...linesOf(route));

@@ -133,7 +133,11 @@ function convertEntry(
   });
   const moveTo = old.take("moveto");
   if (moveTo) account.omitVital(moveTo, "To move fetched mail, add move-to in place of delete.");
-  account.setDeletion({ delete: !keep, "delete-seen": !keep && protocol === "pop3" && old.switch("flush") });
+  account.setDeletion({
+    delete: !keep,
+    "delete-seen": !keep && protocol === "pop3" && old.switch("flush"),
+    "mark-read": keep && protocol === "imap",
+  });
   if (protocol === "pop3") account.seenFiles.push(shared.text("idfile") ?? "~/.fetchids");
 
   old.accept("idle", "uidl", "fastuidl", "fetchsizelimit", "batchlimit", "expunge", "stripcr", "pass8bits");

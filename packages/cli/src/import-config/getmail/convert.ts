@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { PostwireError } from "@postwire/channel";
 import {
@@ -34,7 +35,6 @@ const ADVICE = {
   delivered_to: UNCHANGED_ADVICE,
   received: UNCHANGED_ADVICE,
   record_mailbox: UNCHANGED_ADVICE,
-  use_peek: "Fetching changes no flag.",
   ssl_cert_hostname: CERTIFICATE_ADVICE,
   read_all: "Each message is fetched once. To fetch all again, give a new --state folder.",
   delete_bigger_than: "Mail is deleted by its age, not by its size.",
@@ -71,7 +71,7 @@ export function convertGetmail(text: string, path: string): Conversion {
   const account = new NewAccount(name.replace(/[^\w-]+/g, "-"), server);
   if (!ssl) account.note(old.peek("type"), `getmail used no TLS. ${PLAIN_TEXT_ADVICE}`);
   convertConnection(old, account);
-  const folders = isImap ? convertFolders(old, account) : [undefined];
+  const folders = isImap ? convertFolders(old, account) : [""];
 
   const reader = new DestinationReader(sections, account, old.take("envelope_recipient"));
   const { routes, own } = routesOf(reader.read(destination));
@@ -85,16 +85,10 @@ export function convertGetmail(text: string, path: string): Conversion {
       { name: "[DEFAULT]", line: defaults.line },
       "Move its keys to the sections that use them.",
     );
-  convertOptions(
-    options?.settings ?? new OldSettings([]),
-    isImap ? old.take("move_on_delete") : undefined,
-    account,
-  );
+  convertOptions(options?.settings ?? new OldSettings([]), isImap ? old : new OldSettings([]), account);
 
-  for (const folder of folders) {
-    const file = ["oldmail", host.value, account.port, user, folder].filter(Boolean).join("-");
-    account.seenFiles.push(join(dirname(resolve(path)), file.replace(/[/\\:;<>|]+/g, "-")));
-  }
+  const stem = ["oldmail", host.value, account.port, user].filter(Boolean).join("-");
+  account.seenFiles.push(...oldmailFiles(dirname(resolve(path)), stem, folders));
   const read = new Set([retriever, options, ...filters, ...reader.used]);
   for (const section of sections.values()) {
     if (read.has(section)) account.notes.push(...section.settings.leftOver(ADVICE));
@@ -103,6 +97,15 @@ export function convertGetmail(text: string, path: string): Conversion {
   }
   const passwords = [...sections.values()].flatMap(({ settings }) => settings.peek("password")?.value ?? []);
   return { accounts: [account], notes: [], passwords };
+}
+
+/** getmail keeps a file for each IMAP folder. For all folders, those that it has made so far are given. */
+function oldmailFiles(home: string, stem: string, folders: string[] | undefined): string[] {
+  const nameOf = (text: string): string => text.replace(/[/\\:;<>|]+/g, "-");
+  const names =
+    folders?.map((folder) => nameOf(folder ? `${stem}-${folder}` : stem)) ??
+    readdirSync(home).filter((name) => name.startsWith(nameOf(`${stem}-`)));
+  return names.map((name) => join(home, name));
 }
 
 function required(sections: ReadonlyMap<string, Section>, name: string): Section {
@@ -131,29 +134,33 @@ function convertConnection(old: OldSettings, account: NewAccount): void {
   old.accept("delete_dup_msgids");
 }
 
-/** Sets which IMAP mail is fetched, and gives the folders. */
-function convertFolders(old: OldSettings, account: NewAccount): string[] {
-  const [mailboxes, search, flags] = [
-    old.take("mailboxes"),
-    old.take("imap_search"),
-    old.take("imap_on_delete"),
-  ];
-  if (mailboxes?.value === "ALL")
-    account.omit(mailboxes, "Add all-folders = true. Until then only INBOX is fetched.");
-  const folders = mailboxes?.value === "ALL" ? [] : readStrings(mailboxes);
+/** Sets which IMAP mail is fetched, and gives the folders unless that is all of them. */
+function convertFolders(old: OldSettings, account: NewAccount): string[] | undefined {
+  const [mailboxes, search] = [old.take("mailboxes"), old.take("imap_search")];
+  const named = mailboxes?.value === "ALL" ? ["ALL"] : readStrings(mailboxes);
+  const isAll = named.join() === "ALL";
+  const folders = isAll ? [] : named;
   const criteria = search?.value.replace(/[()]/g, "").trim().toUpperCase() || "ALL";
   if (search && criteria !== "ALL" && criteria !== "UNSEEN")
     account.omitVital(search, "Choose mail with unseen, match or skip.");
-  if (flags?.value && !/\\Deleted/i.test(flags.value))
-    account.omitVital(flags, "mark-read = true sets \\Seen. Postwire sets no other flag.");
-  account.set({ folder: folders.length > 0 ? folders : undefined, unseen: criteria === "UNSEEN" });
-  old.acceptIf("use_peek", true);
+  account.set({
+    folder: folders.length > 0 ? folders : undefined,
+    "all-folders": isAll,
+    unseen: criteria === "UNSEEN",
+  });
   old.acceptIf("record_mailbox", false);
+  if (isAll) return undefined;
   return folders.length > 0 ? folders : ["INBOX"];
 }
 
-function convertOptions(old: OldSettings, moveTo: Setting | undefined, account: NewAccount): void {
+/** `imap` has the retriever's settings, and is empty for POP3. */
+function convertOptions(old: OldSettings, imap: OldSettings, account: NewAccount): void {
   const [deletes, days] = [old.switch("delete"), old.count("delete_after")];
+  const [moveTo, flags] = [imap.take("move_on_delete"), imap.take("imap_on_delete")];
+  // These flags are set in place of a deletion.
+  const onlyMarks = deletes && !moveTo?.value && /^\(?\s*\\Seen\s*\)?$/i.test(flags?.value ?? "");
+  if (flags?.value && !onlyMarks && !/\\Deleted/i.test(flags.value))
+    account.omitVital(flags, "mark-read = true sets \\Seen at once. Postwire sets no other flag.");
   account.set({
     "max-size": old.count("max_message_size"),
     limit: old.count("max_messages_per_session"),
@@ -161,8 +168,12 @@ function convertOptions(old: OldSettings, moveTo: Setting | undefined, account: 
     quiet: old.text("verbose") === "0",
   });
   if (moveTo?.value && days && !deletes) account.omitVital(moveTo, "move-to cannot wait for delete_after.");
-  if (moveTo?.value && deletes) account.setDeletion({ "move-to": moveTo.value });
-  else account.setDeletion({ delete: deletes, "delete-after": !deletes && days ? `${days}d` : undefined });
+  account.setDeletion({
+    "move-to": deletes && moveTo?.value ? moveTo.value : undefined,
+    delete: deletes && !moveTo?.value && !onlyMarks,
+    "delete-after": !deletes && days ? `${days}d` : undefined,
+    "mark-read": onlyMarks || imap.switch("use_peek") === false,
+  });
   old.accept("use_netrc", "to_oldmail_on_each_mail", "skip_imap_fetch_size", "read_all");
   for (const name of ["delivered_to", "received", "message_log_syslog"]) old.acceptIf(name, false);
   if (!deletes) old.acceptIf("read_all", false);
