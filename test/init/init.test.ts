@@ -147,13 +147,29 @@ describe.skipIf(noDovecotImap())("postwire init", () => {
     expect([status, existsSync(config)]).toEqual([64, false]);
   });
 
-  test("it names the defaults that the new account takes, which its login did not try", async () => {
+  test("it names the defaults that the new account takes", async () => {
     const { home, mailbox, init } = await setUp("example.test");
     const config = join(home, "my.toml");
     writeFileSync(config, '[defaults]\ndelete = true\nmbox = "all"\n');
     expect((await init("--url", mailbox.imapUrl, "--config", config)).stdout).toContain(
       "[defaults]: delete.",
     );
+  });
+
+  test("it logs in with the defaults, as fetch will", async () => {
+    const { home, mailbox, env } = await setUp("example.test");
+    const config = join(home, "my.toml");
+    const init = () => postwire(["init", "--url", mailbox.imapUrl, "--config", config], { env });
+    const defaults = `[defaults]\nca = "${dovecot.caFile}"\npassword-command = "echo ${PASSWORD}"\n`;
+    writeFileSync(config, `${defaults}pin = "${"0".repeat(64)}"\n`);
+    const refused = await init();
+    expect([refused.status > 0, refused.stdout]).toEqual([
+      true,
+      expect.stringContaining("ca, password-command, pin."),
+    ]);
+    writeFileSync(config, defaults);
+    expect(await init()).toMatchObject({ status: 0, stdout: expect.not.stringContaining("No password") });
+    expect(await postwire(["fetch", "--config", config], { env })).toMatchObject({ status: 0 });
   });
 
   test.skipIf(missing("script", "bsdutils"))(

@@ -45,6 +45,14 @@ export function findTargetCredentials(
   return find(url, values, alone, { prefix: "POSTWIRE_TARGET_", flag: "--target-password-command" });
 }
 
+/** The token endpoint is reached as the mail server is, unless the `oauth` table says otherwise. */
+export function withConnection<Values extends SecretValues>(
+  values: Values,
+  { ca, timeout }: ConnectionOptions,
+): Values {
+  return { ...values, oauth: values.oauth && { extraCa: ca, timeout, proxy: values.proxy, ...values.oauth } };
+}
+
 async function find(
   url: string,
   values: SecretValues,

@@ -4,16 +4,18 @@ import { resolve } from "node:path";
 import { PostwireError } from "@postwire/channel";
 import { type ConnectionOptions, openImap, openMailbox, parseAccountUrl } from "@postwire/mailfetch";
 import { CONNECTION_HINTS, connectionOptions } from "../account/connection.ts";
-import { findCredentials } from "../account/credentials.ts";
+import { findCredentials, withConnection } from "../account/credentials.ts";
 import { ask } from "../account/prompt.ts";
 import { providerAt } from "../account/providers.ts";
 import { refuseExtra, usageError } from "../arguments.ts";
 import { type Command, defineCommand } from "../command.ts";
 import { expandPath } from "../expand-path.ts";
 import { defaultConfigPath } from "../fetch/accounts.ts";
+import { readConfigIfAny } from "../fetch/config.ts";
+import { overlay, SECRET_KEYS, settingsOf } from "../fetch/settings.ts";
 import { CONNECTION_FLAGS } from "../flags/connection.ts";
 import { quote } from "../import-config/shell-text.ts";
-import { accountsIn, addAccount, inheritedKeys, nameFor } from "../init/add-account.ts";
+import { addAccount, nameFor } from "../init/add-account.ts";
 import { findServer } from "../init/find-server.ts";
 import { printable, say } from "../terminal.ts";
 
@@ -39,35 +41,44 @@ export const command: Command = defineCommand({
     "postwire init --url imaps://me@mail.example.org --maildir ~/Mail --password-command 'pass mail'",
   ],
   hints: CONNECTION_HINTS,
-  async run(flags, [address, ...extra]) {
+  async run({ config, ...flags }, [address, ...extra]) {
     refuseExtra(extra);
-    if (Object.values(flags).includes("")) throw usageError("A flag was given an empty value.");
-    const path = flags.config ? expandPath(flags.config) : defaultConfigPath();
-    const accounts = await accountsIn(path);
+    if ([config, ...Object.values(flags)].includes("")) throw usageError("A flag was given an empty value.");
+    const path = config ? expandPath(config) : defaultConfigPath();
+    const { defaults, accounts } = await readConfigIfAny(path);
     const url = flags.url
       ? withUser(flags.url, address)
       : await findServer(address ?? (await ask("Your mail address: ")));
-    const [known] = [...accounts].find(([, other]) => isSameAccount(other, url)) ?? [];
+    const [known] = [...accounts].find(([, other]) => isSameAccount(other.url, url)) ?? [];
     if (known !== undefined) return print(`${path} has this account already, as ${known}.`);
 
-    const provider = providerAt(parseAccountUrl(url).host);
+    const { url: _, ...given } = flags;
+    const own = { maildir: DEFAULT_MAILDIR, ...settingsOf(given), url };
+    const settings = overlay(defaults, own);
+    const inherited = Object.keys(settings).filter((key) => !(key in own));
+    if (inherited.length > 0)
+      print(
+        `The account takes these from [defaults]: ${inherited.join(", ")}. Check that they suit it before you fetch.`,
+      );
+    const hasToken = settings.oauth || settings["token-command"] || settings["token-env"];
+    const provider = hasToken ? undefined : providerAt(parseAccountUrl(url).host);
     if (provider?.needsOAuth)
       throw new PostwireError("NO_SECRET", `${provider.name} cannot be set up with a password.`, {
         kind: "configuration",
         advice: provider.advice,
       });
     if (provider) say(provider.advice);
-    const ca = flags.ca && expandPath(flags.ca);
+    const connection = await connectionOptions(url, settings);
     const login = {
-      ...(await connectionOptions(url, { ...flags, ca })),
-      ...(await findCredentials(url, flags, true)),
+      ...connection,
+      ...(await findCredentials(url, withConnection(settings, connection), true)),
     };
     print(`Logged in to ${url}`, ...(await describe(login)));
 
     const maildir =
       flags.maildir ?? ((await ask(`Keep its mail in [${DEFAULT_MAILDIR}]: `)) || DEFAULT_MAILDIR);
     const name = nameFor(url, accounts);
-    const { pin, "password-command": passwordCommand } = flags;
+    const { ca, pin, "password-command": passwordCommand } = flags;
     const keys = {
       url,
       maildir: lasting(maildir),
@@ -78,14 +89,9 @@ export const command: Command = defineCommand({
     await addAccount(path, name, keys);
     print(
       `Added the account ${name} to ${path}. To fetch its mail:`,
-      `  postwire fetch ${name}${flags.config ? ` --config ${quote(path)}` : ""}`,
+      `  postwire fetch ${name}${config ? ` --config ${quote(path)}` : ""}`,
     );
-    const inherited = await inheritedKeys(path, name, keys);
-    if (inherited.length > 0)
-      print(
-        `It also takes these from [defaults]: ${inherited.join(", ")}. Check that they suit it before you fetch.`,
-      );
-    if (!passwordCommand)
+    if (!SECRET_KEYS.some((key) => key in settings))
       print(
         "No password was stored. To fetch from cron, give the account a password-command, or use ~/.netrc.",
       );

@@ -1,6 +1,6 @@
 import { type ConnectionOptions, type CopyOptions, parseAccountUrl } from "@postwire/mailfetch";
 import { connectionOptions } from "../account/connection.ts";
-import { findCredentials, findTargetCredentials } from "../account/credentials.ts";
+import { findCredentials, findTargetCredentials, withConnection } from "../account/credentials.ts";
 import { expandPath } from "../expand-path.ts";
 import { type Account, selectAccounts } from "../fetch/accounts.ts";
 import type { Settings } from "../fetch/settings.ts";
@@ -43,16 +43,11 @@ async function accountOf(
   const settings: Account["settings"] = operand.startsWith("@")
     ? await configured(operand.slice(1), flags, config)
     : { ...flags, url: operand };
-  const { url, oauth } = settings;
+  const { url } = settings;
   // One side may have TLS from the start while the other has none.
   const tls = parseAccountUrl(url).tls === "implicit" && label ? undefined : settings.tls;
   const connection = await connectionOptions(url, { ...settings, tls }, label);
-  const { ca: extraCa, timeout, proxy } = connection;
-  const secrets = {
-    ...settings,
-    oauth: oauth && { extraCa, timeout, proxy: proxy && String(proxy), ...oauth },
-  };
-  return { ...connection, ...(await find(url, secrets, true)) };
+  return { ...connection, ...(await find(url, withConnection(settings, connection), true)) };
 }
 
 async function configured(

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { parseAccountUrl } from "@postwire/mailfetch";
 import { ACCOUNT_FLAGS } from "../flags/account.ts";
 import type { AccountFlag } from "../flags/account-flag.ts";
@@ -8,7 +9,11 @@ import { isNumeric, isPath, readValue } from "./account-flag.ts";
 import { readOAuth } from "./oauth-config.ts";
 import { overlay, type RouteSettings, type Settings } from "./settings.ts";
 
-type NamedAccount = readonly [name: string, settings: Settings & { url: string }];
+interface Config {
+  defaults: Settings;
+  accounts: Map<string, Settings & { url: string }>;
+}
+
 type Keys = Readonly<Record<string, AccountFlag>>;
 
 const TEXT: AccountFlag = { value: "TEXT", help: "" };
@@ -34,20 +39,20 @@ const FOREIGN_KEYS = new Map([
 ]);
 
 /** Reads the accounts of a configuration file, each with the defaults filled in, in the order of the file. */
-export async function readConfig(path: string): Promise<Map<string, Settings & { url: string }>> {
+export async function readConfig(path: string): Promise<Config["accounts"]> {
   const file = await readToml(path);
-  const accounts = accountsOf(file);
-  if (accounts.length === 0)
+  const { accounts } = configOf(file);
+  if (accounts.size === 0)
     throw file.error("There is no account.\nRun postwire init, or add an [accounts.NAME] table with a url.");
-  return new Map(accounts);
+  return accounts;
 }
 
-/** The same, for a file that may have none. */
-export async function readAccounts(path: string): Promise<NamedAccount[]> {
-  return accountsOf(await readToml(path));
+/** The same with the defaults, for a file that may have no account or may not exist. */
+export async function readConfigIfAny(path: string): Promise<Config> {
+  return existsSync(path) ? configOf(await readToml(path)) : { defaults: {}, accounts: new Map() };
 }
 
-function accountsOf(file: TomlValue): NamedAccount[] {
+function configOf(file: TomlValue): Config {
   const readers = {
     defaults: readSettings,
     accounts: (value: TomlValue) => value.entries("accounts.NAME"),
@@ -58,12 +63,13 @@ function accountsOf(file: TomlValue): NamedAccount[] {
     adviceFor: (key) =>
       key in ACCOUNT_KEYS ? "It belongs under [defaults] or [accounts.NAME]." : FOREIGN_KEYS.get(key),
   });
-  return tables.map(([name, table]) => {
+  const accounts = tables.map(([name, table]) => {
     table.entries("accounts.NAME");
     const { url, ...settings } = overlay(defaults, readSettings(table));
     if (url === undefined) throw table.error(`The account ${name} has no url.`);
     return [name, { ...settings, url }] as const;
   });
+  return { defaults, accounts: new Map(accounts) };
 }
 
 function readSettings(table: TomlValue): Settings {

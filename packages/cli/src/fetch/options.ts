@@ -1,6 +1,6 @@
 import { type Destination, type FetchOptions, type Ledger, route } from "@postwire/mailfetch";
 import { connectionOptions } from "../account/connection.ts";
-import { findCredentials } from "../account/credentials.ts";
+import { findCredentials, withConnection } from "../account/credentials.ts";
 import { usageError } from "../arguments.ts";
 import { ACCOUNT_FLAGS } from "../flags/account.ts";
 import { readValue } from "./account-flag.ts";
@@ -25,9 +25,8 @@ export async function fetchOptions(
     ledger,
   };
   if (choices.dryRun) choices.watch = undefined;
-  const oauth = settings.oauth && { ...tls, proxy: settings.proxy, ...settings.oauth };
   // Last, so that nobody types a password only to be told of a mistyped flag.
-  const credentials = await findCredentials(settings.url, { ...settings, oauth }, alone);
+  const credentials = await findCredentials(settings.url, withConnection(settings, connection), alone);
   return { ...connection, ...choices, ...credentials };
 }
 

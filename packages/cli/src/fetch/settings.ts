@@ -22,13 +22,21 @@ export interface Settings extends AccountValues, FlagValues {
   routes?: RouteSettings[];
 }
 
+export const SECRET_KEYS: readonly string[] = [
+  "password-command",
+  "password-env",
+  "token-command",
+  "token-env",
+  "oauth",
+];
+
 /** Settings of one group answer one question, so a later layer that has any replaces them all. */
 const ALTERNATIVES: readonly (readonly string[])[] = [
   DESTINATION_NAMES,
   ["folder", "all-folders"],
   ["delete", "delete-after"],
   ["delete", "move-to"],
-  ["password-command", "password-env", "token-command", "token-env", "oauth"],
+  SECRET_KEYS,
 ];
 
 export function overlay(under: Settings, over: Settings): Settings {

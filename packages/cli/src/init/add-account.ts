@@ -4,23 +4,6 @@ import { PostwireError, savedText, utf16Of } from "@postwire/channel";
 import { FILE_MODE, makeFolders, onDisk } from "@postwire/disk";
 import { parseAccountUrl } from "@postwire/mailfetch";
 import { parse, stringify } from "smol-toml";
-import { readAccounts } from "../fetch/config.ts";
-
-/** The accounts of a configuration that may not exist yet: their URLs by their names. */
-export async function accountsIn(path: string): Promise<Map<string, string>> {
-  const accounts = existsSync(path) ? await readAccounts(path) : [];
-  return new Map(accounts.map(([name, { url }]) => [name, url]));
-}
-
-/** The keys that an account has besides its `own`, which it takes from `[defaults]`. */
-export async function inheritedKeys(
-  path: string,
-  name: string,
-  own: Record<string, string | undefined>,
-): Promise<string[]> {
-  const settings = new Map(await readAccounts(path)).get(name) ?? {};
-  return Object.keys(settings).filter((key) => own[key] === undefined);
-}
 
 /** A name from the account's domain that no other account has. */
 export function nameFor(url: string, taken: ReadonlyMap<string, unknown>): string {
