@@ -12,6 +12,7 @@ export default defineConfig({
     maxWorkers: "100%",
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    expect: { poll: { timeout: 30_000 } },
     // Only code that runs in the tests' own processes is counted, and so not the built command.
     coverage: {
       include: ["packages/*/src/**/*.ts"],

@@ -1,6 +1,6 @@
 // What cannot run on Bun says so, where it would otherwise hang.
-import { match, rejects } from "node:assert/strict";
-import { Pop3Client } from "@postwire/pop3";
+import { deepEqual, match, rejects } from "node:assert/strict";
+import { connect } from "node:net";
 import { startServer } from "@postwire/pop3-server";
 
 export function stepsFor() {
@@ -9,9 +9,8 @@ export function stepsFor() {
       const warned = new Promise((resolve) => process.once("warning", resolve));
       const server = await startServer({ users: { me: "secret" } });
       match((await warned).message, /cannot speak TLS on Bun/);
-      await rejects(Pop3Client.connect({ host: "localhost", port: server.tlsPort, ca: server.ca }), {
-        code: "TLS_FAILED",
-      });
+      // Bun 1.3.11 crashes in one run of fifty if a TLS client of the same process is closed on so.
+      deepEqual(await connect(server.tlsPort, "127.0.0.1").toArray(), []);
       await server.close();
     },
     async "web and supervisor say that they need Node"() {
