@@ -134,6 +134,30 @@ test.each([
   expect(readdirSync(dir)).toEqual([".boxes"]);
 });
 
+test.each([
+  ["", ""],
+  [", also if the folder is full by then", WITHOUT_JOURNAL],
+])("a busy sender maps its journal, and SIGKILL still loses nothing%s", async (_, meanwhile) => {
+  const { dir, box } = await create();
+  const message = (n) => (n % 50 ? [n, "é€".repeat(n % 7)] : new Date(n));
+  const { exited, line } = script(
+    dir,
+    `import { readFileSync, writeSync } from "node:fs";
+    const message = ${message};
+    const sender = await MessageBox.connect("jobs");
+    let sent = 0;
+    const send = async (count) => {
+      while (count-- > 0) await sender.send(message(sent++));
+    };
+    while (!readFileSync("/proc/self/maps", "utf8").includes(process.env.POSTWIRE_SHM_DIR)) await send(3000);
+    ${meanwhile} await send(1234);
+    writeSync(1, sent + "\\n");
+    process.kill(process.pid, "SIGKILL");`,
+  );
+  const [received] = await Promise.all([take(box), exited.then(() => box.close())]);
+  expect(received).toEqual(Array.from({ length: Number(await line()) }, (_, n) => message(n)));
+});
+
 test("messages that are larger than the socket arrive whole and in order", async () => {
   const { box, connect } = await create({ maxBytes: 1e6 });
   const sender = await connect();
