@@ -10,3 +10,9 @@ export function onDisk<T>(path: string, action: () => T | Promise<T>): Promise<T
 export function isTransient(error: unknown): boolean {
   return error instanceof PostwireError && (error.kind === "temporary" || error.kind === "unreachable");
 }
+
+/** Unlike `Promise.all`, it leaves no work going on behind a failure. */
+export async function allOrThrow(work: Promise<unknown>[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(work))
+    if (outcome.status === "rejected") throw outcome.reason;
+}

@@ -2,7 +2,7 @@ import { invalidArgument } from "@postwire/channel";
 import { Dispatcher } from "./delivery/dispatcher.ts";
 import { Targets } from "./delivery/targets.ts";
 import { type Destination, isDestination } from "./destinations/destination.ts";
-import { defaultStateFolder } from "./ledger/state-folder.ts";
+import { stateFolderOf } from "./ledger/state-folder.ts";
 import type { RunOAuthOptions } from "./oauth/options.ts";
 import { checkRunOptions, type RunOptions } from "./options.ts";
 import type { Report } from "./report.ts";
@@ -23,7 +23,7 @@ export async function fetchMail(options: FetchOptions): Promise<Report> {
   if (!isDestination(to))
     throw invalidArgument('fetchMail needs a destination, such as to: maildir("Mail").');
   checkRunOptions("fetchMail", options);
-  const stateFolder = ("open" in to ? to.stateFolder : undefined) ?? defaultStateFolder();
+  const stateFolder = stateFolderOf(to);
   const { state = stateFolder, onNotice } = options;
   const oauth: RunOAuthOptions | undefined = options.oauth && { ...options.oauth, state, onNotice };
   return runFetch(

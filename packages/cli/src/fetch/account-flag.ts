@@ -7,11 +7,7 @@ import { parseCount, parseDuration, parseSince, parseSize } from "../quantities.
 const READERS: Record<ValueType, (text: string, name: string) => unknown> = {
   duration: parseDuration,
   seconds: (text, name) => parseDuration(text, name, "s"),
-  interval(text, name) {
-    const interval = parseDuration(text, name, "s");
-    if (interval >= 1 && interval <= 24 * 86_400_000) return interval;
-    throw usageError(`${name} takes a time from 1ms to 24d, not "${text}".`);
-  },
+  interval: parseInterval,
   size(text, name) {
     const size = parseSize(text, name);
     if (size > 0) return size;
@@ -45,6 +41,12 @@ const NUMERIC: readonly ValueType[] = [
   "attempts",
   "status",
 ];
+
+export function parseInterval(text: string, name: string): number {
+  const interval = parseDuration(text, name, "s");
+  if (interval >= 1 && interval <= 24 * 86_400_000) return interval;
+  throw usageError(`${name} takes a time from 1ms to 24d, not "${text}".`);
+}
 
 export function readValue({ type }: AccountFlag, text: string, name: string): unknown {
   return type ? READERS[type](text, name) : text;

@@ -54,13 +54,11 @@ function checkCombination(settings: Settings): void {
 export function routedDestinationOf(settings: Settings, surroundings: Surroundings): Destination {
   const own = destinationOf(settings, surroundings);
   if (!settings.routes?.length) return own;
-  const routes = settings.routes.map((values) => {
-    return {
-      match: values.match,
-      folder: values.folder,
-      copy: values.copy,
-      to: destinationOf(values, surroundings),
-    };
-  });
+  const routes = settings.routes.map(({ match, folder, copy, ...values }) => ({
+    match,
+    folder,
+    copy,
+    to: destinationOf(values, surroundings),
+  }));
   return route(routes, own);
 }

@@ -152,6 +152,6 @@ export class Reporter {
   }
 }
 
-function timestamp(): string {
+export function timestamp(): string {
   return `${new Date().toISOString().slice(0, 19)}Z`;
 }

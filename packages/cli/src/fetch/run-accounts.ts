@@ -4,7 +4,7 @@ import { usageError } from "../arguments.ts";
 import { EXIT_STATUS, overallStatus } from "../failure.ts";
 import type { WatchMonitor } from "../metrics/watch-monitor.ts";
 import { withStopSignal } from "../stop-signal.ts";
-import { readValue } from "./account-flag.ts";
+import { parseInterval } from "./account-flag.ts";
 import type { Account, Selection } from "./accounts.ts";
 import { fetchOptions } from "./options.ts";
 import { SharedProgress } from "./progress.ts";
@@ -99,7 +99,7 @@ function startReminders({ account, reporter }: Job): () => void {
 
 function intervalOf({ settings }: Account): number {
   try {
-    return readValue({ type: "interval", help: "" }, settings.watch ?? "", "--watch") as number;
+    return parseInterval(settings.watch ?? "", "--watch");
   } catch {
     // That very mistake is what the account failed of.
     return LONGEST_REMINDER_GAP_MS;

@@ -5,7 +5,7 @@ import type { FleetAccount, FleetPoll } from "@postwire/fleet";
 import type { Conflict, FetchOptions } from "@postwire/mailfetch";
 import { usageError } from "../arguments.ts";
 import { describeFailure } from "../failure.ts";
-import { readValue } from "../fetch/account-flag.ts";
+import { parseInterval } from "../fetch/account-flag.ts";
 import { type Account, defaultConfigPath, type Selection } from "../fetch/accounts.ts";
 import { hintsFor } from "../fetch/hints.ts";
 import { fetchOptions } from "../fetch/options.ts";
@@ -62,11 +62,7 @@ export class AccountFile {
       const { name, settings } = account;
       const reporter = new Reporter(account, this.#progress);
       const revision = hash("sha256", JSON.stringify(settings)).slice(0, 16);
-      const interval = readValue(
-        { type: "interval", help: "" },
-        settings.watch as string,
-        "--watch",
-      ) as number;
+      const interval = parseInterval(settings.watch as string, "--watch");
       const options = this.#optionsOf(account, reporter, conflicts.get(account), accounts.length === 1);
       shared.set(name, { name, revision, interval, options });
       reporters.set(name, reporter);

@@ -1,5 +1,6 @@
 import { Fleet } from "@postwire/fleet";
 import type { Selection } from "../fetch/accounts.ts";
+import { timestamp } from "../fetch/reporter.ts";
 import { withMetrics } from "../metrics/metrics-server.ts";
 import { withStopSignal } from "../stop-signal.ts";
 import { printable, say } from "../terminal.ts";
@@ -35,7 +36,7 @@ export async function work(
         refresh: REFRESH_MS,
         accounts: () => file.accounts(),
         onPoll: (poll) => file.report(poll),
-        onNotice: (text) => say(printable(`${new Date().toISOString().slice(0, 19)}Z ${text}`)),
+        onNotice: (text) => say(printable(`${timestamp()} ${text}`)),
       }),
     );
   try {

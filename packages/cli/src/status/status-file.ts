@@ -20,7 +20,7 @@ export interface Status extends PollStatus {
 }
 
 /** The status is kept beside the account's ledger. */
-export function statusPathOf({ name, settings, env }: Account): string {
+function statusPathOf({ name, settings, env }: Account): string {
   const to = settings.state ? undefined : destinationOf(settings, { tls: {}, env });
   const folder = settings.state ?? (to && "open" in to ? to.stateFolder : undefined) ?? defaultStateFolder();
   return join(folder, `${fileNameFor(name)}.status`);

@@ -1,6 +1,6 @@
 import { invalidArgument, is, type OptionTable } from "@postwire/channel";
 import type { Login } from "@postwire/imap";
-import { type Timeout, TLS_OPTIONS, type TlsOptions } from "@postwire/transport";
+import { dialOptionsOf, type Timeout, TLS_OPTIONS, type TlsOptions } from "@postwire/transport";
 import { parseAccountUrl } from "./address.ts";
 import type { Credentials, SecretOptions } from "./secrets.ts";
 
@@ -25,6 +25,13 @@ export interface ConnectionOptions extends TlsOptions, SecretOptions {
   /** Stops the work. A run first records and commits what it has delivered. */
   signal?: AbortSignal | undefined;
 }
+
+type ClientOptions = ReturnType<typeof dialOptionsOf> &
+  Pick<ConnectionOptions, "proxy" | "trace"> & {
+    host: string;
+    port: number;
+    tls: ReturnType<typeof tlsModeOf>;
+  };
 
 /** Each is checked where it is used. */
 export const CONNECTION_OPTIONS: OptionTable<ConnectionOptions> = {
@@ -55,6 +62,13 @@ export function userOf(options: ConnectionOptions): string {
 export function loginOf(options: ConnectionOptions, credentials: Credentials, prefer?: string): Login {
   const { auth: mechanism, tls } = options;
   return { user: userOf(options), ...credentials, mechanism, prefer, allowPlaintext: tls === "none" };
+}
+
+/** Where to connect and how, as the POP3 and IMAP clients take it. */
+export function clientOptionsOf(options: ConnectionOptions): ClientOptions {
+  const { host, port } = parseAccountUrl(options.url);
+  const { proxy, trace } = options;
+  return { ...dialOptionsOf(options), host, port, tls: tlsModeOf(options), proxy, trace };
 }
 
 export function tlsModeOf({ url, tls, pin }: ConnectionOptions): "implicit" | "starttls" | "none" {

@@ -5,11 +5,6 @@ import { tryLock, type Unlock } from "@postwire/disk";
 export async function lockAccount(folder: string, account: string): Promise<Unlock> {
   const unlock = await tryLock(folder);
   if (unlock) return unlock;
-  throw new PostwireError(
-    "LOCKED",
-    `Another fetch of ${account} into the same place is running.\nTry again when it is done.`,
-    {
-      kind: "temporary",
-    },
-  );
+  const message = `Another fetch of ${account} into the same place is running.\nTry again when it is done.`;
+  throw new PostwireError("LOCKED", message, { kind: "temporary" });
 }

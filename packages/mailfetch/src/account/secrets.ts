@@ -1,4 +1,5 @@
 import { PostwireError, restate } from "@postwire/channel";
+import type { AccessTokens } from "../oauth/access-tokens.ts";
 import type { OAuthOptions } from "../oauth/index.ts";
 import { secretFromCommand } from "./secret-command.ts";
 
@@ -26,8 +27,6 @@ export interface Credentials {
   /** An OAuth 2 access token. */
   token: string | undefined;
 }
-
-type AccessTokens = (after?: { refused: string }) => Promise<string>;
 
 /** Has the credentials for each connection of a run. */
 export class Secrets {

@@ -7,7 +7,7 @@ import { type Destination, isDestination } from "../destinations/destination.ts"
 import { realPathOf } from "../destinations/real-path.ts";
 import type { FetchOptions } from "../fetch-mail.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { defaultStateFolder } from "../ledger/state-folder.ts";
+import { stateFolderOf } from "../ledger/state-folder.ts";
 import { retentionOf } from "../plan/retention.ts";
 import { matchesFolder } from "../rules/folder-pattern.ts";
 
@@ -114,8 +114,7 @@ export class Claim {
   }
 
   get #stateFolder(): string {
-    const own = this.#to && "open" in this.#to ? this.#to.stateFolder : undefined;
-    return realPathOf(resolve(this.#state ?? own ?? defaultStateFolder()));
+    return realPathOf(resolve(this.#state ?? stateFolderOf(this.#to)));
   }
 }
 

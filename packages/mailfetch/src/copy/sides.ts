@@ -1,9 +1,10 @@
 import { statSync } from "node:fs";
-import { invalidArgument, PostwireError, reasonOf } from "@postwire/channel";
+import { invalidArgument } from "@postwire/channel";
 import { parseAccountUrl } from "../account/address.ts";
 import { type ConnectionOptions, userOf } from "../account/connection-options.ts";
 import { ImapStore } from "./imap/imap-store.ts";
 import { ImapTarget } from "./imap/imap-target.ts";
+import { reading } from "./local-files.ts";
 import { MaildirStore } from "./maildir/maildir-store.ts";
 import { MaildirTarget } from "./maildir/maildir-target.ts";
 import { MboxStore } from "./mbox/mbox-store.ts";
@@ -27,19 +28,15 @@ export async function sidesOf(options: CopyOptions, writes: boolean, signal: Abo
   const target = typeof to === "string" ? new MaildirTarget(to) : new ImapTarget(to, writes, signal);
   if (typeof from !== "string" && isPop3(from))
     return { from, sourceName: `pop3:${userOf(from)}@${parseAccountUrl(from.url).host}`, target };
-  const store = typeof from === "string" ? fileStore(from, onNotice) : new ImapStore(from, writes, signal);
+  const store =
+    typeof from === "string" ? await fileStore(from, onNotice) : new ImapStore(from, writes, signal);
   if (store.name === target.name || (typeof to === "string" && target.name.startsWith(`${store.name}/`)))
     throw invalidArgument("The target is the source itself, or lies inside it.");
   return { from: store, sourceName: store.name, target };
 }
 
-function fileStore(path: string, notice: (text: string) => void): Store {
-  try {
-    return statSync(path).isDirectory() ? new MaildirStore(path, notice) : new MboxStore(path);
-  } catch (cause) {
-    throw new PostwireError("NO_INPUT", `Cannot read ${path}: ${reasonOf(cause)}.`, {
-      kind: "missing-input",
-      cause,
-    });
-  }
+function fileStore(path: string, notice: (text: string) => void): Promise<Store> {
+  return reading(path, () =>
+    statSync(path).isDirectory() ? new MaildirStore(path, notice) : new MboxStore(path),
+  );
 }

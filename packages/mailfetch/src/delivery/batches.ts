@@ -1,4 +1,6 @@
 import type { Staging } from "../destinations/destination.ts";
+import { allOrThrow } from "../errors.ts";
+import { addTo } from "../groups.ts";
 import type { History } from "../ledger/history.ts";
 import type { Entry } from "../ledger/ledger.ts";
 
@@ -77,10 +79,8 @@ export class Batches {
 
   async #deliver(batch: Pending[]): Promise<void> {
     const receipts = new Map<Committer, string[]>();
-    for (const [staging, receipt] of batch.flatMap((pending) => pending.receipts)) {
-      if (!receipts.has(staging)) receipts.set(staging, []);
-      receipts.get(staging)?.push(receipt);
-    }
+    for (const [staging, receipt] of batch.flatMap((pending) => pending.receipts))
+      addTo(receipts, staging, receipt);
     await allOrThrow([...receipts.keys()].map((staging) => staging.flush()));
     await this.#history.save({
       put: batch.map(({ recorded }) => recorded),
@@ -92,10 +92,4 @@ export class Batches {
     });
     for (const { committed, onCommitted } of batch) onCommitted?.(committed);
   }
-}
-
-/** Unlike `Promise.all`, it leaves no write going on behind a failure. */
-async function allOrThrow(work: Promise<void>[]): Promise<void> {
-  for (const outcome of await Promise.allSettled(work))
-    if (outcome.status === "rejected") throw outcome.reason;
 }

@@ -10,7 +10,7 @@ import type {
 } from "../destinations/destination.ts";
 import { maildir } from "../destinations/maildir.ts";
 import { mbox } from "../destinations/mbox/mbox.ts";
-import { isTransient } from "../errors.ts";
+import { allOrThrow, isTransient } from "../errors.ts";
 import type { Lease } from "../ledger/ledger.ts";
 import type { RunOptions } from "../options.ts";
 
@@ -74,13 +74,12 @@ export class Targets {
     });
   }
 
-  async close(): Promise<void> {
-    const outcomes = await Promise.allSettled(
+  close(): Promise<void> {
+    return allOrThrow(
       [...this.#byName.values()].map(async (target) =>
         "staging" in target ? target.staging.close() : target.direct.release?.(),
       ),
     );
-    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   }
 
   /** The first variant goes by the plain name, so that a changed header or token does not make it a stranger. */

@@ -12,7 +12,7 @@ import { defaultStateFolder } from "../ledger/state-folder.ts";
 import { contentOf, digestOf } from "../message/hashed-body.ts";
 import { toCrlf } from "../message/line-ends.ts";
 import { ConnectionPool } from "../sources/imap/connection-pool.ts";
-import { lookAlike } from "../sources/imap/folders.ts";
+import { checkNotTarget } from "../sources/imap/folders.ts";
 import { DeliveryRefused, type Mail, type Staging, type StagingContext } from "./destination.ts";
 import { addsOnlyUnderExamine, append, atTarget, QUIET_MS, spoolForAppend } from "./imap-append.ts";
 
@@ -63,10 +63,7 @@ class ImapStaging implements Staging {
   }
 
   async stage(mail: Mail): Promise<string> {
-    if (this.#isFetched && mail.folder !== undefined && lookAlike(mail.folder, this.#folder))
-      throw invalidArgument(
-        `Mail cannot be delivered to ${this.#folder}, which is fetched too: it would come again as new mail.`,
-      );
+    if (this.#isFetched && mail.folder !== undefined) checkNotTarget(mail.folder, this.#folder, "delivered");
     const spool = await spoolForAppend(mail.body.through(toCrlf()));
     try {
       return await atTarget(() => this.#pool.use(this.#signal, (client) => this.#add(client, mail, spool)));

@@ -1,5 +1,6 @@
-import { onAbort, type PostwireError } from "@postwire/channel";
+import type { PostwireError } from "@postwire/channel";
 import { defaultStateFolder } from "../ledger/state-folder.ts";
+import { abortLater } from "../run/grace.ts";
 import { checkClient, postForm, type Reply, textOf } from "./endpoint.ts";
 import { accessTokenOf } from "./failure.ts";
 import type { RunOAuthOptions } from "./options.ts";
@@ -63,7 +64,11 @@ function refresher(
     if (token === ended?.token) return ended.reply;
     await lease?.confirm();
     const form = { grant_type: "refresh_token", refresh_token: token, scope: options.scope };
-    const reply = await withGrace(signal, (late) => postForm(options, options.tokenUrl, form, late));
+    // A reply that is dropped may hold the only refresh token that still works.
+    const late = signal && !signal.aborted ? abortLater(signal, () => GRACE_MS) : undefined;
+    const reply = await postForm(options, options.tokenUrl, form, late?.signal ?? signal).finally(
+      late?.cancel,
+    );
     // The old refresh token may be dead from now on, so the new one is saved before all else.
     const live = textOf(reply, "refresh_token") ?? token;
     // If the lease passed on meanwhile, its new holder may have saved a later token.
@@ -85,23 +90,4 @@ function warnOfSpare({ onNotice }: RunOAuthOptions, error: PostwireError, path: 
   const text = `The new refresh token was not saved. ${error.reason} ${kept} until the file can be written.`;
   if (onNotice) onNotice(text);
   else process.emitWarning(text);
-}
-
-/** Delays the signal, since a reply that is dropped may hold the only refresh token that still works. */
-async function withGrace<T>(
-  signal: AbortSignal | undefined,
-  use: (late: AbortSignal) => Promise<T>,
-): Promise<T> {
-  const late = new AbortController();
-  let timer: NodeJS.Timeout | undefined;
-  if (signal?.aborted) late.abort(signal.reason);
-  const stopListening = onAbort(signal, (reason) => {
-    timer = setTimeout(() => late.abort(reason), GRACE_MS);
-  });
-  try {
-    return await use(late.signal);
-  } finally {
-    stopListening();
-    clearTimeout(timer);
-  }
 }

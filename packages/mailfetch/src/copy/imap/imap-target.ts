@@ -1,6 +1,7 @@
 import { PostwireError } from "@postwire/channel";
-import { type ImapClient, ImapError } from "@postwire/imap";
+import type { ImapClient } from "@postwire/imap";
 import { atTarget } from "../../destinations/imap-append.ts";
+import { unlessFatal } from "../../sources/imap/refusal.ts";
 import {
   type Folder,
   type FolderReader,
@@ -70,9 +71,8 @@ export class ImapTarget extends ImapStore implements Target {
   #change(work: (client: ImapClient) => Promise<void>): Promise<void> {
     return atTarget(() =>
       this.pool.use(this.signal, work).catch((cause) => {
-        if (!(cause instanceof ImapError && cause.connectionUsable) || cause.limit || cause.kind === "login")
-          throw cause;
-        throw new PostwireError("COPY_FOLDER_REFUSED", cause.message, { kind: cause.kind, cause });
+        const { message, kind } = unlessFatal(cause);
+        throw new PostwireError("COPY_FOLDER_REFUSED", message, { kind, cause });
       }),
     );
   }

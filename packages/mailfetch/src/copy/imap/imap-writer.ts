@@ -22,7 +22,7 @@ import {
   type Stored,
   type WriterContext,
 } from "../store.ts";
-import { enter, ImapReader, type StoredMessage, savesUids } from "./imap-store.ts";
+import { enter, ImapReader, type StoredMessage, savesUids } from "./imap-reader.ts";
 
 /** The key of the entry that stands in the ledger while APPENDs may be unrecorded. Its location is where they start. */
 const APPENDING = "\n\nappending";

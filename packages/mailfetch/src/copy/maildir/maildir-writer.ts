@@ -14,7 +14,7 @@ import {
   type Stored,
   type WriterContext,
 } from "../store.ts";
-import { MaildirReader, type StoredFile, splitName } from "./maildir-store.ts";
+import { MaildirReader, type StoredFile, splitName } from "./maildir-reader.ts";
 import type { Twins } from "./twins.ts";
 
 /** What a receipt says: the staged file, its name in `cur`, and its time in milliseconds. */

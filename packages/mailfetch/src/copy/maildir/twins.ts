@@ -2,7 +2,7 @@ import { addTo } from "../../groups.ts";
 import { contentOf, digestOf } from "../../message/hashed-body.ts";
 import type { Stored } from "../store.ts";
 import { foldersIn } from "./layout.ts";
-import { filesIn } from "./maildir-store.ts";
+import { filesIn } from "./maildir-reader.ts";
 import { messageAt } from "./message-file.ts";
 
 const MARK = /,G=([\da-f]+),H=([\w-]+)/;

@@ -1,4 +1,5 @@
 import type { MessageInfo, SelectedFolder } from "@postwire/imap";
+import { addTo } from "../../groups.ts";
 import type { Entry } from "../../ledger/ledger.ts";
 import type { NamedFolder } from "../../rules/folder-pattern.ts";
 import type { Listed, Listing, Scope } from "../source.ts";
@@ -105,7 +106,7 @@ export class Catalog {
     const gmailId = info?.gmailId;
     const twin = gmailId === undefined ? undefined : this.#messages[this.#byGmailId.get(gmailId) ?? -1];
     if (twin) {
-      this.#otherPlaces.set(twin.number, [...(this.#otherPlaces.get(twin.number) ?? []), { folder, uid }]);
+      addTo(this.#otherPlaces, twin.number, { folder, uid });
       this.#messages[twin.number] = { ...twin, aliases: [...(twin.aliases ?? []), own] };
       return;
     }

@@ -1,7 +1,5 @@
 import { ImapClient, ImapError } from "@postwire/imap";
-import { dialOptionsOf } from "@postwire/transport";
-import { parseAccountUrl } from "../../account/address.ts";
-import { type ConnectionOptions, loginOf, tlsModeOf } from "../../account/connection-options.ts";
+import { type ConnectionOptions, clientOptionsOf, loginOf } from "../../account/connection-options.ts";
 import type { Credentials } from "../../account/secrets.ts";
 import { type Seat, SharedLogin } from "../../account/shared-login.ts";
 
@@ -18,18 +16,9 @@ export function connect(
   signal: AbortSignal,
   mayUseSpare = false,
 ): Promise<Connection> {
-  const { host, port } = parseAccountUrl(options.url);
-  const { proxy, trace } = options;
   const login = SharedLogin.of(options);
   const logIn = async (seat: Seat, prefer: string | undefined): Promise<Connection> => {
-    const where = { host, port, tls: tlsModeOf(options) };
-    const client = await ImapClient.connect({
-      ...dialOptionsOf(options),
-      ...where,
-      proxy,
-      trace,
-      signal: seat.signal,
-    });
+    const client = await ImapClient.connect({ ...clientOptionsOf(options), signal: seat.signal });
     if (client.state === "not-authenticated") await client.login(loginOf(options, credentials, prefer));
     if (!options.auth) login.worked(client.mechanism);
     return { client, seat };

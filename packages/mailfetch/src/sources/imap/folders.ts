@@ -29,10 +29,10 @@ export function folderChoiceOf({ folder = "INBOX", allFolders, exclude, moveTo }
   };
 }
 
-export function checkNotTarget(name: string, target: string | undefined): void {
+export function checkNotTarget(name: string, target: string | undefined, how = "moved"): void {
   if (target !== undefined && lookAlike(name, target))
     throw invalidArgument(
-      `Mail cannot be moved to ${target}, which is fetched too: it would come again as new mail.`,
+      `Mail cannot be ${how} to ${target}, which is fetched too: it would come again as new mail.`,
     );
 }
 

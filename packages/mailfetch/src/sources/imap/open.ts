@@ -1,17 +1,20 @@
 import { invalidArgument } from "@postwire/channel";
 import type { ImapClient } from "@postwire/imap";
-import { dialOptionsOf } from "@postwire/transport";
 import { parseAccountUrl } from "../../account/address.ts";
-import { type ConnectionOptions, loginOf, tlsModeOf, userOf } from "../../account/connection-options.ts";
+import {
+  type ConnectionOptions,
+  clientOptionsOf,
+  loginOf,
+  userOf,
+} from "../../account/connection-options.ts";
 import { Secrets } from "../../account/secrets.ts";
 
 /** Connects to an IMAP account and logs in. */
 export async function openImap(options: ConnectionOptions): Promise<ImapClient> {
-  const { host, port, protocol } = parseAccountUrl(options.url);
+  const { protocol } = parseAccountUrl(options.url);
   if (protocol !== "imap") throw invalidArgument("This needs an imaps:// or imap:// URL.");
   userOf(options);
-  const { proxy, trace } = options;
-  const settings = { ...dialOptionsOf(options), host, port, tls: tlsModeOf(options), proxy, trace };
+  const settings = clientOptionsOf(options);
   const { ImapClient } = await import("@postwire/imap");
   return new Secrets(options).logIn(async (credentials) => {
     const client = await ImapClient.connect(settings);

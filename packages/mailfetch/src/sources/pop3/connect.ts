@@ -1,8 +1,12 @@
 import { invalidArgument } from "@postwire/channel";
 import { Pop3Client } from "@postwire/pop3";
-import { dialOptionsOf } from "@postwire/transport";
 import { parseAccountUrl } from "../../account/address.ts";
-import { type ConnectionOptions, loginOf, tlsModeOf, userOf } from "../../account/connection-options.ts";
+import {
+  type ConnectionOptions,
+  clientOptionsOf,
+  loginOf,
+  userOf,
+} from "../../account/connection-options.ts";
 import { type Credentials, Secrets } from "../../account/secrets.ts";
 
 /** Connects to an account's POP3 server without logging in. */
@@ -12,18 +16,12 @@ export function connectTo(options: ConnectionOptions): Promise<Pop3Client> {
 
 /** With `expectPipelining`, CAPA goes out without waiting for the greeting. */
 export async function connect(options: ConnectionOptions, expectPipelining: boolean): Promise<Pop3Client> {
-  const { proxy, pipelining, trace } = options;
-  const { host, port, protocol } = parseAccountUrl(options.url);
+  const { protocol } = parseAccountUrl(options.url);
   if (protocol !== "pop3") throw invalidArgument("This needs a pop3s:// or pop3:// URL.");
   return Pop3Client.connect({
-    ...dialOptionsOf(options),
-    proxy,
-    pipelining,
+    ...clientOptionsOf(options),
+    pipelining: options.pipelining,
     expectPipelining,
-    trace,
-    host,
-    port,
-    tls: tlsModeOf(options),
     utf8: true,
   });
 }
