@@ -339,3 +339,28 @@ test("the line ends of a FormData are sent as Node's fetch sends them", async ()
   expect(ours).toBe(theirs);
   expect(ours).toContain('name="a%0D%0Ab%0D%0Ac%0D%0Ad"');
 });
+
+test("a call takes nothing from the URL of the call before it", async () => {
+  const mock = ({ url }) => new Response(url);
+  const pipeline = testPipeline({ mock, baseUrl: "http://a.test/one" });
+  const other = pipeline.extend({ baseUrl: "http://a.test.example/two" });
+  const seen = [];
+  for (const [client, url, options] of [
+    [pipeline, "x"],
+    [pipeline, "x", { query: { q: 1 } }],
+    [pipeline, "x"],
+    [other, "x"],
+    [pipeline, "http://a.test/"],
+    [pipeline, "http://a.test:81/"],
+  ])
+    seen.push(await (await client.get(url, options)).text());
+  expect(seen).toEqual([
+    "http://a.test/one/x",
+    "http://a.test/one/x?q=1",
+    "http://a.test/one/x",
+    "http://a.test.example/two/x",
+    "http://a.test/",
+    "http://a.test:81/",
+  ]);
+  expect(pipeline.counters.connectionsOpened).toBe(3);
+});

@@ -187,7 +187,8 @@ export class Attempt implements Exchange {
     try {
       if (this.cancelled) return true;
       if (this.#owner.storage?.startsOver?.(head)) this.#owner.onLost("bystander", aborted(undefined));
-      else this.scope.runInAsyncScope(this.#prepareFor, this, head, bodiless);
+      else if (this.#callsOut) this.scope.runInAsyncScope(this.#prepareFor, this, head, bodiless);
+      else this.#prepareFor(head, bodiless);
     } catch (error) {
       this.#owner.fail(callbackFailed(error));
     }
@@ -227,6 +228,11 @@ export class Attempt implements Exchange {
     this.#upload?.close();
     this.#queue?.cut(error);
     this.#endStream();
+  }
+
+  /** Whether taking in a response may run code of the caller's, which needs the call's async context. */
+  get #callsOut(): boolean {
+    return this.streamed || this.#owner.storage !== undefined || !this.#hop.isAnonymous;
   }
 
   get #limitInMemory(): number {

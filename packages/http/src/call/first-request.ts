@@ -22,8 +22,7 @@ export function firstRequestOf(
     throw invalidArgument('target can only be "*", for OPTIONS.');
   }
   if (options?.target && !IS_NODE) throw invalidArgument("OPTIONS * cannot be sent on Bun or Deno.");
-  const url = urlOf(call.url, baseUrl);
-  if (options?.query !== undefined) addQuery(url, options.query);
+  const { url, origin, credentials } = addressOf(call.url, baseUrl, options?.query);
   const headers = own ? headerListOf(own, defaults) : defaults;
   const body = options && bodyOf(options);
   const given = (name: string): string | undefined =>
@@ -37,8 +36,8 @@ export function firstRequestOf(
   return {
     method,
     url,
-    origin: url.origin,
-    credentials: takeCredentials(url),
+    origin,
+    credentials,
     asterisk: options?.target === "*",
     rawPath: options?.pathAsIs ? rawPathOf(call.url) + url.search : undefined,
     headers:
@@ -53,6 +52,26 @@ export function firstRequestOf(
     hasRequestBody: call.hasRequestBody,
     hasResponseBody: call.hasResponseBody,
   };
+}
+
+type Address = Pick<HttpRequest, "url" | "origin" | "credentials">;
+let latest: { text?: string; base?: URL; origin: string; address?: Address } = { origin: "" };
+
+/**
+ * Most calls go to the origin of the last one, and polls and remote procedures to its very URL. Parsing a URL, and
+ * building and hashing its origin, would be a tenth of such a call's work.
+ */
+function addressOf(text: string, base: URL | undefined, query: Query | undefined): Address {
+  if (latest.address && text === latest.text && base === latest.base && query === undefined)
+    return latest.address;
+  const url = urlOf(text, base);
+  if (query !== undefined) addQuery(url, query);
+  const credentials = takeCredentials(url);
+  const sameOrigin = url.href.startsWith(latest.origin) && url.href[latest.origin.length] === "/";
+  const address = { url, origin: sameOrigin ? latest.origin : url.origin, credentials };
+  if (!credentials)
+    latest = { text: query === undefined ? text : undefined, base, origin: address.origin, address };
+  return address;
 }
 
 /** Its path is taken as a folder, so that `users` under `/api/v1` is `/api/v1/users`. */

@@ -92,10 +92,14 @@ export class Hop {
     );
   }
 
+  /** Whether it has neither cookies nor a login to see to. */
+  get isAnonymous(): boolean {
+    return !this.#settings.cookies && !this.#login && !this.proxyLogin;
+  }
+
   /** Works out what an attempt needs that takes time. Gives nothing where there is no such thing. */
   prepare(storage: BodyStorage | undefined): Promise<unknown> | undefined {
     const jar = this.#jar;
-    if (!jar && !storage?.prepare && !this.#login && !this.proxyLogin) return undefined;
     const steps = [
       this.#login?.prepare(),
       this.#forwardingLogin?.prepare(),

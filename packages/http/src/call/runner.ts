@@ -253,6 +253,7 @@ export class CallRunner implements AttemptOwner {
   #send(reason: SendReason): void {
     if (this.#over) return;
     const inSteps = this.#cleanup || this.#pacing || this.settings.hooks.beforeRequest;
+    if (!inSteps && !this.storage && this.#hop.isAnonymous) return void this.#enqueue(reason);
     const preparing = inSteps
       ? this.scope.runInAsyncScope(this.#prepareInSteps, this)
       : this.scope.runInAsyncScope(this.#hop.prepare, this.#hop, this.storage);
