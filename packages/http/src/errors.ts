@@ -28,7 +28,7 @@ export function uploadCut(peer: string, status: number): PostwireError {
   });
 }
 
-export function badResponse(peer: string, detail: string, cause: unknown): PostwireError {
+export function badResponse(peer: string, detail: string, cause?: unknown): PostwireError {
   const message = `${peer} sent something that is not a valid HTTP response (${detail}).`;
   return new PostwireError("HTTP_BAD_RESPONSE", message, { kind: "protocol", cause });
 }

@@ -47,8 +47,8 @@ export async function* textPieces(
   else yield* (await import("./text/html-text.ts")).textOfHtml(htmlUpTo(message, options.maxHtmlLength));
 }
 
-function* htmlUpTo(message: Body & Partial<Message>, maxLength = Infinity): Generator<string> {
-  let room = maxLength;
+function* htmlUpTo(message: Body & Partial<Message>, maxLength: number | undefined): Generator<string> {
+  let room = maxLength ?? Infinity;
   for (const piece of piecesOf(message, "html")) {
     if (piece.length > room) {
       warnerFor("", { warning: (warning) => message.warnings?.push(warning) })("LONG_HTML");

@@ -1,8 +1,7 @@
 import { checkHeader } from "../message/headers.ts";
 import type { Auth, Challenge, Credentials, Handshake, RequestToSign } from "./authenticator.ts";
 import { parseChallenges } from "./challenges.ts";
-import type { Answer, HandshakeScheme } from "./keyring.ts";
-import { checkSecrets, identityOf, type Keyring } from "./keyring.ts";
+import { type Answer, checkSecrets, type HandshakeScheme, identityOf, type Keyring } from "./keyring.ts";
 
 /** A server that calls every nonce stale must not keep a call for ever. */
 const MAX_ANSWERS = 4;

@@ -15,13 +15,10 @@ export function decodedBody(
   let source: InChannel | undefined;
   let size = offset;
   const open = (): InChannel => {
-    if (throttle)
-      return codings.reduce(
-        decompress,
-        throttle.slow(new InChannel(queue), () => queue.failed),
-      );
-    const whole = queue.rest && decompressAtOnce(queue.rest, codings);
-    return whole ? InChannel.from(whole) : codings.reduce(decompress, new InChannel(queue));
+    const whole = !throttle && queue.rest && decompressAtOnce(queue.rest, codings);
+    if (whole) return InChannel.from(whole);
+    const coded = new InChannel(queue);
+    return codings.reduce(decompress, throttle?.slow(coded, () => queue.failed) ?? coded);
   };
   const count = (chunk: Buffer | null): Buffer | null => {
     size += chunk?.length ?? 0;

@@ -1,6 +1,5 @@
 import { invalidArgument } from "@postwire/channel";
-import type { Query, RequestBody } from "../body/request-body.ts";
-import { bodyOf, urlEncoded } from "../body/request-body.ts";
+import { bodyOf, type Query, type RequestBody, urlEncoded } from "../body/request-body.ts";
 import { TOKEN } from "../message/headers.ts";
 import type { Header, HttpRequest } from "../message/request.ts";
 import { hasHeader, headerListOf, isWeb, STEERING, takeCredentials } from "../message/request.ts";

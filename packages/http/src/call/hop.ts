@@ -1,12 +1,9 @@
 import type { Auth } from "../auth/authenticator.ts";
 import type { Keyring } from "../auth/keyring.ts";
 import { Login } from "../auth/login.ts";
-import type { CookieJar } from "../cookies/jar.ts";
-import { cookiesFor, storeCookies } from "../cookies/jar.ts";
-import type { Framing, OutgoingRequest } from "../message/outgoing.ts";
-import { ALWAYS_FRAMED } from "../message/outgoing.ts";
-import type { Header, HttpRequest } from "../message/request.ts";
-import { fieldsOf, hasHeader } from "../message/request.ts";
+import { type CookieJar, cookiesFor, storeCookies } from "../cookies/jar.ts";
+import { ALWAYS_FRAMED, type Framing, type OutgoingRequest } from "../message/outgoing.ts";
+import { fieldsOf, type Header, type HttpRequest, hasHeader } from "../message/request.ts";
 import type { ResponseHead } from "../message/response.ts";
 import type { Route } from "../route/router.ts";
 import { IS_NODE } from "../runtime.ts";

@@ -1,6 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import type { HttpRequest } from "../message/request.ts";
-import { isWeb, takeCredentials } from "../message/request.ts";
+import { type HttpRequest, isWeb, takeCredentials } from "../message/request.ts";
 import type { ResponseHead } from "../message/response.ts";
 import type { HttpCall } from "./http-call.ts";
 import type { Settings } from "./settings.ts";

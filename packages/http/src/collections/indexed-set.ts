@@ -5,10 +5,6 @@
 export class IndexedSet<Member extends { index: number }> {
   readonly #members: Member[] = [];
 
-  get size(): number {
-    return this.#members.length;
-  }
-
   add(member: Member): void {
     member.index = this.#members.push(member) - 1;
   }

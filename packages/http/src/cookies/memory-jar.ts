@@ -1,8 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { runCodec, savedBytes } from "@postwire/channel";
 import type { CookieJar } from "./jar.ts";
-import type { StoredCookie } from "./netscape.ts";
-import { formatCookieFile, parseCookieFile } from "./netscape.ts";
+import { formatCookieFile, parseCookieFile, type StoredCookie } from "./netscape.ts";
 import type { ToughJar } from "./tough-jar.ts";
 
 /** Cookies in memory, by the rules of RFC 6265 and within limits. It is what `cookies: true` uses. */

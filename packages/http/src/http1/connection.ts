@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import type { PostwireError } from "@postwire/channel";
+import { type PostwireError, startTimer } from "@postwire/channel";
 import { aborted, timedOut } from "../errors.ts";
 import type { Fields } from "../message/headers.ts";
 import type { OutgoingRequest } from "../message/outgoing.ts";
@@ -17,8 +17,7 @@ import { ignoreDestroy, readOnAfterFailedWrite } from "./early-answer.ts";
 import { explain } from "./socket-errors.ts";
 import { undiciCanSend } from "./undici/can-send.ts";
 import { isOrderly } from "./undici/errors.ts";
-import type { Wire, WireFactory } from "./wire.ts";
-import { sentFields } from "./wire.ts";
+import { sentFields, type Wire, type WireFactory } from "./wire.ts";
 
 /** A streamed body that is over by then is not worth another connection. */
 const SET_ASIDE_AFTER_MS = 50;
@@ -237,7 +236,7 @@ export class Http1Connection implements Connection {
     if (idleTimeout === this.#idleTimeout) return void this.#idleTimer?.refresh();
     clearTimeout(this.#idleTimer);
     this.#idleTimeout = idleTimeout;
-    this.#idleTimer = idleTimeout ? setTimeout(() => this.#silent(), idleTimeout).unref() : undefined;
+    this.#idleTimer = startTimer(idleTimeout, () => this.#silent())?.unref();
   }
 
   #timeStream(): void {

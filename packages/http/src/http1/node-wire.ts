@@ -6,8 +6,7 @@ import { invitedToSend } from "../message/expect.ts";
 import { type Fields, MAX_HEADER_BYTES, rawHeaders } from "../message/headers.ts";
 import type { OutgoingBody, OutgoingRequest } from "../message/outgoing.ts";
 import { FlawedFields, malformed } from "./flawed-fields.ts";
-import type { Wire, WireEvents } from "./wire.ts";
-import { sentFields } from "./wire.ts";
+import { sentFields, type Wire, type WireEvents } from "./wire.ts";
 
 /** The same as undici's. */
 const KEEP_ALIVE_MS = 4000;
@@ -84,13 +83,12 @@ export class NodeWire implements Wire {
   }
 
   async #write(outgoing: ClientRequest, expect: boolean, body: OutgoingBody): Promise<void> {
-    if (body !== undefined && !Buffer.isBuffer(body)) outgoing.once("continue", () => this.#events.invited());
+    const piecewise = body !== undefined && !Buffer.isBuffer(body);
+    if (piecewise) outgoing.once("continue", () => this.#events.invited());
     if (expect) outgoing.flushHeaders();
     if (expect && !(await invitedToSend(outgoing))) return;
-    if (body !== undefined && !Buffer.isBuffer(body)) {
-      for await (const chunk of body) if (!outgoing.write(chunk)) await once(outgoing, "drain");
-    }
-    outgoing.end(Buffer.isBuffer(body) ? body : undefined);
+    if (piecewise) for await (const chunk of body) if (!outgoing.write(chunk)) await once(outgoing, "drain");
+    outgoing.end(piecewise ? undefined : body);
   }
 
   #receive(outgoing: ClientRequest, response: IncomingMessage, fields: Fields): void {

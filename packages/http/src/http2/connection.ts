@@ -14,11 +14,9 @@ import type {
 } from "../pool/connection.ts";
 import type { Route } from "../route/router.ts";
 import { http2Fields } from "./fields.ts";
-import type { StreamEnd } from "./losses.ts";
-import { asksForHttp1, lossOf } from "./losses.ts";
+import { asksForHttp1, lossOf, type StreamEnd } from "./losses.ts";
 import { watchForSilentFailure } from "./silent-failure.ts";
-import type { StreamEvents } from "./stream.ts";
-import { Http2Stream } from "./stream.ts";
+import { Http2Stream, type StreamEvents } from "./stream.ts";
 
 /** Node's 64 KiB would allow 3 MB/s at a round trip of 20 ms. This is also what a stalled reader can leave in memory. */
 const STREAM_WINDOW_BYTES = 16 * 1024 * 1024;

@@ -1,14 +1,13 @@
 import { once } from "node:events";
 import type { ClientHttp2Session, ClientHttp2Stream } from "node:http2";
+import { startTimer } from "@postwire/channel";
 import type { RequestTrace } from "../diagnostics/request-trace.ts";
 import { invitedToSend } from "../message/expect.ts";
-import type { Fields } from "../message/headers.ts";
-import { rawHeaders } from "../message/headers.ts";
+import { type Fields, rawHeaders } from "../message/headers.ts";
 import type { OutgoingBody, OutgoingRequest } from "../message/outgoing.ts";
 import type { Exchange, UploadState } from "../pool/connection.ts";
 import { headerBlockOf } from "./fields.ts";
-import type { StreamEnd } from "./losses.ts";
-import { CANCEL } from "./losses.ts";
+import { CANCEL, type StreamEnd } from "./losses.ts";
 
 /** What a stream tells its connection. */
 export interface StreamEvents {
@@ -82,7 +81,7 @@ export class Http2Stream {
       .on("error", (error) => (this.#error = error))
       .on("end", () => this.#settle(false))
       .on("close", () => this.#settle(true));
-    if (exchange.idleTimeout) this.#idleTimer = setTimeout(() => this.#silent(), exchange.idleTimeout);
+    this.#idleTimer = startTimer(exchange.idleTimeout, () => this.#silent());
     // A source that fails has told its call already, and a stream that fails reports that itself.
     if (piecewise) this.#upload(body, request.expect).catch(() => {});
     else if (body) stream.end(body);

@@ -1,8 +1,7 @@
 import { InChannel, PostwireError } from "@postwire/channel";
 import { coded } from "../errors.ts";
 import { decodeText } from "./charset.ts";
-import type { Fields, HttpHeaders } from "./headers.ts";
-import { rawHeaders } from "./headers.ts";
+import { type Fields, type HttpHeaders, rawHeaders } from "./headers.ts";
 import { statusNameOf } from "./status-names.ts";
 
 /** The status line and headers of a response. */

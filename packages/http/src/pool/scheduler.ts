@@ -2,8 +2,7 @@ import { Queue } from "@postwire/channel";
 import { BoundedMap } from "../collections/bounded-map.ts";
 import { ConnectionBudget } from "./budget.ts";
 import type { Connector, OriginTraits } from "./connection.ts";
-import type { Limits, PoolContext } from "./origin-pool.ts";
-import { OriginPool } from "./origin-pool.ts";
+import { type Limits, OriginPool, type PoolContext } from "./origin-pool.ts";
 
 const NOW = Promise.resolve();
 

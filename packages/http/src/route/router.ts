@@ -13,8 +13,7 @@ import { identityOf } from "../auth/keyring.ts";
 import { ROUTING_OPTIONS, type Routing } from "../call/option-tables.ts";
 import { BoundedMap } from "../collections/bounded-map.ts";
 import { IS_NODE } from "../runtime.ts";
-import type { ProxyEnvironment } from "./environment.ts";
-import { readProxyEnvironment } from "./environment.ts";
+import { type ProxyEnvironment, readProxyEnvironment } from "./environment.ts";
 import { bypasses } from "./no-proxy.ts";
 
 /** One way to reach an origin. */

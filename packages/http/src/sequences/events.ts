@@ -104,7 +104,7 @@ async function isEventStream(response: HttpResponse): Promise<boolean> {
   await response.body.close();
   if (status === 204) return false;
   throw ok
-    ? badResponse(new URL(url).host, "its Content-Type is not text/event-stream", undefined)
+    ? badResponse(new URL(url).host, "its Content-Type is not text/event-stream")
     : new HttpStatusError(response);
 }
 

@@ -70,9 +70,5 @@ function linkedPage({ url, headers }: HttpResponse, seen: Set<string>): URL | un
   const base = new URL(url);
   const next = locate(link, base);
   if (next && !seen.add(url).has(next.href)) return next;
-  throw badResponse(
-    base.host,
-    `its next link ${next ? "leads to an earlier page" : "is no HTTP URL"}`,
-    undefined,
-  );
+  throw badResponse(base.host, `its next link ${next ? "leads to an earlier page" : "is no HTTP URL"}`);
 }

@@ -15,12 +15,10 @@ import {
 import { join } from "node:path";
 import { invalidArgument, PostwireError } from "@postwire/channel";
 import { badResponse } from "../errors.ts";
-import type { HttpRequest } from "../message/request.ts";
-import { hasHeader } from "../message/request.ts";
+import { type HttpRequest, hasHeader } from "../message/request.ts";
 import type { ResponseHead } from "../message/response.ts";
 import { FileStore, type Target, writeFailed } from "./file-store.ts";
-import type { ResumeRecord } from "./resume-record.ts";
-import { isRestOf, parseResumeRecord, rangeOf, resumeRecordOf } from "./resume-record.ts";
+import { isRestOf, parseResumeRecord, type ResumeRecord, rangeOf, resumeRecordOf } from "./resume-record.ts";
 import type { BodyStorage, Store } from "./store.ts";
 
 /** What is kept beside `FILE` until it is whole. */
@@ -82,7 +80,7 @@ export class ResumableFile implements BodyStorage {
     const paths = this.#paths;
     if (!request.hasResponseBody) return undefined;
     if (head.status === 206 && !this.#asked)
-      throw badResponse(request.url.host, "a range that was not asked for", undefined);
+      throw badResponse(request.url.host, "a range that was not asked for");
     if (!paths) return new FileStore(this.#target);
     const offset = head.status === 206 ? (this.#asked?.offset as number) : 0;
     const record = request.method === "GET" ? resumeRecordOf(head, this.#url, sourceOf(request)) : undefined;

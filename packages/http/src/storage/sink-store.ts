@@ -1,5 +1,4 @@
-import type { Sink } from "@postwire/channel";
-import { OutChannel } from "@postwire/channel";
+import { OutChannel, type Sink } from "@postwire/channel";
 import { coded } from "../errors.ts";
 import type { BodyStorage, Store } from "./store.ts";
 

@@ -1,5 +1,4 @@
-import type { Sink } from "@postwire/channel";
-import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
+import { checkOptions, invalidArgument, is, type OptionTable, type Sink } from "@postwire/channel";
 import type { ResponseHead } from "../message/response.ts";
 import { FileStore, pathOfFile } from "./file-store.ts";
 import { ResumableFile } from "./resumable-file.ts";

@@ -91,7 +91,7 @@ export function readTnef(bytes: Buffer, room: Room): TnefContent {
   return { ...bodyOf(message, charset, room), files, holdsMore };
 }
 
-export function isTnef(bytes: Buffer): boolean {
+function isTnef(bytes: Buffer): boolean {
   return bytes.length >= 4 && new Cursor(bytes).uint32() === SIGNATURE;
 }
 
