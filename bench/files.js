@@ -144,6 +144,13 @@ async function oneLarge(server) {
           peak = Math.max(peak, checked(await peakRss(...own())).megabytes);
         },
         theirs: async () => checked(await run(...other())),
+        // We sync what we download and the peers do not, so this shows what that accounts for.
+        ...(way === "down" && {
+          async synced() {
+            checked(await run(...other()));
+            checked(await run("sync", [copy, folder]));
+          },
+        }),
       },
       {
         rounds: roundsOr(3),
@@ -162,6 +169,8 @@ async function oneLarge(server) {
       Ours: seconds(times.ours),
       Theirs: seconds(times.theirs),
       "Of their time": (times.ours / times.theirs).toFixed(2),
+      "Theirs, then a sync": times.synced && seconds(times.synced),
+      "Of that": times.synced && (times.ours / times.synced).toFixed(2),
       "Our peak RSS": `${peak.toFixed(0)} MB`,
     });
   }
