@@ -354,8 +354,7 @@ describe.skipIf(noApache())("with Apache", () => {
     fs.mkdirSync(`${apache.files}/idle`);
     await all.sync(testFolder(), `${origin}/dav/idle`, DELETE);
     expect(seen.map(({ method, url }) => `${method} ${url}`)).toEqual([
-      "OPTIONS /dav/idle",
-      "OPTIONS /dav/idle",
+      "OPTIONS /dav/idle/",
       "OPTIONS /dav/idle/",
       "PROPFIND /dav/idle/",
       "PROPFIND /dav/idle/",

@@ -37,7 +37,8 @@ const ID = is.integer(0, 2 ** 32 - 2);
 
 /** Says which store a path is in. It is all that differs between one tree and several. */
 export interface Router {
-  route(path: string): Promise<Route>;
+  /** `isDirectory` is a hint that can save a request. */
+  route(path: string, isDirectory?: boolean): Promise<Route>;
   can(ability: Api.Ability, path: string): boolean;
   close(): Promise<void>;
 }
@@ -279,7 +280,7 @@ export class FileTree implements Api.Tree {
   async #route(path: string, ...needs: (Api.Ability | false)[]): Promise<Route> {
     checkPath(path);
     if (this.#closing) throw failure("FILES_CLOSED", path);
-    const route = await this.#router.route(path);
+    const route = await this.#router.route(path, needs.includes("sync") || needs.includes("list"));
     for (const ability of needs)
       if (ability) route.store.require(ability, childOf(route.root, ...route.names));
     return route;

@@ -47,7 +47,7 @@ export async function openMount({ url, names, options }: TreeUrl): Promise<Mount
 
 async function mountAt(server: Store, names: string[], signal?: AbortSignal): Promise<Mount> {
   const mount = async (): Promise<Mount> => {
-    const store = await server.at(childOf("/", ...names));
+    const store = await server.at(childOf("/", ...names), true);
     if (names.length === 0 || !store.can("readlink")) return { store, root: childOf("/", ...names) };
     return { store, root: (await new Locator().locate({ store, root: "/", names }, true)).path };
   };

@@ -35,13 +35,13 @@ class LazyTree implements Router {
     this.#connect = connect;
   }
 
-  async route(path: string): Promise<Route> {
+  async route(path: string, isDirectory?: boolean): Promise<Route> {
     this.#opening ??= this.#connect(this.#url).catch((error) => {
       this.#opening = undefined;
       throw error;
     });
     this.#open = await this.#opening;
-    return this.#open.route(path);
+    return this.#open.route(path, isDirectory);
   }
 
   can(ability: Ability, path: string): boolean {
@@ -59,9 +59,9 @@ async function openServer({ url, options }: TreeUrl): Promise<Router> {
   const server = await scheme.open(url, options);
   let store: Store | undefined;
   return {
-    async route(path) {
+    async route(path, isDirectory) {
       const route = await routeTo({ store: server, root: "/" }, path);
-      const found = await server.at(childOf("/", ...route.names));
+      const found = await server.at(childOf("/", ...route.names), isDirectory);
       store = found === server ? await server.at("/") : found;
       return { ...route, store };
     },
@@ -84,12 +84,12 @@ class Switchboard implements Router {
     }
   }
 
-  async route(text: string): Promise<Route> {
+  async route(text: string, isDirectory?: boolean): Promise<Route> {
     const address = parseAddress(text);
     const { kind, path } = address;
     const router = this.#routerFor(address);
     if (kind !== "url") return router.route(path.startsWith("/") ? path : `${process.cwd()}/${path}`);
-    return router.route(percentDecode(path));
+    return router.route(percentDecode(path), isDirectory);
   }
 
   can(ability: Ability, text: string): boolean {

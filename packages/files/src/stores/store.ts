@@ -122,8 +122,8 @@ export abstract class Store {
   abstract read(path: string, span: Span): Promise<InChannel>;
   abstract close(): Promise<void>;
 
-  /** The store that serves `path`, where one server treats its paths in different ways. */
-  async at(_path: string): Promise<Store> {
+  /** The store that serves `path`, where one server treats its paths in different ways. `isDirectory` is only a hint. */
+  async at(_path: string, _isDirectory?: boolean): Promise<Store> {
     return this;
   }
 

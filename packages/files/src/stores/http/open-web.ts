@@ -24,7 +24,8 @@ class WebRoot extends PlainStore {
     this.#options = options;
   }
 
-  override at(path: string): Promise<Store> {
+  override at(path: string, isDirectory?: boolean): Promise<Store> {
+    if (isDirectory) this.site.expectCollection(path);
     const area = path.split("/")[1] ?? "";
     const store = this.#areas.get(area) ?? this.#ask(path);
     this.#areas.set(area, store);

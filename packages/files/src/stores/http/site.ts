@@ -15,7 +15,7 @@ export class Site {
   clockAhead = 0;
   readonly #pipeline: Pipeline;
   #requests = 0;
-  /** The paths for which the server has asked for a slash. */
+  /** The paths for which the server has asked for a slash, or is likely to. */
   readonly #collections = new Set<string>();
 
   constructor(url: URL, options: TreeOptions) {
@@ -42,7 +42,8 @@ export class Site {
   async request(method: string, path: string, options: CallOptions = {}): Promise<HttpResponse> {
     if (this.#collections.has(path)) {
       const response = await this.once(method, `${path}/`, options);
-      if (response.ok) return response;
+      // A refused login is not tried twice.
+      if (response.ok || response.status === 401) return response;
       // It may have become a file.
       this.#collections.delete(path);
       await response.body.close();
@@ -51,9 +52,14 @@ export class Site {
     // Behind a proxy that strips a prefix, the rest of the location means nothing to us.
     if (!slashedLocationOf(response) || path.endsWith("/")) return response;
     await response.body.close();
-    if (this.#collections.size === MAX_REMEMBERED) this.#collections.clear();
-    this.#collections.add(path);
+    this.expectCollection(path);
     return this.once(method, `${path}/`, options);
+  }
+
+  /** Lets the next requests for this path start with the slash, which saves the round trip of a redirect. */
+  expectCollection(path: string): void {
+    if (this.#collections.size === MAX_REMEMBERED) this.#collections.clear();
+    if (path !== "/") this.#collections.add(path);
   }
 
   /** Sends a request as it is. */
