@@ -41,7 +41,6 @@ export const REPLY = {
   accessRefused: 403,
   notFound: 404,
   resourceLocked: 405,
-  notAllowed: 530,
   internalError: 541,
 } as const;
 

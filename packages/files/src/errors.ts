@@ -81,10 +81,19 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof PostwireError && codes.includes(error.code);
 }
 
-/** For `catch`: turns "nothing is there" into `undefined`. */
-export function ifAbsent(error: unknown): undefined {
-  if (hasCode(error, "FILES_NOT_FOUND", "FILES_NOT_DIRECTORY")) return undefined;
-  throw error;
+/** For `catch`: turns a failure with one of these codes into `undefined`. */
+export function passOver(...codes: string[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!hasCode(error, ...codes)) throw error;
+  };
+}
+
+export const ABSENT: readonly FailureCode[] = ["FILES_NOT_FOUND", "FILES_NOT_DIRECTORY"];
+export const ifAbsent: (error: unknown) => undefined = passOver(...ABSENT);
+
+/** Whether a request succeeded. Only a failure with one of these codes counts as a no. */
+export async function succeeds(request: Promise<unknown>, ...codes: string[]): Promise<boolean> {
+  return (await request.then(() => true, passOver(...codes))) ?? false;
 }
 
 export function checkSignal(signal: AbortSignal | undefined): void {

@@ -1,6 +1,6 @@
 import { Socket } from "node:net";
 import { checkOptions, InChannel, invalidArgument, is, type Source } from "@postwire/channel";
-import { failure, hasCode, ifAbsent } from "./errors.ts";
+import { ABSENT, failure, hasCode, ifAbsent, passOver } from "./errors.ts";
 import {
   COPY_OPTIONS,
   checkArgument,
@@ -126,9 +126,7 @@ export class FileTree implements Api.Tree {
   async test(path: string, type?: Api.FileType | Api.Access): Promise<boolean> {
     if (ACCESS.includes(type)) {
       const allowed = this.#find(path, "test").then((found) => found.store.allows(found, type as Api.Access));
-      return (
-        (await allowed.catch((error) => (hasCode(error, "FILES_DENIED") ? false : ifAbsent(error)))) ?? false
-      );
+      return (await allowed.catch(passOver("FILES_DENIED", ...ABSENT))) ?? false;
     }
     const info = await this.stat(path, { follow: type !== "symlink" }).catch(ifAbsent);
     return info !== undefined && (type === undefined || info.type === type);

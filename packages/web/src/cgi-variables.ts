@@ -1,6 +1,21 @@
 import { type Context, headerOf, type PlainRequest } from "@postwire/fastcgi";
-import type { Peer } from "./responder.ts";
 import { pathOf, segmentsOf } from "./url-path.ts";
+
+/** Where a request came from. */
+export interface Peer {
+  remoteAddress: string | undefined;
+  log(text: string): void;
+  /** The context that a server in front gave, with its CGI variables. */
+  outer?: Context | undefined;
+  /** The connection, if this package accepted it. */
+  connection?: { httpVersion: string; socket: SocketEnds } | undefined;
+}
+
+/** What the CGI variables say of a socket. */
+export interface SocketEnds {
+  remotePort?: number | undefined;
+  localAddress?: string | undefined;
+}
 
 const WITHHELD = new Set([
   // These have variables of their own, or concern only the connection.

@@ -3,7 +3,6 @@
 import { STATUS_CODES } from "node:http";
 import { InChannel, invalidArgument } from "@postwire/channel";
 import {
-  type Context,
   callHandler,
   failureResponse,
   type Handler,
@@ -12,22 +11,9 @@ import {
   RequestError,
   standardResponse,
 } from "@postwire/fastcgi";
+import { contextOf, type Peer } from "./cgi-variables.ts";
 
-/** Where a request came from. */
-export interface Peer {
-  remoteAddress: string | undefined;
-  log(text: string): void;
-  /** The context that a server in front gave, with its CGI variables. */
-  outer?: Context | undefined;
-  /** The connection, if this package accepted it. */
-  connection?: { httpVersion: string; socket: SocketEnds } | undefined;
-}
-
-/** What the CGI variables say of a socket. */
-export interface SocketEnds {
-  remotePort?: number | undefined;
-  localAddress?: string | undefined;
-}
+export type { Peer };
 
 /** A handler that works on plain values. */
 export type Responder = (request: PlainRequest, peer: Peer) => PlainResponse | Promise<PlainResponse>;
@@ -40,13 +26,7 @@ export function handlerOf(responder: Responder): Handler {
     // A test may well leave the context out.
     const log = (text: string): void => context?.log?.(text);
     const peer = { remoteAddress: context?.remoteAddress, log, outer: context?.params && context };
-    let response: PlainResponse;
-    try {
-      response = await responder(plainRequest(request), peer);
-    } catch (error) {
-      if (!(error instanceof RequestError)) throw error;
-      response = failureResponse(error, peer);
-    }
+    const response = await answerOf(responder, plainRequest(request), peer);
     if (request.method !== "HEAD") return standardResponse(response);
     discard(response);
     return standardResponse({ ...response, body: null });
@@ -55,17 +35,29 @@ export function handlerOf(responder: Responder): Handler {
   return handler;
 }
 
-/** `contextOf` is needed only for a handler from outside this package. */
-export function responderOf(
-  handler: Handler,
-  contextOf: (request: PlainRequest, peer: Peer) => Context,
-): Responder {
+/** A responder's answer, where a `RequestError` is an answer too. */
+export async function answerOf(
+  responder: Responder,
+  request: PlainRequest,
+  peer: Peer,
+): Promise<PlainResponse> {
+  try {
+    return await responder(request, peer);
+  } catch (error) {
+    if (!(error instanceof RequestError)) throw error;
+    return failureResponse(error, peer);
+  }
+}
+
+/** `base` is where a site has mounted the handler. */
+export function responderOf(handler: Handler, base?: readonly string[]): Responder {
   if (typeof handler !== "function")
     throw invalidArgument(
       "A handler is a function from a Request to a Response, such as a Hono app's fetch.",
     );
   return (
-    responders.get(handler) ?? ((request, peer) => callHandler(handler, request, contextOf(request, peer)))
+    responders.get(handler) ??
+    ((request, peer) => callHandler(handler, request, contextOf(request, peer, base)))
   );
 }
 

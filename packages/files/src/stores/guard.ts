@@ -1,7 +1,7 @@
 // Locks for servers on which two clients can both take a name that was to be new.
 import { randomInt } from "node:crypto";
 import { backoff, pause } from "@postwire/channel";
-import { hasCode } from "../errors.ts";
+import { succeeds } from "../errors.ts";
 import { guardOf, isGuardOf } from "../paths/drafts.ts";
 import { lastNameOf, parentOf } from "../paths/path.ts";
 import { listAll } from "../transfer/directories.ts";
@@ -12,6 +12,8 @@ import type { Store } from "./store.ts";
 const ABANDONED_MS = 30_000;
 /** After so many refusals with no guard in the way, the server is taken to allow no collections here. */
 const MAX_REFUSALS = 5;
+/** How a server may refuse a guard that another has. Apache answers the loser of a race with 403. */
+const HELD = ["FILES_EXISTS", "FILES_DENIED", "FILES_FAILED", "FILES_BUSY", "FILES_UNSUPPORTED"];
 
 /**
  * Runs `take`, which makes `path`, while no other process of ours does. It is for WebDAV servers, which look
@@ -23,7 +25,7 @@ export async function guarded(store: Store, path: string, take: () => Promise<vo
   let since = performance.now();
   for (let retries = 0, refusals = 0; ; retries++) {
     const guard = guardOf(path, generation);
-    if (await tryToMake(store, guard)) break;
+    if (await succeeds(store.mkdir(guard), ...HELD)) break;
     const [taken, held] = await Promise.all([store.stat(path), store.stat(guard)]);
     if (taken) throw store.failure("FILES_EXISTS", path);
     if (!held && ++refusals >= MAX_REFUSALS) return take();
@@ -59,16 +61,4 @@ export async function elected(store: Store, path: string, take: () => Promise<vo
     }
     await pause(backoff(retries, 5, 500) * Math.random());
   }
-}
-
-function tryToMake(store: Store, guard: string): Promise<boolean> {
-  return store.mkdir(guard).then(
-    () => true,
-    (error) => {
-      // Apache answers the loser of a race with 403.
-      if (hasCode(error, "FILES_EXISTS", "FILES_DENIED", "FILES_FAILED", "FILES_BUSY", "FILES_UNSUPPORTED"))
-        return false;
-      throw error;
-    },
-  );
 }

@@ -2,7 +2,7 @@
 // under way is older than that, so no later run would find it.
 import { Copier, type Job, targetOf } from "../transfer/copy.ts";
 import { statAll } from "../transfer/directories.ts";
-import { attempt } from "../transfer/pairs.ts";
+import { report } from "../transfer/pairs.ts";
 import { isUnchanged } from "../transfer/times.ts";
 import type { SyncOptions } from "../tree.ts";
 import { letAge } from "./compare.ts";
@@ -36,8 +36,7 @@ export async function catchUp(
   });
   if (again.length === 0) return;
   if (round === MAX_ROUNDS) {
-    for (const { from } of again)
-      await attempt(options, () => Promise.reject(source.store.failure("FILES_CHANGED", from.path)));
+    for (const { from } of again) report(options, source.store.failure("FILES_CHANGED", from.path));
     return;
   }
   await letAge(

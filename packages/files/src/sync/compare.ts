@@ -1,7 +1,8 @@
 // Whether a file and its copy are alike. Sizes and times decide where they can, and the content where they cannot.
 import { createHash } from "node:crypto";
-import { checkSignal, hasCode } from "../errors.ts";
+import { checkSignal, hasCode, passOver } from "../errors.ts";
 import type { Item, Store } from "../stores/store.ts";
+import { both } from "../transfer/in-parallel.ts";
 import { isSameTime, outwait, secondOf } from "../transfer/times.ts";
 import type { SyncOptions } from "../tree.ts";
 import type { Sides } from "./survey.ts";
@@ -67,15 +68,12 @@ export async function haveSameContent(
   // S3's tag is often the MD5 of the content, which spares the download.
   const { tag = "" } = to.info;
   if (/^[\da-f]{32}$/.test(tag) && (await digestOf(source.store, from, "md5", signal)) === tag) return true;
-  const [ours, theirs] = await Promise.allSettled([
+  const [ours, theirs] = await both(
     digestOf(source.store, from, "sha256", signal),
-    digestOf(target.store, to, "sha256", signal),
-  ]);
-  if (ours.status === "rejected") throw ours.reason;
-  if (theirs.status === "fulfilled") return ours.value === theirs.value;
-  // A copy that cannot be read can still be replaced.
-  if (hasCode(theirs.reason, "FILES_DENIED", "FILES_NOT_FOUND")) return false;
-  throw theirs.reason;
+    // A copy that cannot be read can still be replaced.
+    digestOf(target.store, to, "sha256", signal).catch(passOver("FILES_DENIED", "FILES_NOT_FOUND")),
+  );
+  return ours === theirs;
 }
 
 async function digestOf(
@@ -85,11 +83,7 @@ async function digestOf(
   signal: AbortSignal | undefined,
 ): Promise<string> {
   const hash = createHash(algorithm);
-  for await (const chunk of await store.read(path, {
-    start: 0,
-    end: Number.POSITIVE_INFINITY,
-    size: info.size,
-  })) {
+  for await (const chunk of await store.read(path, { start: 0, end: Infinity, size: info.size })) {
     checkSignal(signal);
     hash.update(chunk);
   }

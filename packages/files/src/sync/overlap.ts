@@ -1,12 +1,14 @@
 // A sync between directories of which one lies within the other would overwrite or remove its own source.
 // Two trees can lead to the same files, and then only a marker shows that.
 import { InChannel } from "@postwire/channel";
-import { hasCode, ifAbsent } from "../errors.ts";
+import { ABSENT, passOver } from "../errors.ts";
 import { draftBeside } from "../paths/drafts.ts";
 import { childOf, isWithin, lastNameOf, namesOf } from "../paths/path.ts";
 import { inParallel } from "../transfer/in-parallel.ts";
 import { referentOf } from "../transfer/same-file.ts";
 import { clashes, type Sides, type Survey } from "./survey.ts";
+
+const ifUnseen = passOver("FILES_DENIED", "FILES_BAD_NAME", ...ABSENT);
 
 /** What the paths alone tell. */
 export function checkPathsApart(sides: Sides): void {
@@ -66,10 +68,6 @@ async function checkMarker(sides: Sides, inTarget: string, inSource: string[]): 
     // Keys for a backup may be allowed to write and not to remove.
     await target.removeFile(marker).catch(ifUnseen);
   }
-}
-
-function ifUnseen(error: unknown): undefined {
-  return hasCode(error, "FILES_DENIED", "FILES_BAD_NAME") ? undefined : ifAbsent(error);
 }
 
 function overlap({ source, target }: Sides, path = target.path): Error {

@@ -1,13 +1,13 @@
 // Removing what only the target has. One listing is not proof enough for that: it may have been cut short without a
 // word, or the source may be vanishing. So each name is asked for by itself, and then both sides are listed again.
 import { restate } from "@postwire/channel";
-import { checkSignal, hasCode } from "../errors.ts";
+import { checkSignal, passOver } from "../errors.ts";
 import { isDraft } from "../paths/drafts.ts";
 import { childOf, folded, lastNameOf } from "../paths/path.ts";
 import type { Item } from "../stores/store.ts";
 import { isDirectory, removeWalked } from "../transfer/directories.ts";
 import { inParallel } from "../transfer/in-parallel.ts";
-import { attempt } from "../transfer/pairs.ts";
+import { attempt, report } from "../transfer/pairs.ts";
 import { isSameTime, secondOf } from "../transfer/times.ts";
 import type { SyncOptions } from "../tree.ts";
 import { clashes, labelOf, type Match, pin, type Sides, type Survey, survey } from "./survey.ts";
@@ -22,7 +22,7 @@ export function surplusOf({ levels, pinned }: Survey): Match[][] {
 }
 
 /** The mount point of a disk that is not there is an empty directory, and must not cost its backup. */
-export async function checkIsMounted({ source }: Sides, found: Survey, options: SyncOptions): Promise<void> {
+export function checkIsMounted({ source }: Sides, found: Survey, options: SyncOptions): void {
   const matches = found.levels.flat();
   const filled = new Set(matches.flatMap(({ from, parent }) => (from ? [parent] : [])));
   const bare = surplusOf(found)
@@ -40,7 +40,7 @@ export async function checkIsMounted({ source }: Sides, found: Survey, options: 
       advice: "Is its disk mounted? To empty its copy too, give --allow-empty, or the option allowEmpty.",
     });
     if (path === source.path) throw error;
-    await attempt(options, () => Promise.reject(error));
+    report(options, error);
   }
 }
 
@@ -86,9 +86,7 @@ async function checkAreAbsent({ source: { store } }: Sides, first: Survey): Prom
       : [],
   );
   await inParallel(paths, store.concurrency, async (path) => {
-    const found = await store
-      .stat(path)
-      .catch((error) => (hasCode(error, "FILES_BAD_NAME") ? undefined : Promise.reject(error)));
+    const found = await store.stat(path).catch(passOver("FILES_BAD_NAME"));
     if (!found) return;
     // A source that ignores case finds a listed file under its other spelling too.
     const twin = listed.get(folded(path));

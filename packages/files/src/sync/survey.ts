@@ -6,7 +6,7 @@ import { isStaleDraft } from "../stale-drafts.ts";
 import type { Item } from "../stores/store.ts";
 import { descend, isDirectory, membersOf } from "../transfer/directories.ts";
 import { inParallel } from "../transfer/in-parallel.ts";
-import { attempt } from "../transfer/pairs.ts";
+import { attempt, report } from "../transfer/pairs.ts";
 import type { SyncOptions } from "../tree.ts";
 import { type Exclusion, exclusionOf } from "./exclusion.ts";
 
@@ -136,12 +136,13 @@ class Surveyor {
       const [twin, path] = [byFolded.get(folded(nameOf(item))), childOf(parent.path, nameOf(item))];
       if (!twin || !(await store.stat(path))) return;
       counterparts.delete(item);
-      await attempt(this.#options, async () => {
-        if (taken.has(twin))
-          throw store.failure("FILES_EXISTS", path, `the store takes it for ${nameOf(twin)}`);
-        taken.add(twin);
-        counterparts.set(item, twin);
-      });
+      if (taken.has(twin))
+        return report(
+          this.#options,
+          store.failure("FILES_EXISTS", path, `the store takes it for ${nameOf(twin)}`),
+        );
+      taken.add(twin);
+      counterparts.set(item, twin);
     });
     return counterparts;
   }

@@ -5,9 +5,9 @@ import { childOf, lastNameOf, parentOf } from "../paths/path.ts";
 import { DIRECTORY, type Item } from "../stores/store.ts";
 import { Copier, type Job, targetOf, weightOf } from "../transfer/copy.ts";
 import { isDirectory, makeDirectories, removeWalked, walk } from "../transfer/directories.ts";
-import { inParallel } from "../transfer/in-parallel.ts";
+import { both, inParallel } from "../transfer/in-parallel.ts";
 import { move } from "../transfer/move.ts";
-import { attempt } from "../transfer/pairs.ts";
+import { attempt, report } from "../transfer/pairs.ts";
 import { mergedAmong } from "../transfer/twins.ts";
 import type { SyncOptions, SyncResult } from "../tree.ts";
 import { catchUp } from "./catch-up.ts";
@@ -27,16 +27,14 @@ export async function sync(from: Route, to: Route, options: SyncOptions): Promis
 
 async function locate(from: Route, to: Route): Promise<Sides> {
   const locator = new Locator();
-  const [source, target] = await Promise.allSettled([locator.find(from, true), locator.locate(to, true)]);
-  if (source.status === "rejected") throw source.reason;
-  if (target.status === "rejected") throw target.reason;
-  for (const { store, path, info } of [source.value, target.value])
+  const [source, target] = await both(locator.find(from, true), locator.locate(to, true));
+  for (const { store, path, info } of [source, target])
     if (info && info.type !== "directory") throw store.failure("FILES_NOT_DIRECTORY", path);
   // S3 takes any prefix for the root of a tree, and a mistyped one must not pass for an empty source.
-  const { store, path, root } = source.value;
+  const { store, path, root } = source;
   if (path === root && store.impliesRoot && !(await store.stat(path)))
     throw store.failure("FILES_NOT_FOUND", path);
-  return { source: source.value, target: target.value };
+  return { source, target };
 }
 
 /** One run: survey, compare, copy, and last remove. */
@@ -75,7 +73,7 @@ class Sync {
       ),
     });
     if (!options.dryRun) await this.#prepareTarget(found, changed.length > 0, surplus.length > 0);
-    if (surplus.length > 0 && !options.allowEmpty) await checkIsMounted(this.#sides, found, options);
+    if (surplus.length > 0 && !options.allowEmpty) checkIsMounted(this.#sides, found, options);
     if (options.dryRun)
       return resultOf(changed, this.#failed ? [] : surplus.map((match) => labelOf(match, match.to as Item)));
 
@@ -157,9 +155,7 @@ class Sync {
     if (!store.setsTimes) await catchUp(this.#sides, jobs, copier.copied, this.#options);
     const written = jobs.flatMap((job) => job.levels.flat().map((item) => targetOf(job, item)));
     for (const path of await mergedAmong(store, written))
-      await attempt(this.#options, () =>
-        Promise.reject(store.failure("FILES_EXISTS", path, "the store takes two names for this one")),
-      );
+      report(this.#options, store.failure("FILES_EXISTS", path, "the store takes two names for this one"));
     return matches.filter(({ from }) => copier.copied.has(from.path));
   }
 

@@ -36,3 +36,9 @@ export async function inParallel<Item, Result>(
   if (errors.length > 0) throw errors[0];
   return results;
 }
+
+/** As `Promise.all`, but it lets both end, and if both fail it is always the first's error. */
+export async function both<A, B>(first: Promise<A>, second: Promise<B>): Promise<[A, B]> {
+  await Promise.allSettled([first, second]);
+  return [await first, await second];
+}

@@ -4,7 +4,7 @@ import { type Found, Locator, type Place, type Route } from "../paths/locator.ts
 import { childOf, isWithin } from "../paths/path.ts";
 import type { MoveOptions } from "../tree.ts";
 import { statAll } from "./directories.ts";
-import { inParallel } from "./in-parallel.ts";
+import { both, inParallel } from "./in-parallel.ts";
 
 /** One source of a copy or a move, and the name that it is to get. */
 export interface Pair {
@@ -24,15 +24,19 @@ const FATAL = [
 ];
 
 /** Runs one file's work. Gives `undefined` if it failed and `onError` took the failure. */
-export async function attempt<T>({ onError }: MoveOptions, work: () => Promise<T>): Promise<T | undefined> {
+export async function attempt<T>(options: MoveOptions, work: () => Promise<T>): Promise<T | undefined> {
   try {
     return await work();
   } catch (error) {
-    if (!onError || !(error instanceof PostwireError) || hasCode(error, ...FATAL)) throw error;
-    if (error.kind === "unreachable" || error.kind === "login") throw error;
-    onError(error);
-    return undefined;
+    return report(options, error);
   }
+}
+
+/** Gives one file's failure to `onError`, or throws it. */
+export function report({ onError }: MoveOptions, error: unknown): undefined {
+  if (!onError || !(error instanceof PostwireError) || hasCode(error, ...FATAL)) throw error;
+  if (error.kind === "unreachable" || error.kind === "login") throw error;
+  onError(error);
 }
 
 /** Pairs one source with the name `target`, or each of a list with its own name in the directory `target`. */
@@ -44,13 +48,8 @@ export async function pairUp(
 ): Promise<Pair[]> {
   const locator = new Locator();
   if (!Array.isArray(sources)) {
-    const [from, to] = await Promise.allSettled([
-      locator.find(sources, follow),
-      locator.prepare(target, follow),
-    ]);
-    if (from.status === "rejected") throw from.reason;
-    if (to.status === "rejected") throw to.reason;
-    return [{ from: from.value, to: to.value }];
+    const [from, to] = await both(locator.find(sources, follow), locator.prepare(target, follow));
+    return [{ from, to }];
   }
   const directory = await locator.find(target, true);
   const { store } = directory;

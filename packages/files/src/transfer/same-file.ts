@@ -1,4 +1,4 @@
-import { hasCode } from "../errors.ts";
+import { ABSENT, passOver } from "../errors.ts";
 import { type Found, Locator } from "../paths/locator.ts";
 import { folded, lastNameOf, namesOf } from "../paths/path.ts";
 import { isSameTime } from "./times.ts";
@@ -8,12 +8,8 @@ type Located = Pick<Found, "store" | "path" | "info">;
 /** The file that a link stands for, which the link must not replace. */
 export async function referentOf({ store, path, info }: Located): Promise<string> {
   if (info.type !== "symlink") return path;
-  try {
-    return (await new Locator().find({ store, root: "/", names: namesOf(path) }, true)).path;
-  } catch (error) {
-    if (hasCode(error, "FILES_NOT_FOUND", "FILES_NOT_DIRECTORY", "FILES_LOOP", "FILES_DENIED")) return path;
-    throw error;
-  }
+  const found = new Locator().find({ store, root: "/", names: namesOf(path) }, true);
+  return (await found.catch(passOver("FILES_LOOP", "FILES_DENIED", ...ABSENT)))?.path ?? path;
 }
 
 /** Whether a link leads to this file. In different stores, the same name, size and time count as the same file. */

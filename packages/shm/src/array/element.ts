@@ -1,5 +1,4 @@
 import { checkOptions, invalidArgument, is, type OptionTable, PostwireError } from "@postwire/channel";
-import { checkWhole } from "../whole-number.ts";
 
 /** The element types that hold a `number`. */
 export type NumberType =
@@ -99,7 +98,8 @@ function numberElement<Value>(type: string, View: ViewConstructor<Value>): Eleme
 /** A record begins with the count of bytes that it leaves unused, so an element that was never set reads as `bytes` zeros. */
 function recordElement<Value>(record: RecordType<Value>): Element<Value> {
   checkOptions("A record type", record, RECORD_OPTIONS);
-  const room = checkWhole("bytes", record.bytes, 1, MAX_RECORD_BYTES);
+  const room = record.bytes ?? Number.NaN;
+  checkOptions("A record type", { bytes: room }, { bytes: is.integer(1, MAX_RECORD_BYTES) });
   if (typeof record.encode !== "function" || typeof record.decode !== "function")
     throw invalidArgument("A record type needs the functions encode and decode.");
   const stride = 4 + room;

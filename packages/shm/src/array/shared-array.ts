@@ -2,7 +2,6 @@ import { dirname } from "node:path";
 import { checkOptions, is, type OptionTable, PostwireError } from "@postwire/channel";
 import { onDisk } from "@postwire/disk";
 import { FOLDER_OPTIONS, type FolderOptions, pathOf } from "../folder.ts";
-import { checkWhole } from "../whole-number.ts";
 import { NO_ROOM, removeArray } from "./array-file.ts";
 import { AtomicCells } from "./atomic-cells.ts";
 import { attach } from "./attach.ts";
@@ -155,5 +154,6 @@ export class SharedArray<Value> implements AsyncDisposable {
 }
 
 function checkLength(length: number, stride: number): void {
-  checkWhole("length", length, 0, Math.floor(MAX_ELEMENTS_BYTES / stride));
+  const rule = is.integer(0, Math.floor(MAX_ELEMENTS_BYTES / stride));
+  checkOptions("A shared array", { length: length ?? Number.NaN }, { length: rule });
 }

@@ -65,7 +65,7 @@ const OPTIONS: OptionTable<CacheOptions> = {
 
 /** Answers GET and HEAD from stored responses, with one fill for many waiters. `X-Cache` says HIT, MISS, STALE or BYPASS. */
 export function cache(handler: Handler, options: CacheOptions = {}): Cache {
-  const { respond, open } = openCache(responderOf(handler, contextOf), options);
+  const { respond, open } = openCache(responderOf(handler), options);
   const purge = async (target: string | URL = "*"): Promise<number> => {
     if (!/^(?:\*$|\/)/.test(String(target)) && !URL.canParse(String(target)))
       throw invalidArgument("purge takes a URL, or a path that starts with a slash.");

@@ -29,6 +29,8 @@ export interface CacheSettings {
 
 /** A request to the origin that others may wait for. */
 interface Fill {
+  id: string;
+  key: string;
   url: string;
   /** Fires when it has ended in any way, or has taken too long. */
   over: AbortSignal;
@@ -142,7 +144,7 @@ export class ResponseCache {
   /** Asks the origin for the whole response, whatever part the client wants, and stores it if it may. */
   async #fill(id: string, key: string, request: PlainRequest, peer: Peer): Promise<PlainResponse> {
     const ending = new AbortController();
-    const fill: Fill = { url: request.url.href, over: ending.signal, failed: true, purged: false };
+    const fill: Fill = { id, key, url: request.url.href, over: ending.signal, failed: true, purged: false };
     const end = (): void => {
       if (this.#fills.get(id) === fill) this.#fills.delete(id);
       ending.abort("over");
@@ -159,13 +161,7 @@ export class ResponseCache {
     try {
       const rawHeaders = keepHeaders(request.rawHeaders, (name) => !isCondition(name));
       const whole = { ...request, method: "GET", rawHeaders, signal: () => controller.signal };
-      const response = await this.#keep(await this.#settings.origin(whole, peer), {
-        id,
-        key,
-        request,
-        peer,
-        fill,
-      });
+      const response = await this.#keep(await this.#settings.origin(whole, peer), fill, request, peer);
       fill.failed = response.status >= 500;
       return response;
     } finally {
@@ -177,14 +173,11 @@ export class ResponseCache {
 
   async #keep(
     response: PlainResponse,
-    {
-      id,
-      key,
-      request,
-      peer,
-      fill,
-    }: { id: string; key: string; request: PlainRequest; peer: Peer; fill: Fill },
+    fill: Fill,
+    request: PlainRequest,
+    peer: Peer,
   ): Promise<PlainResponse> {
+    const { id, key } = fill;
     const { valid, store, maxEntryBytes } = this.#settings;
     const lifetime = freshness(response, valid);
     if (lifetime === 0 || Number(headerOf(response, "content-length")) > maxEntryBytes) {

@@ -11,7 +11,6 @@ import {
   type ServerOptions,
   serverSettings,
 } from "@postwire/fastcgi";
-import { contextOf } from "../cgi-variables.ts";
 import { responderOf } from "../responder.ts";
 import type { AccessEntry } from "./access-log.ts";
 import { HttpConnection } from "./connection.ts";
@@ -70,7 +69,7 @@ function acceptorOf(owner: string, handler: Handler, options: HttpOptions): Acce
   if (process.versions.bun) throw invalidArgument("The web server cannot run on Bun.\nRun it on Node.");
   const settings: HttpSettings = {
     ...serverSettings(owner, options, ["tls", "accessLog"]),
-    respond: responderOf(handler, contextOf),
+    respond: responderOf(handler),
     accessLog: options.accessLog,
   };
   const { head, idle } = settings.timeouts;

@@ -1,6 +1,5 @@
 import { invalidArgument } from "@postwire/channel";
 import type { Handler } from "@postwire/fastcgi";
-import { contextOf } from "../cgi-variables.ts";
 import { filesResponder, type PermitMaker } from "../files/files.ts";
 import { openGateway } from "../gateway/gateway.ts";
 import { lazyResponder } from "../lazy.ts";
@@ -39,11 +38,9 @@ export function openService(owner: string, config: ServiceConfig, mount: Mount):
     lifecycle.stops.push(close);
     return respond;
   }
-  const mounted = (given: Handler): Responder =>
-    responderOf(given, (request, peer) => contextOf(request, peer, base));
-  if (module === undefined) return mounted(handler as Handler);
+  if (module === undefined) return responderOf(handler as Handler, base);
   lifecycle.starts.push(() => loadHandler(module));
-  return lazyResponder(async () => mounted(await loadHandler(module)));
+  return lazyResponder(async () => responderOf(await loadHandler(module), base));
 }
 
 /** Throws the error for a path or a method that has no service, or several. */

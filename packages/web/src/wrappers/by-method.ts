@@ -1,12 +1,11 @@
 import { invalidArgument } from "@postwire/channel";
 import type { Handler } from "@postwire/fastcgi";
-import { contextOf } from "../cgi-variables.ts";
 import { isRecord } from "../options.ts";
 import { handlerOf, type Responder, responderOf, statusResponse } from "../responder.ts";
 
 /** Gives each method its own handler, with `GET` for `HEAD` too. Another method goes to `otherwise`, or gets 405. */
 export function byMethod(handlers: Readonly<Record<string, Handler>>, otherwise?: Handler): Handler {
-  const open = (handler: Handler): Responder => responderOf(handler, contextOf);
+  const open = (handler: Handler): Responder => responderOf(handler);
   return handlerOf(methodResponder(handlers, open, otherwise && open(otherwise)));
 }
 

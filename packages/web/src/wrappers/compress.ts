@@ -2,7 +2,6 @@ import { pipeline } from "node:stream";
 import { constants, createBrotliCompress, createGzip } from "node:zlib";
 import { checkOptions, InChannel, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import { type Handler, headerOf, type PlainRequest, type PlainResponse } from "@postwire/fastcgi";
-import { contextOf } from "../cgi-variables.ts";
 import { acceptedEncodings } from "../encodings.ts";
 import { textsOf } from "../options.ts";
 import { handlerOf, keepHeaders, type Responder, responderOf } from "../responder.ts";
@@ -50,7 +49,7 @@ const OUTDATED = /^(?:content-length|accept-ranges|content-md5|(?:content-|repr-
 
 /** Compresses a handler's responses with Brotli or gzip, as they stream, for the clients that accept it. */
 export function compress(handler: Handler, options: CompressOptions = {}): Handler {
-  return handlerOf(withCompression(responderOf(handler, contextOf), options));
+  return handlerOf(withCompression(responderOf(handler), options));
 }
 
 /** {@link compress}, around a responder. */

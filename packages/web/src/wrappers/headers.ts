@@ -1,8 +1,7 @@
 import { invalidArgument } from "@postwire/channel";
-import { failureResponse, type Handler, type PlainResponse, RequestError } from "@postwire/fastcgi";
-import { contextOf } from "../cgi-variables.ts";
+import type { Handler } from "@postwire/fastcgi";
 import { isRecord } from "../options.ts";
-import { handlerOf, keepHeaders, type Responder, responderOf } from "../responder.ts";
+import { answerOf, handlerOf, keepHeaders, type Responder, responderOf } from "../responder.ts";
 
 /** Response headers by name: a value, a list for several lines, or `false` to remove the header. */
 export type HeaderChanges = Readonly<Record<string, string | readonly string[] | false>>;
@@ -16,7 +15,7 @@ const NOT_ON_ERRORS = new Set(["cache-control", "expires"]);
 
 /** Sets and removes headers of a handler's responses. */
 export function headers(handler: Handler, changes: HeaderChanges): Handler {
-  return handlerOf(withHeaders(responderOf(handler, contextOf), changes));
+  return handlerOf(withHeaders(responderOf(handler), changes));
 }
 
 /** {@link headers}, around a responder. */
@@ -25,13 +24,7 @@ export function withHeaders(origin: Responder, changes: HeaderChanges): Responde
   const onSuccess = editOf(all);
   const onError = editOf(all.filter(({ name }) => !NOT_ON_ERRORS.has(name)));
   return async (request, peer) => {
-    let response: PlainResponse;
-    try {
-      response = await origin(request, peer);
-    } catch (error) {
-      if (!(error instanceof RequestError)) throw error;
-      response = failureResponse(error, peer);
-    }
+    const response = await answerOf(origin, request, peer);
     return { ...response, rawHeaders: (response.status < 400 ? onSuccess : onError)(response.rawHeaders) };
   };
 }

@@ -1,6 +1,5 @@
 import { checkOptions, invalidArgument, is, type OptionTable } from "@postwire/channel";
 import type { Handler } from "@postwire/fastcgi";
-import { contextOf } from "../cgi-variables.ts";
 import { handlerOf, type Responder, responderOf, statusResponse } from "../responder.ts";
 import { below, configuredSegments, segmentsOf } from "../url-path.ts";
 
@@ -28,7 +27,7 @@ const TARGET =
 
 /** Redirects requests, with their query. One that is at the target already, or outside `base`, goes to the handler. */
 export function redirect(handler: Handler, options: RedirectOptions): Handler {
-  return handlerOf(withRedirect(responderOf(handler, contextOf), options));
+  return handlerOf(withRedirect(responderOf(handler), options));
 }
 
 /** {@link redirect}, around a responder. */

@@ -1,5 +1,5 @@
 import { type InChannel, takeTurns } from "@postwire/channel";
-import { hasCode, ifAbsent } from "../../errors.ts";
+import { hasCode, ifAbsent, passOver, succeeds } from "../../errors.ts";
 import type { TreeOptions } from "../../options.ts";
 import { asideOf, draftBeside } from "../../paths/drafts.ts";
 import { parentOf } from "../../paths/path.ts";
@@ -141,7 +141,8 @@ export class SftpStore extends Store {
     const session = this.#session;
     if (this.#isGateway)
       return this.#inTurn(() => elected(this, path, () => this.#replace(draft, path)), path);
-    if (this.can("link") && (await succeeds(this.link(draft, path)))) return this.removeFile(draft);
+    if (this.can("link") && (await succeeds(this.link(draft, path), ...REFUSED)))
+      return this.removeFile(draft);
     const rename = (): Promise<void> => session.do("rename", path, [draft, path]);
     // A rival's empty file may be gone again by the time that one could look for it.
     const asTaken = (error: unknown): never => {
@@ -151,7 +152,7 @@ export class SftpStore extends Store {
     if (await this.stat(path)) throw this.failure("FILES_EXISTS", path);
     await session.do("close", path, [await this.#open(path, CREATE).catch(asTaken)]);
     const posix = session.offers("posix-rename@openssh.com");
-    if (await succeeds(posix ? this.#replace(draft, path) : rename())) return;
+    if (await succeeds(posix ? this.#replace(draft, path) : rename(), ...REFUSED)) return;
     // This server's rename does refuse a taken name, so it can decide by itself.
     await this.removeFile(path);
     await rename().catch(asTaken);
@@ -212,15 +213,9 @@ export class SftpStore extends Store {
     await (old.type === "directory" ? this.removeDirectory(aside) : this.removeFile(aside));
   }
 
-  override async rename(from: string, to: string): Promise<boolean> {
-    try {
-      await this.#replace(from, to);
-      return true;
-    } catch (error) {
-      // This is also the answer when the two are on different disks.
-      if (hasCode(error, "FILES_FAILED")) return false;
-      throw error;
-    }
+  override rename(from: string, to: string): Promise<boolean> {
+    // This is also the answer when the two are on different disks.
+    return succeeds(this.#replace(from, to), "FILES_FAILED");
   }
 
   override sync(directory: string): Promise<void> {
@@ -229,12 +224,6 @@ export class SftpStore extends Store {
 
   async #sync(directory: string): Promise<void> {
     if (!this.#session.offers("fsync@openssh.com")) return;
-    const passOver =
-      (...codes: string[]) =>
-      (error: unknown): undefined => {
-        if (hasCode(error, ...codes)) return undefined;
-        throw error;
-      };
     // OpenSSH opens a directory as it does a file, which other servers refuse in any way.
     const handle = await this.#open(directory, OPEN.read).catch(passOver("FILES_FAILED", ...CANNOT_SYNC));
     if (handle)
@@ -336,13 +325,6 @@ export class SftpStore extends Store {
     const pieceBytes = await this.#session.pieceBytes(size);
     return { pieceBytes, pieces: Math.ceil(WINDOW_BYTES / pieceBytes) };
   }
-}
-
-function succeeds(request: Promise<unknown>): Promise<boolean> {
-  return request.then(
-    () => true,
-    (error) => (hasCode(error, ...REFUSED) ? false : Promise.reject(error)),
-  );
 }
 
 /**
