@@ -77,6 +77,9 @@ export async function startSeaweed() {
   );
   weed("filer", filer, [...member, "-defaultStoreDir=f", `-localSocket=${folder}/filer.sock`]);
   await until(`${url(filer)}/buckets/test/`, undefined, { method: "POST" });
+  // Otherwise the filer sweeps emptied directories every 30 seconds, and with them a file that has taken such a name.
+  const headers = { "Seaweed-X-Amz-Allow-Empty-Folders": "true" };
+  await until(`${url(filer)}/buckets/test?tagging`, undefined, { method: "PUT", headers });
   weed("s3", s3, [
     `-filer=${address(filer)}`,
     "-config=s3.json",
