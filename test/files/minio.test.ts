@@ -1,6 +1,6 @@
 // S3 on MinIO, and the habits of Amazon and of others played in front of it.
 import { randomBytes } from "node:crypto";
-import { readdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, utimesSync, writeFileSync } from "node:fs";
 import { openTree, trees } from "@postwire/files";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { baseOf } from "../../packages/files/src/stores/s3/settings.ts";
@@ -205,6 +205,19 @@ describe.skipIf(noMinio())("MinIO", () => {
       "FILES_NOT_FOUND",
     );
     expect(readdirSync(folder)).toEqual(["f"]);
+  });
+
+  test("a bare mount point does not cost its copy, though directories here have no time", async () => {
+    const [{ direct }, folder] = [await behind(), testFolder()];
+    await direct.mkdir("/disk/photos", { recursive: true });
+    await direct.write("/disk/photos/f", "kept");
+    mkdirSync(`${folder}/disk`);
+    const syncDated = (seconds) => {
+      utimesSync(`${folder}/disk`, seconds, seconds);
+      return trees({ s3: direct }).sync(folder, "s3::/", { delete: true });
+    };
+    await expect(syncDated(1e9)).rejects.toThrow("--allow-empty");
+    expect((await syncDated(Date.now() / 1000 + 1)).removed).toEqual(["disk/photos/", "disk/photos/f"]);
   });
 
   test("a presigned URL serves one object, in the bucket's true region, for the time that was asked", async () => {

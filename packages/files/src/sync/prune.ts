@@ -25,14 +25,18 @@ export function surplusOf({ levels, pinned }: Survey): Match[][] {
 export function checkIsMounted({ source }: Sides, found: Survey, options: SyncOptions): void {
   const matches = found.levels.flat();
   const filled = new Set(matches.flatMap(({ from, parent }) => (from ? [parent] : [])));
-  const bare = surplusOf(found)
-    .flat()
-    .filter(({ parent }) => parent?.from && isDirectory(parent.from) && !filled.has(parent));
   const suspects = new Set(
-    bare.flatMap(({ parent, to }) => {
-      const { from, to: copy, parent: above } = parent as Match & { from: Item };
-      return above && (!source.store.hasMounts || wasEmptiedAfter(from, [copy, to])) ? [] : from.path;
-    }),
+    surplusOf(found)
+      .flat()
+      .flatMap((match) => {
+        const holder = holderOf(match);
+        const { from, to: copy, parent } = holder;
+        if (!isDirectory(from) || filled.has(holder)) return [];
+        // The time of every copy counts, however deep it lies, since S3 has none for a directory.
+        return parent && (!source.store.hasMounts || wasEmptiedAfter(from, [copy, match.to]))
+          ? []
+          : from.path;
+      }),
   );
   for (const path of suspects) {
     const error = restate(source.store.failure("FILES_NOT_FOUND", path), {
@@ -42,6 +46,11 @@ export function checkIsMounted({ source }: Sides, found: Survey, options: SyncOp
     if (path === source.path) throw error;
     report(options, error);
   }
+}
+
+/** The nearest match above this one that the source has. */
+function holderOf({ parent }: Match): Match & { from: Item } {
+  return parent?.from ? (parent as Match & { from: Item }) : holderOf(parent as Match);
 }
 
 /** Removing a directory's last member sets its time. A mount point keeps the time that it had before its disk came. */
