@@ -1,30 +1,50 @@
 // Where bytes stop, and that looks like the end of the file.
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { closeSync, openSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { openTree, shellTree } from "@postwire/files";
 import { expect, onTestFinished, test } from "vitest";
 import { LAUNCHER } from "../support/processes.js";
+import { startScript } from "../support/scripts.js";
 import { testFolder } from "../support/test-folder.js";
 import { codeOf } from "./suite.js";
 
-test("a Ctrl-C that also ends the program before the pipe leaves the old file", async () => {
-  const cwd = testFolder();
-  writeFileSync(`${cwd}/f`, "old");
-  const child = spawn(process.execPath, [LAUNCHER, "files", "put", "f"], { cwd });
+const wrappingScript = (path) => `import { InChannel } from "@postwire/channel";
+  import { trees } from "@postwire/files";
+  const control = new AbortController();
+  process.on("SIGINT", () => control.abort());
+  await trees().write(${JSON.stringify(path)}, InChannel.from(process.stdin), { signal: control.signal })
+    .catch(() => process.exit(75));`;
+
+test.each([
+  ["the command", (path) => spawn(process.execPath, [LAUNCHER, "files", "put", path])],
+  ["a script that wraps the pipe", (path) => startScript(wrappingScript(path)).child],
+])("a Ctrl-C that also ends the program before the pipe leaves the old file: %s", async (_, start) => {
+  const folder = testFolder();
+  writeFileSync(`${folder}/f`, "old");
+  const child = start(`${folder}/f`);
   child.stdin.write("half");
-  await expect.poll(() => readdirSync(cwd).length, { timeout: 30_000 }).toBe(2);
+  await expect.poll(() => readdirSync(folder).length).toBe(2);
   // A busy machine lets the command see the signal and the end of its input at once.
   child.kill("SIGSTOP");
   child.kill("SIGINT");
   await once(child.stdin.destroy(), "close");
   child.kill("SIGCONT");
-  expect([await once(child, "exit"), readdirSync(cwd), readFileSync(`${cwd}/f`, "utf8")]).toEqual([
+  expect([await once(child, "exit"), readdirSync(folder), readFileSync(`${folder}/f`, "utf8")]).toEqual([
     [75, null],
     ["f"],
     "old",
   ]);
+});
+
+test("a standard input that Node would read as empty, such as a directory, leaves the old file", () => {
+  const cwd = testFolder();
+  writeFileSync(`${cwd}/f`, "old");
+  const input = openSync(cwd);
+  onTestFinished(() => closeSync(input));
+  const { status } = spawnSync(process.execPath, [LAUNCHER, "files", "put", "f"], { cwd, stdio: [input] });
+  expect([status, readFileSync(`${cwd}/f`, "utf8")]).toEqual([66, "old"]);
 });
 
 test.each([

@@ -1,4 +1,5 @@
 import { fstatSync } from "node:fs";
+import type { Source } from "@postwire/channel";
 import type { CopyProgress, MoveOptions } from "@postwire/files";
 import { usageError, type Values } from "../arguments.ts";
 import { openInput, writeOutput } from "../files.ts";
@@ -61,8 +62,7 @@ async function copy(job: Job, flags: Values<typeof COPY_FLAGS>, operands: string
   if (target === "-") return job.inOrder(sources, (path) => writeOutput(tree.read(path)));
   if (sources.includes("-")) {
     if (into) throw usageError("Standard input has no name, so the target must be a file.");
-    // The tree must see that it reads a pipe, to tell its end from a Ctrl-C.
-    const input = fstatSync(0).isFile() ? openInput("-") : process.stdin;
+    const input = standardInput();
     return transfer(job, flags, ({ copies, signal }) => tree.write(target, input, { copies, signal }));
   }
   // As in cp, `directory/.` stands for what is in the directory.
@@ -73,6 +73,14 @@ async function copy(job: Job, flags: Values<typeof COPY_FLAGS>, operands: string
     if (named.length > 0) await tree.copy(named, target, { ...options, recursive });
     for (const source of merged) await tree.copy(source, target, { ...options, recursive });
   });
+}
+
+function standardInput(): Source {
+  const stats = fstatSync(0);
+  // Node's own standard input is empty for these, which would replace the target with nothing.
+  if (stats.isBlockDevice() || stats.isDirectory()) return openInput("/dev/stdin");
+  // The tree must see that it reads a pipe, to tell its end from a Ctrl-C.
+  return stats.isFile() ? openInput("-") : process.stdin;
 }
 
 /** Runs a transfer with progress, and lets a first Ctrl-C remove the files that are not whole. */

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { aborted, InChannel, onAbort, pauseOrThrow } from "@postwire/channel";
 import { checkSignal } from "../errors.ts";
 
@@ -78,7 +79,11 @@ export async function supervise(
     const chunk = await source.read();
     count += chunk?.length ?? 0;
     onBytes?.(chunk?.length ?? 0);
-    if (chunk === null && size === undefined && isPipe && signal) await pauseOrThrow(LATE_SIGNAL_MS, signal);
+    if (chunk === null && size === undefined && signal) {
+      // Any other stream may wrap a pipe, whose end Node can report a turn before a signal that has come already.
+      await (isPipe ? pauseOrThrow(LATE_SIGNAL_MS, signal) : nextTurn().then(nextTurn));
+      checkSignal(signal);
+    }
     if (size === undefined || (chunk !== null && count < size)) return chunk;
     // A server that was told the length publishes at the last byte, so that waits for the source's end.
     if (count !== size || (await source.read()) !== null) throw wrongSize();
