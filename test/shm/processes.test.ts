@@ -208,6 +208,35 @@ describe.skipIf(noNamespaces)("in namespaces of its own", () => {
     expect([await line(), await line(), await line()]).toEqual(["DISK true", "DISK true", "10 1"]);
   });
 
+  test("a file system that fills up does not end a sender whose journal is mapped, and costs no message", async () => {
+    const dir = testFolder();
+    const sending = `import fs from "node:fs"; import { MessageBox } from "@postwire/shm";
+      const sender = await MessageBox.connect("jobs");
+      let sent = 0;
+      const send = async (count) => { while (count-- > 0) await sender.send([sent++, "x".repeat(100)]); };
+      while (!fs.readFileSync("/proc/self/maps", "utf8").includes("${dir}")) await send(3000);
+      for (let round = 0; round < 20; round++) {
+        try { fs.appendFileSync("${dir}/filler", Buffer.alloc(2e6)); } catch {}
+        await send(333);
+      }
+      fs.writeSync(1, String(sent));
+      process.kill(process.pid, "SIGKILL");`;
+    const { line } = script(
+      join(dir, "shm"),
+      `import { execFile } from "node:child_process"; import { MessageBox } from "@postwire/shm";
+      const box = await MessageBox.create("jobs");
+      const ended = new Promise((resolve) =>
+        execFile(process.execPath, ["--input-type=module", "-e", ${JSON.stringify(sending)}], (error, sent) =>
+          resolve(box.close().then(() => [error.signal, sent]))));
+      let count = 0;
+      for await (const [n] of box) count = n === count ? count + 1 : Number.NaN;
+      const [signal, sent] = await ended;
+      console.log(signal, count - sent);`,
+      mounting("size=1m", dir),
+    );
+    expect(await line()).toBe("SIGKILL 0");
+  });
+
   test("without a usable /dev/shm, arrays go to the temporary folder", async () => {
     const temporary = testFolder();
     const code = `process.env.TMPDIR = ${JSON.stringify(temporary)}; await SharedArray.open("a", { type: "int8", length: 1 });`;
