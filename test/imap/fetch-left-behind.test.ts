@@ -35,14 +35,11 @@ describe.skipIf(noDovecotImap())("Dovecot", () => {
     expect([subjects(), uids]).toEqual(["a b c d y x", ["2", "3"]]);
   });
 
-  test.each([
-    ["delivered", {}, () => {}, "a b c z w x y"],
-    ["delivered, and the memo is out of date", {}, (ledger) => appendFileSync(ledger, "\n"), "a b c z w x y"],
-    ["only marked as seen", { markSeen: true }, () => {}, "z w x y"],
-  ])(
-    "so does one that has outgrown its old size by the next poll, whose mail was %s",
-    async (_, first, change, all) => {
-      const { fetch, mailbox, subjects, state } = await dovecotAccount(dovecot, ["Work"]);
+  describe("so does one that has outgrown its old size by the next poll,", () => {
+    /** An account in which x and y have the UIDs of b and c, on the day of its next whole listing. */
+    async function regrown(first) {
+      const account = await dovecotAccount(dovecot, ["Work", "Other"]);
+      const { fetch, mailbox } = account;
       const add = (name, day) =>
         mailbox.imap(
           `APPEND Work "${day}-Mar-2026 10:00:00 +0000" {${14 + day}+}\r\nSubject: ${name}\r\n\r\n${".".repeat(day)}`,
@@ -58,21 +55,51 @@ describe.skipIf(noDovecotImap())("Dovecot", () => {
         for (const name of names) await add(name, 12);
         await fetch({ folder: "Work" });
       }
-      change(ledgerPath(state));
       vi.setSystemTime(Date.now() + 25 * 3_600_000);
       onTestFinished(() => vi.useRealTimers());
+      return account;
+    }
+
+    test.each([
+      ["delivered", {}, () => {}, "a b c z w x y"],
+      [
+        "delivered, and the memo is out of date",
+        {},
+        (ledger) => appendFileSync(ledger, "\n"),
+        "a b c z w x y",
+      ],
+      ["only marked as seen", { markSeen: true }, () => {}, "z w x y"],
+    ])("whose mail was %s", async (_, first, change, all) => {
+      const { fetch, subjects, state } = await regrown(first);
+      change(ledgerPath(state));
       for (let run = 0; run < 2; run++) await fetch({ folder: "Work" });
       expect(subjects()).toBe(all);
-    },
-  );
+    });
+
+    test("though the run that first lists it whole fails at another folder", async () => {
+      const { fetch, add, subjects, mailbox } = await regrown();
+      await add("Other", "old");
+      await fetch({ folder: "Other" });
+      await mailbox.imap("DELETE Other", "CREATE Other");
+      await add("Other", "new");
+      await expect(fetch({ folder: ["Work", "Other"] })).rejects.toMatchObject({ code: "UIDS_CHANGED" });
+      await fetch({ folder: "Work" });
+      expect(subjects()).toBe("a b c z w old x y");
+    });
+
+    test("and --delete removes the new mail only once it is delivered", async () => {
+      const { fetch, subjects, other } = await regrown();
+      await fetch({ folder: "Work", delete: true });
+      expect([subjects(), (await other.select("Work")).exists]).toEqual(["a b c z w x y", 0]);
+    });
+  });
 
   test("accounts that deliver to their own login do not wait for each other for ever", async () => {
     const folders = Array.from({ length: 8 }, (_, at) => `F${at}`);
     const { fetch, add, other, mailbox } = await dovecotAccount(dovecot, [...folders, "Done"]);
     for (const folder of folders) await add(folder, folder);
     const to = imapFolder(mailbox.imapUrl, { folder: "Done", password: PASSWORD, ca: dovecot.ca });
-    const signal = AbortSignal.timeout(15_000);
-    await Promise.all(folders.map((folder) => fetch({ folder, to, signal, state: testFolder() })));
+    await Promise.all(folders.map((folder) => fetch({ folder, to, state: testFolder() })));
     expect((await other.select("Done")).exists).toBe(8);
   });
 

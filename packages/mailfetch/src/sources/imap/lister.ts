@@ -1,6 +1,6 @@
 import { restate } from "@postwire/channel";
 import { type ImapClient, ImapError, type SelectedFolder } from "@postwire/imap";
-import type { Position } from "../../ledger/memo.ts";
+import { expired, type Position } from "../../ledger/memo.ts";
 import { isDue, type Retention } from "../../plan/retention.ts";
 import type { Memory } from "../source.ts";
 import { Catalog, type Departures, type ListedFolder } from "./catalog.ts";
@@ -95,7 +95,9 @@ export class Lister {
     if (!listing || name !== wanted) {
       const recorded = recordsFor(await this.#loadRecords(), name, selected.uidValidity);
       listing = await listWhole(client, selected, recorded, filter, memory.positions.get(name)?.listedNext);
-      memory.positions.delete(wanted);
+      // If the session fails before this listing is matched to the ledger, the next one must check the same mail.
+      const earlier = memory.positions.get(wanted);
+      if (earlier) memory.positions.set(wanted, expired(earlier));
     }
     if (!listing.complete)
       onNotice(
