@@ -142,12 +142,16 @@ describe.skipIf(noDovecotImap())("with Dovecot", () => {
     });
   });
 
-  test.skipIf(lacks("getmail")).each(["ALL", '("INBOX", "Work.Old")'])(
+  test.skipIf(lacks("getmail")).each([
+    ["ALL", "Work.Old"],
+    ['("INBOX", "Work.Old")', "Work.Old"],
+    ['("INBOX", "Re:Work")', "Re:Work"],
+  ])(
     "with the mailboxes %s, the commands in the comments repeat none of getmail's mail",
-    async (mailboxes) => {
+    async (mailboxes, folder) => {
       const mailbox = dovecot.mailbox(MAIL.slice(0, 1));
-      const add = (subject) => mailbox.imap(`APPEND Work.Old {15+}\r\nSubject: ${subject}\r\n\r\n.`);
-      await mailbox.imap("CREATE Work.Old");
+      const add = (subject) => mailbox.imap(`APPEND ${folder} {15+}\r\nSubject: ${subject}\r\n\r\n.`);
+      await mailbox.imap(`CREATE ${folder}`);
       await add("a");
       const login = `port = ${ports.imap}\nca_certs = ${dovecot.caFile}\nusername = ${mailbox.user}\npassword_command = ("/bin/sh", "bin/secret")`;
       const { home, convert, fetchWithOld, fetchWithNew } = homeWith(

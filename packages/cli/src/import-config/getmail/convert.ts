@@ -101,10 +101,11 @@ export function convertGetmail(text: string, path: string): Conversion {
 
 /** getmail keeps a file for each IMAP folder. For all folders, those that it has made so far are given. */
 function oldmailFiles(home: string, stem: string, folders: string[] | undefined): string[] {
-  const nameOf = (text: string): string => text.replace(/[/\\:;<>|]+/g, "-");
+  const unfit = /[/:;<>|]+/g;
+  const start = stem.replace(unfit, "-");
   const names =
-    folders?.map((folder) => nameOf(folder ? `${stem}-${folder}` : stem)) ??
-    readdirSync(home).filter((name) => name.startsWith(nameOf(`${stem}-`)));
+    folders?.map((folder) => (folder ? `${start}-${folder.replace(unfit, ".")}` : start)) ??
+    readdirSync(home).filter((name) => name.startsWith(`${start}-`));
   return names.map((name) => join(home, name));
 }
 
