@@ -45,6 +45,15 @@ async function setUp(mail, answer) {
   return { server, receiver, state, failedTo, fetch, watch, failed: () => readMaildir(failedTo) };
 }
 
+/** Polls a number of times, with eleven minutes on the clock after each. */
+async function pollSlowly(poll, times) {
+  onTestFinished(() => vi.useRealTimers());
+  for (let count = 0; count < times; count++) {
+    await poll();
+    vi.setSystemTime(Date.now() + 11 * 60_000);
+  }
+}
+
 describe("a bad message", () => {
   test.each([422, 500, 404, "hang up"])(
     "that gets %s holds up no other, and goes to the failed mail",
@@ -86,6 +95,50 @@ describe("a bad message", () => {
     const { failedTo, fetch, failed } = await setUp(named("bad1", "bad2", "a"), onlyFor(status));
     await fetch({ maxAttempts: 2, failedTo }, 4);
     expect(failed().sort()).toEqual(named("bad1", "bad2"));
+  });
+
+  describe("that always gets Retry-After", () => {
+    const LATER = [429, { "retry-after": "1" }];
+
+    test.each([[["bad"]], [["bad1", "bad2", "bad3"]]])(
+      "lets the mail behind %j through, and is given up while other mail is taken",
+      async (bad) => {
+        const { server, receiver, failedTo, fetch, failed } = await setUp(named(...bad, "a"), onlyFor(LATER));
+        await pollSlowly(() => fetch({ maxAttempts: 2, failedTo }), 20);
+        expect([receiver.taken, failed().sort(), server.messages]).toEqual([["a"], named(...bad), []]);
+      },
+    );
+
+    test("is not blamed while no other mail gets through", async () => {
+      const { receiver, failedTo, fetch, failed } = await setUp(letters(3), () => LATER);
+      await pollSlowly(() => fetch({ maxAttempts: 1, failedTo }), 15);
+      receiver.answer = () => 204;
+      await fetch({ maxAttempts: 1, failedTo }, 2);
+      expect([failed(), receiver.taken.sort()]).toEqual([[], ["1", "2", "3"]]);
+    });
+
+    test("is not blamed where other mail uses up a quota while it waits", async () => {
+      let left = 0;
+      const { receiver, failedTo, fetch, failed } = await setUp(letters(8), () => (left-- > 0 ? 204 : LATER));
+      await pollSlowly(async () => {
+        await fetch({ maxAttempts: 1, failedTo });
+        left = 2;
+        await fetch({ maxAttempts: 1, failedTo });
+        left = 0;
+        await fetch({ maxAttempts: 1, failedTo });
+      }, 3);
+      expect([failed(), receiver.taken.length]).toEqual([[], 6]);
+    });
+
+    test("counts no further once other mail gets that answer too", async () => {
+      const { server, receiver, failedTo, fetch, failed } = await setUp(named("bad", "a"), onlyFor(LATER));
+      await pollSlowly(() => fetch({ maxAttempts: 2, failedTo }), 3);
+      expect(receiver.taken).toEqual(["a"]);
+      receiver.answer = () => LATER;
+      server.messages.push(...listed(named("b"), "v"));
+      await pollSlowly(() => fetch({ maxAttempts: 2, failedTo }), 12);
+      expect(failed()).toEqual([]);
+    });
   });
 
   test("is known as the last of its poll too", async () => {

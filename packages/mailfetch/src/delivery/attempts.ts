@@ -28,6 +28,10 @@ interface Streak {
   closedBy?: Doubt | undefined;
   /** Whether it failed for a while and then worked, which leaves mail to be tried again soon. */
   hasRecovered?: boolean | undefined;
+  /** The keys of the messages that sit this poll out. */
+  resting: string[];
+  /** Set once it has answered with Retry-After, and tells whether that was the message's fault. */
+  putOff?: { isBlamed: boolean } | undefined;
 }
 
 export interface AttemptRules {
@@ -85,22 +89,22 @@ export class Attempts {
   checkOpen(destination: object): void {
     const { closedBy } = this.#streakOf(destination);
     if (!closedBy) return;
-    const { key, reason, retryAfter, error: cause } = closedBy;
-    const { at = 0, failed } = this.#history.entries.get(key) ?? {};
-    if (retryAfter !== undefined && failed && Date.now() - at > MAX_HOLD_UP_MS)
-      this.#write(key, { ...failed, resting: true });
+    const { reason, error: cause } = closedBy;
     if (this.#hasRoutes || !this.#isWatched)
       throw new DeliveryRefused(`The destination takes no mail. ${reason}`, { cause });
     // A `DeliveryRefused` would leave one message and let the poll go on.
     this.#end(new PostwireError("DELIVERY_REFUSED", reason, { kind: "temporary", cause }));
   }
 
-  /** Throws if the message sits this poll out, because its last attempt brought the destination down. */
-  checkRest(key: string): void {
+  /** Throws if the message sits this poll out, because its last attempt brought the destination down or closed it. */
+  checkRest(destination: object, key: string): void {
     const { resting, ...failed } = this.#read(key) ?? { attempts: 0, reason: "" };
     if (!resting) return;
     this.#write(key, failed);
-    throw new DeliveryRefused(`The destination went down at its last attempt, so other mail goes first.`);
+    this.#streakOf(destination).resting.push(key);
+    throw new DeliveryRefused(
+      "The destination took no mail after its last attempt, so other mail goes first.",
+    );
   }
 
   succeeded(destination: object): void {
@@ -129,15 +133,14 @@ export class Attempts {
     if (!failure) throw error;
     const { blame, reason, isDown, isBroken } = failure;
     const { doubts } = this.#streakOf(destination);
-    const before = this.#read(key);
+    const earlier = this.#history.entries.get(key);
+    const before = earlier?.failed;
     const isRefusal = error instanceof DeliveryRefused;
     if (blame === "message") {
       if (this.#limited) this.#count(key, reason);
     } else {
       const wasBlamed =
-        blame === "unknown"
-          ? before?.attempts
-          : error instanceof Unavailable && this.#history.entries.get(key)?.singledOut;
+        blame === "unknown" ? before?.attempts : error instanceof Unavailable && earlier?.singledOut;
       doubts.push({
         ...failure,
         key,
@@ -147,6 +150,7 @@ export class Attempts {
       const isKept = before && (before.attempts > 0 || before.reason === reason);
       if (!isDown || isRefusal) this.#write(key, isKept ? before : { attempts: 0, reason });
     }
+    if (failure.retryAfter !== undefined) this.#putOff(this.#streakOf(destination), earlier, reason, isLast);
     if (isDown) this.#restCulprit(destination);
     this.#streakOf(destination).brokenBy = isBroken && before ? { ...failure, key } : undefined;
     // Judged now, a message that has had its last attempt need not wait for another poll.
@@ -179,7 +183,9 @@ export class Attempts {
   /** Judges the failures that no success has followed. */
   endPoll(): PollOutage | undefined {
     const open: Doubt[] = [];
-    for (const { hasWorked, doubts } of this.#streaks.values()) {
+    for (const streak of this.#streaks.values()) {
+      const { hasWorked, doubts } = streak;
+      this.#judgeResting(streak);
       this.#countRepeats(doubts);
       const [only, second] = doubts;
       if (hasWorked && only?.blame === "unknown" && !second) this.#count(only.key, only.reason);
@@ -204,8 +210,38 @@ export class Attempts {
     this.#write(brokenBy.key, { ...(this.#read(brokenBy.key) as Failed), resting: true });
   }
 
+  /** No other mail may be offered behind a Retry-After, so only a poll without this message can tell whose fault it is. */
+  #putOff(streak: Streak, earlier: Entry | undefined, reason: string, isLast: boolean): void {
+    // Mail that went before it may have used up a quota.
+    const isBlamed = Boolean(earlier?.singledOut) && earlier?.failed?.reason === reason && !streak.hasWorked;
+    streak.putOff = { isBlamed };
+    if (!earlier) return;
+    const { key, at } = earlier;
+    if (isBlamed) this.#count(key, reason);
+    const holdsUpMail = !isLast || streak.resting.length > 0;
+    if (holdsUpMail && (isBlamed || Date.now() - at > MAX_HOLD_UP_MS))
+      this.#write(key, { attempts: this.#read(key)?.attempts ?? 0, reason, resting: true });
+  }
+
+  /** What the destination did without the resting messages tells whether they were the cause. */
+  #judgeResting(streak: Streak): void {
+    const { hasWorked, putOff, resting } = streak;
+    for (const key of resting.splice(0)) {
+      const { failed, singledOut } = this.#history.entries.get(key) ?? {};
+      if (!failed) continue;
+      if (hasWorked && !putOff) {
+        streak.hasRecovered ||= !singledOut;
+        this.#write(key, { ...failed }, true);
+      } else if (putOff && !hasWorked) {
+        // Two such messages would otherwise take turns at keeping all later mail out.
+        this.#write(key, { ...failed, resting: true }, putOff.isBlamed && singledOut);
+      }
+    }
+  }
+
   #streakOf(destination: object): Streak {
-    if (!this.#streaks.has(destination)) this.#streaks.set(destination, { hasWorked: false, doubts: [] });
+    if (!this.#streaks.has(destination))
+      this.#streaks.set(destination, { hasWorked: false, doubts: [], resting: [] });
     return this.#streaks.get(destination) as Streak;
   }
 
@@ -224,9 +260,10 @@ export class Attempts {
   }
 
   /** As `unfinished`, the entry is never taken for delivered mail, by this release or an earlier one. */
-  #write(key: string, failed: Failed, isSingledOut = false): void {
+  #write(key: string, failed: Failed, isSingledOut?: boolean): void {
     const old = this.#history.entries.get(key);
-    const singledOut = isSingledOut || (old?.failed?.reason === failed.reason ? old.singledOut : undefined);
+    const singledOut =
+      (isSingledOut ?? (old?.failed?.reason === failed.reason && old.singledOut)) || undefined;
     if (old?.failed === failed && Date.now() - old.at < RENEW_MS) return;
     this.#history.defer({
       put: [{ key, state: "delivered", at: Date.now(), unfinished: true, failed, singledOut }],

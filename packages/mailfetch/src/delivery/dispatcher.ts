@@ -165,7 +165,7 @@ export class Dispatcher implements Delivery {
     const key = keyAt(target, mail, entry);
     const spent = this.#attempts.exhausted(key);
     if (spent !== undefined) return spent;
-    this.#attempts.checkRest(key);
+    this.#attempts.checkRest(target, key);
     return this.#attempt(target, mail, { toEntry: async () => entry, isLast }).catch(
       (error) => (error instanceof DeliveryRefused && this.#attempts.exhausted(key)) || Promise.reject(error),
     );
