@@ -14,7 +14,9 @@ import { gzipSync } from "node:zlib";
 import { fetchMail, imapFolder } from "@postwire/mailfetch";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { mail, startFakeImap } from "../support/fake-imap.js";
-import { letter } from "../support/mail.js";
+import { letter, readMaildir } from "../support/mail.js";
+import { LAUNCHER, postwire, run } from "../support/processes.js";
+import { cannotMount } from "../support/requirements.js";
 import { copy, copyCommand, filesOf, foldersIn, SPY, startAccount, stateOf, tree } from "./accounts.js";
 
 const textsIn = (directory) => filesOf(directory).map(({ text }) => text);
@@ -284,6 +286,36 @@ test("gzipped files are unpacked, and files that cannot be are named", async () 
   expect(await copy(target, at("In"))).toMatchObject({ copied: 0, present: 2 });
 });
 
+test("a damaged gzip is neither copied nor passes for a copy, and comes once it is mended", async () => {
+  const text = letter("large", "line\n".repeat(100_000));
+  const packed = gzipSync(text);
+  const wrongSum = Buffer.from(packed);
+  wrongSum[packed.length - 6] ^= 1;
+  const damaged = { 1: wrongSum, 2: packed.subarray(0, -4), 3: packed.subarray(0, 2) };
+  const inside = (folder) => Object.entries(damaged).map(([name, bytes]) => [`${folder}/cur/${name}`, bytes]);
+  const { at, target } = tree(Object.fromEntries([...inside("In"), ...inside("Damaged")]));
+  const server = await startAccount();
+  for (const verify of [false, true])
+    for (const to of [target, server])
+      expect(await copy(at("In"), to, { verify, state: at("state") })).toMatchObject({
+        present: 0,
+        refused: 3,
+      });
+  expect([textsIn(target), server.uids()]).toEqual([[], []]);
+  for (const name in damaged) writeFileSync(at(`In/cur/${name}`), packed);
+  expect(await copy(at("In"), target, { state: at("state") })).toMatchObject({ copied: 3, refused: 0 });
+  expect(await copy(at("In"), at("Damaged"), { verify: true })).toMatchObject({ present: 0, missing: 3 });
+});
+
+test("a file that is gzipped after it was copied is not copied again", async () => {
+  const date = new Date(1e12);
+  const { at, target } = tree({ "In/cur/1:2,S": letter(1), "Packed/1:2,SZ": gzipSync(letter(1)) }, date);
+  await copy(at("In"), target);
+  rmSync(at("In/cur"), { recursive: true });
+  renameSync(at("Packed"), at("In/cur"));
+  expect(await copy(at("In"), target)).toMatchObject({ copied: 0, present: 1, updated: 0 });
+});
+
 test.skipIf(!existsSync("/dev/shm"))("a folder of the target may be a link to another disk", async () => {
   const { at, target } = tree({ "In/.Work/cur/1:2,S": letter(1), "Target/cur/.keep": "" });
   const elsewhere = mkdtempSync("/dev/shm/postwire-test-");
@@ -293,4 +325,50 @@ test.skipIf(!existsSync("/dev/shm"))("a folder of the target may be a link to an
   expect(await copy(at("In"), target)).toMatchObject({ copied: 1 });
   expect(await copy(target, at("Again"))).toMatchObject({ copied: 1, folders: { length: 2 } });
   expect(textsIn(elsewhere)).toEqual([letter(1)]);
+});
+
+describe.skipIf(cannotMount())("with a bind mount of the same disk", () => {
+  const mounting = (from, onto, args, env) =>
+    run(
+      "unshare",
+      [
+        "-m",
+        "sh",
+        "-c",
+        'mount --bind "$1" "$2" && shift 2 && exec "$@"',
+        "sh",
+        from,
+        onto,
+        process.execPath,
+        LAUNCHER,
+        ...args,
+      ],
+      { env },
+    );
+
+  test("a folder of the target takes mail, and keeps its name when the source's is renamed", async () => {
+    const { at, target } = tree({ "In/.Work/cur/1": letter(1), "Volume/cur/.keep": "" });
+    await copy(at("In"), target);
+    writeFileSync(at("In/.Work/cur/2"), letter(2));
+    const copyMounted = () => mounting(at("Volume"), join(target, ".Work"), ["copy", at("In"), target]);
+    expect(await copyMounted()).toMatchObject({ status: 0, stderr: "" });
+    expect(textsIn(at("Volume"))).toEqual(["", letter(2)]);
+    renameSync(at("In/.Work"), at("In/.Projects"));
+    expect(await copyMounted()).toMatchObject({ status: 0, stderr: "" });
+    expect(textsIn(join(target, ".Projects"))).toEqual([letter(1), letter(2)]);
+  });
+
+  test("on a Maildir's state, fetch names the cause, and loses nothing", async () => {
+    const { at, target } = tree({ "Target/postwire-state/.keep": "" });
+    const server = await startFakeImap({ messages: [mail(1)] });
+    const args = ["fetch", server.account.url, "--tls", "none", "--maildir", target, "--delete"];
+    const [state, env] = [at("Target/postwire-state"), { POSTWIRE_PASSWORD: "secret" }];
+    expect(await mounting(state, state, args, env)).toMatchObject({
+      status: 74,
+      stderr: expect.stringContaining("on different mounts"),
+    });
+    expect(server.uids()).toEqual([1]);
+    expect(await postwire(args, { env })).toMatchObject({ status: 0 });
+    expect([readMaildir(target), server.uids()]).toEqual([[mail(1).body.replaceAll("\r", "")], []]);
+  });
 });

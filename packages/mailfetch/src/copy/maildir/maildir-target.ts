@@ -1,7 +1,8 @@
-import { existsSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { randomUUID } from "node:crypto";
+import { existsSync, lstatSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { type InChannel, PostwireError } from "@postwire/channel";
-import { FILE_MODE, makeFolders, replaceFile, syncFolder } from "@postwire/disk";
+import { errnoOf, FILE_MODE, makeFolders, replaceFile, syncFolder } from "@postwire/disk";
 import { onDisk } from "../../errors.ts";
 import {
   type Folder,
@@ -61,7 +62,9 @@ export class MaildirTarget extends MaildirStore implements Target {
       const { name, tellsPath } = directoryFor(this.root, path);
       const renamed = join(this.root, name);
       // In mbsync's layout, the folders inside would move along and lose their names.
-      if (dirname(directory) !== this.root || foldersIn(directory).length > 1 || existsSync(renamed))
+      const isFixed = dirname(directory) !== this.root || foldersIn(directory).length > 1;
+      const isMountPoint = !lstatSync(directory).isSymbolicLink() && !areOnOneMount(directory, this.root);
+      if (isFixed || isMountPoint || existsSync(renamed))
         throw new PostwireError("COPY_FOLDER_REFUSED", `${directory} cannot be renamed.`, {
           kind: "configuration",
         });
@@ -76,9 +79,10 @@ export class MaildirTarget extends MaildirStore implements Target {
   write(folder: Folder, context: WriterContext): Promise<FolderWriter> {
     const { directory } = folder as MaildirFolder;
     return onDisk(directory, () => {
-      // A file is delivered by a rename, so it must be staged on its folder's disk.
-      const isElsewhere = statSync(directory).dev !== statSync(this.stateFolder).dev;
-      const home = isElsewhere ? join(directory, STATE_FOLDER) : this.stateFolder;
+      // A file is delivered by a rename, so it must be staged on its folder's mount.
+      const home = areOnOneMount(directory, this.stateFolder)
+        ? this.stateFolder
+        : join(directory, STATE_FOLDER);
       return MaildirWriter.open(directory, home, this.#twins, context);
     });
   }
@@ -87,6 +91,17 @@ export class MaildirTarget extends MaildirStore implements Target {
     const path = await this.#twins.find(message);
     return path === undefined ? undefined : messageAt(path);
   }
+}
+
+/** A bind mount has the device number of its disk. Linux refuses a rename across it before it looks for the file. */
+function areOnOneMount(one: string, other: string): boolean {
+  const absent = randomUUID();
+  try {
+    renameSync(join(one, absent), join(other, absent));
+  } catch (error) {
+    if (errnoOf(error) === "EXDEV") return false;
+  }
+  return statSync(one).dev === statSync(other).dev;
 }
 
 function partsOf(directory: string): string[] {
