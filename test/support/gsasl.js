@@ -9,8 +9,8 @@ export async function startGsasl(side, mechanism, args) {
     env: { ...process.env, LC_ALL: "C.UTF-8" },
   });
   onTestFinished(() => child.kill());
-  const log = [];
-  for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => log.push(chunk));
+  const said = { stdout: "", stderr: "" };
+  for (const name of Object.keys(said)) child[name].on("data", (chunk) => (said[name] += chunk));
   child.stdin.on("error", () => {});
   const closed = once(child, "close");
   const nextLine = lineReader(child.stdout);
@@ -24,11 +24,11 @@ export async function startGsasl(side, mechanism, args) {
     write: (message) => child.stdin.write(`${message?.toString("base64") ?? ""}\n`),
     /** Answers its question whether to let a Kerberos principal in. */
     confirm: () => child.stdin.write("y\n"),
-    /** Ends its input, and gives what it said about the exchange. */
+    /** Ends its input, and gives what it said about the exchange: its output, and then its errors. */
     async verdict() {
       child.stdin.end("\n");
       await closed;
-      return log.join("");
+      return said.stdout + said.stderr;
     },
   };
 }
