@@ -11,6 +11,10 @@ test.each([
   ["what is not UTF-8 at its end", part("text/plain; charset=unheard-of", `${long("\xc3\xa9 ")}\xe9`)],
   ["late damage", part("text/plain; charset=utf-8", `${long("a ")}\xff`)],
   ["Shift JIS", part("text/plain; charset=shift_jis", long("\x93\xfa\x96\x7b "))],
+  [
+    "a character of two units",
+    part("text/plain; charset=gbk", `${"a".repeat(65_533)}\x94\x39\xfc\x36 5 or 50`),
+  ],
   ["flowed text", part("text/plain; format=flowed; delsp=yes", long("> a b \r\n> c \r\n> d\r\n\r\n e\r\n"))],
   ["UTF-16", part("text/plain; charset=utf-16", long("=\xd8\x00\xde\r\0\n\0a\0"))],
   ["UTF-7", part("text/plain; charset=utf-7", long("+2D3eAA-a+-\r\n"))],

@@ -41,8 +41,12 @@ test.each([
   ["", [...LINES, "\xc3\xa9", "\xef\xbf\xbd"]],
   ["windows-1252", [...LINES, "\xc2", "\xa0"]],
   ["shift_jis", [...LINES, "\x93\xfa", "\x96\x7b"]],
+  ["euc-kr", [...LINES, "\xc7\xd1", "\xc7"]],
+  ["big5", [...LINES, "\xa4\xe9", "\x88\x62", "\x87\x45"]],
+  ["gb18030", [...LINES, "\xc8\xd5", "\x94\x39\xfc\x36", "\x94\x39", "\xfe\x39\xfe\x39"]],
+  ["utf-7-imap", [...LINES, "&ZeVnLA-", "&-"]],
   ["utf-7", [...LINES, "+", "-", "+2D3eAA", "+2D0-", "+AA0ACg-"]],
-  ["iso-2022-jp", [...LINES, "\x1b(B", "\x1b(J", "\x1b$BF|K\\\x1b(B", "\x1b$B\x1b(B"]],
+  ["iso-2022-jp", [...LINES, "\x1b(B", "\x1b(J", "\x1b$BF|K\\\x1b(B", "\x1b$B\x1b(B", "\x1b$BF|K\r\nK\\"]],
   ["utf-16le", ["a\0", " \0", "\r\0", "\n\0", "=\xd8", "\0\xde"]],
 ])("text in [%s] is the same wherever it is cut", (charset, words) => {
   const random = seededRandom(1);

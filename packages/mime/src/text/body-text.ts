@@ -1,3 +1,4 @@
+/// <reference lib="es2024.string" />
 import { Bytes, utf16Of } from "@postwire/channel";
 import { CR, LF } from "../characters.ts";
 import type { Node } from "../structure/part-info.ts";
@@ -11,7 +12,6 @@ const META_CHARSET = /<meta\s[^>]*?charset\s*=\s*["']?([\w:.-]+)/i;
 const META_REACH = 1024;
 /** Of a surrogate pair, or of the no-break space that `tidy` mends. */
 const FIRST_HALF = /[\ud800-\udbffÂ]/;
-const LONE_HALF = /\p{Surrogate}/gu;
 
 /** The text of a leaf, with LF line ends. */
 export function textOf(node: Node, content: Buffer): string {
@@ -40,7 +40,7 @@ export function* piecesOfText(node: Node, content: Buffer, size: number): Genera
     half = !last && FIRST_HALF.test(text.slice(-1)) ? text.slice(-1) : "";
     let end = text.length - half.length;
     for (; !last && !half && text[end - 1] === "\r"; end--) crs++;
-    yield unflow(tidy(node, label, text.slice(0, end).replace(LONE_HALF, "\ufffd")), last);
+    yield unflow(tidy(node, label, text.slice(0, end).toWellFormed()), last);
   }
 }
 
@@ -76,7 +76,7 @@ function decodeWithLf(content: Buffer, label: string, warn: Warn): string {
   const subset = kernel && subsetOfUtf8(content, label);
   if (subset) return kernel(content, subset === "ascii");
   return hasPlainLineEnds(label)
-    ? decodeText(withLf(content), label, warn)
+    ? decodeText(withLf(content), label, warn).toWellFormed()
     : Bytes.decode(withLf(Bytes.encode(decodeText(content, label, warn))));
 }
 

@@ -14,7 +14,7 @@ type Decoder = (bytes: Buffer, last: boolean) => string;
 
 /** Whether the bytes CR and LF are always those characters, and the only way to write them. */
 export function hasPlainLineEnds(label: string): boolean {
-  return !/utf.?(?:7|16|32)|ucs/.test(charsetOf(label) ?? "");
+  return !/utf.?(?:7|16|32)|ucs|2022/.test(charsetOf(label) ?? "");
 }
 
 /** Whether the bytes are ASCII or other valid UTF-8, if they mean the same under this label. */
@@ -59,9 +59,22 @@ function decoderNamed(charset: string, whole: Buffer): Decoder | undefined {
   if (charset === "utf-7") return utf7Decoder();
   if (charset === "iso-2022-jp") return withoutIdleEscapes(webDecoder(charset));
   // Node's own decoders are wrong for windows-1252 and extended Hangul, and a browser's are not.
-  const decoder = iconv()?.getDecoder(charset);
-  if (!decoder) return webDecoder(webNameOf(charset, whole));
-  return (bytes, last) => decoder.write(bytes) + ((last && decoder.end()) || "");
+  return iconvDecoder(charset, whole) ?? webDecoder(webNameOf(charset, whole));
+}
+
+function iconvDecoder(charset: string, whole: Buffer): Decoder | undefined {
+  const decoders = iconv();
+  if (!decoders) return undefined;
+  // Its decoder of IMAP's UTF-7 goes wrong where a piece ends inside a shift.
+  if (/7.*imap/.test(charset)) return (_, last) => (last ? decoders.decode(whole, charset) : "");
+  let decoder = decoders.getDecoder(charset);
+  return (bytes, last) => {
+    // It makes no room for the bytes that it has held back, and drops the end of the piece. A new one is given them.
+    const { prevBytes = [] } = decoder as { prevBytes?: number[] };
+    if (prevBytes.length > 0) decoder = decoders.getDecoder(charset);
+    const input = prevBytes.length > 0 ? Bytes.concat([Uint8Array.from(prevBytes), bytes]) : bytes;
+    return decoder.write(input) + ((last && decoder.end()) || "");
+  };
 }
 
 function withoutIdleEscapes(decode: Decoder | undefined): Decoder | undefined {
