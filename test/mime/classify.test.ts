@@ -67,6 +67,18 @@ describe("a standard report", () => {
     });
   });
 
+  test.each([
+    ["postmaster", "bounce", [{ address: "bob@example.net", reason: expect.stringContaining("Quota") }]],
+    ["bob", "receipt", []],
+  ])("that mail was deleted, from %s, is a %s", async (user, kind, recipients) => {
+    const fields =
+      "Final-Recipient: rfc822; bob@example.net\nDisposition: automatic-action/MDN-sent-automatically; deleted\n";
+    const mail = report("disposition-notification", fields)
+      .replace("ann@", `${user}@`)
+      .replace("For people.", "Your message to <bob@example.net> was rejected: Quota exceeded");
+    expect(await of(mail)).toMatchObject({ kind, recipients });
+  });
+
   test("is read from the sample", async () => {
     expect((await of(sample("bounce.eml"))).kind).toBe("bounce");
   });
@@ -89,6 +101,14 @@ describe("a notice in plain text", () => {
     [
       "a sentence",
       "Subject: Undeliverable: a\n\nIt wasn't delivered to bob@example.net at 10.5.1.2 because of 5.1.1.\n\nOriginal message headers:\n",
+    ],
+    [
+      "the list after its addressees",
+      "Subject: a\n\nYour message\n To: all@example.net\ndid not reach the following recipient(s):\nbob@example.net 5.1.1\n",
+    ],
+    [
+      "an alias",
+      "Subject: a\n\nThese failed:\n  a hidden address\n  (generated from bob@example.net) 5.1.1\n",
     ],
     ["the copy alone", "Subject: Error\n\nThe server said 550 5.1.1 unknown.\n"],
   ])("gives its recipient by %s", async (_, notice) => {
@@ -129,6 +149,17 @@ describe("a notice in plain text", () => {
     expect((await of(`Auto-Submitted: auto-generated\n${mail}We could not deliver your parcel.`)).kind).toBe(
       "auto-reply",
     );
+  });
+
+  test.each([
+    "From: Postmaster <postmaster@example.net>\nSubject: Undeliverable Mail",
+    'From: <"System Administrator"@example.net>\nSubject: Delivery Failure',
+    "Return-Path: <MAILER-DAEMON@mx.example.com>\nFrom: robot@example.net\nSubject: Returned mail",
+  ])("with no reply of a server is a bounce by %j", async (fields) => {
+    expect(await of(`${fields}\n\nInvalid user: bob@example.net\n`)).toMatchObject({
+      kind: "bounce",
+      recipients: [{ address: "bob@example.net" }],
+    });
   });
 
   test("that only warns is a delay", async () => {
@@ -176,6 +207,10 @@ test.each([
   [
     "is the postmaster",
     "From: postmaster@example.org\nSubject: Re: Undeliverable\n\nThe 550 5.1.1 user unknown is mended.\n",
+  ],
+  [
+    "warns of bounces",
+    "From: postmaster@example.org\nSubject: Undeliverable mail last night\n\nWrite to help@example.org.\n",
   ],
   [
     "tells of an outage",

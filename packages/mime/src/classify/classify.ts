@@ -52,25 +52,26 @@ function kindOfReport(message: Message, report: Report, outcomes: Outcome[]): Me
   const [{ name = "", address = "" } = {}] = message.from;
   const isFrom = (pattern: RegExp): boolean => pattern.test(address) || pattern.test(name);
   const isDaemon = isFrom(signs.DAEMON);
+  const isAdministrator = isFrom(signs.ADMINISTRATOR);
   const isDeclared = root.contentType === "multipart/report";
   // People forward reports, parts and all, and quote them in their replies.
   if (signs.REPLY.test(subject) && !isDaemon && !isDeclared && !hasNoReturnPath(message)) return undefined;
   const isMachine =
-    isDaemon ||
-    isFrom(signs.ADMINISTRATOR) ||
-    hasNoReturnPath(message) ||
-    isAutoSubmitted(message) ||
-    !address;
+    isDaemon || isAdministrator || hasNoReturnPath(message) || isAutoSubmitted(message) || !address;
   const type = isDeclared || isMachine || signs.FAILURE.test(subject) ? report.type : undefined;
   if (report.type === "feedback-report" && (isDeclared || isMachine)) return "complaint";
   // Microsoft's feedback loop sends no report, only the message with a field of its own.
   if (report.original.has("x-hmxmroriginalrecipient")) return "complaint";
-  if (type === "disposition-notification") return "receipt";
-
   const { notice } = report;
+  if (type === "disposition-notification") {
+    // RFC 5429: a server that refuses mail after taking it, as for a full mailbox, tells that it was deleted.
+    const isDeleted = /\bdeleted\b/i.test(fieldIn(report.fields, "disposition") ?? "");
+    return isDeleted && (isDaemon || isAdministrator) ? "bounce" : "receipt";
+  }
   const isReport =
     type === "delivery-status" ||
     headers.has("x-failed-recipients") ||
+    (isAdministrator && signs.NOTICE_SUBJECT.test(subject) && notice.includes("@")) ||
     (isMachine && isNotice(message, report, isDaemon));
   if (!isReport) return undefined;
   const kinds = outcomes.map(kindOfOutcome);
@@ -129,7 +130,7 @@ function isAutoSubmitted(message: Message): boolean {
 
 /** RFC 5321 §4.5.5: so that a report is never answered by another. */
 function hasNoReturnPath({ headers }: Message): boolean {
-  return /^<?(?: ?|mailer-daemon)>$/i.test(headers.getEncoded("return-path") ?? "");
+  return /^<?(?: ?|mailer-daemon(?:@[^>]*)?)>$/i.test(headers.getEncoded("return-path") ?? "");
 }
 
 function hasServerReply(notice: string): boolean {

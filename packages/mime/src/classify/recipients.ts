@@ -32,7 +32,9 @@ const GAVE_UP =
   /retry time|too long|for a long time|for (?:the last |past )?\d+ (?:second|minute|hour|day)|timed? ?out|expired|could not (?:be reached|connect)|unable to connect/i;
 /** What stands before an address of someone else, or before a message's ID. */
 const OTHER_ADDRESS =
-  /(?:\bfrom|sender|reply-to|return-path|message-id|\bid|references|contact|e-?mail us at)[ :=]{0,9}(?:"[^"]*" ?|[\w ]{0,40}<)?[<[(]?$/i;
+  /(?:(?<!generated )\bfrom|sender|reply-to|return-path|message-id|\bid|references|contact|e-?mail us at)[ :=]{0,9}(?:"[^"]*" ?|[\w ]{0,40}<)?[<[(]?$/i;
+/** Exchange names all that the message was sent to before this, and those that failed after it. */
+const LIST_HEADING = /did not reach the following/i;
 const SERVER_ADDRESS = /^(?:postmaster|mailer-daemon|abuse)@/i;
 /** What stands before the address that a line is about. */
 const LEAD =
@@ -101,9 +103,11 @@ function passagesOf(
     const before = notice.slice(Math.max(index - 80, 0), index);
     return { address, key: address.toLowerCase(), index, before: before.slice(before.lastIndexOf("\n") + 1) };
   });
+  const listStart = notice.search(LIST_HEADING);
   const possible = mentions.filter(
-    ({ key, before }) =>
-      wasSentTo.has(key) || !(others.has(key) || SERVER_ADDRESS.test(key) || OTHER_ADDRESS.test(before)),
+    ({ key, before, index }) =>
+      index > listStart &&
+      (wasSentTo.has(key) || !(others.has(key) || SERVER_ADDRESS.test(key) || OTHER_ADDRESS.test(before))),
   );
   // From the surest sign to the weakest. A wrong address is worse than none, since it may be dropped from a list.
   const chosen = [

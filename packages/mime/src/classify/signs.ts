@@ -5,13 +5,18 @@ export const DAEMON: RegExp =
   /^(?:mailer[-_.]?daemon|mail[-_.]?daemon|mdaemon|mail[-_. ]delivery[-_. ](?:sub)?system|microsoftexchange[\da-f]{32})(?:@|$)/i;
 
 /** Mail servers send as these, and so do the people who run them. */
-export const ADMINISTRATOR: RegExp = /^(?:post[-_]?master|(?:system|mail) administrator|bounces?)(?:@|$)/i;
+export const ADMINISTRATOR: RegExp =
+  /^"?(?:post[-_]?master|(?:system|mail) administrator|bounces?)"?(?:@|$)/i;
 
 /** A person's reply or forward, in the commonest languages. */
 export const REPLY: RegExp = /^(?:\[[^\]]*\] ?)?(?:re|fwd?|aw|wg|tr|sv|vs|rv|enc|antw|回复|转发) ?[:：]/i;
 
 export const FAILURE: RegExp =
-  /undeliver|non.?deliver|returned mail|returning message|failure notice|(?:delivery|mail|message) (?:has )?(?:fail|error|problem|status)|(?:not|n't|unable to|failed to) (?:be |been |able to )?deliver|delivery to .{0,80}failed|permanent (?:fatal )?(?:error|failure)|mail system error|user unknown|unknown (?:user|recipient)|unzustellbar|non remis|no se puede entregar|non recapitabile|onbestelbaar|не доставлено|配信(?:不能|でき)|送信(?:エラー|でき)|退信/i;
+  /undeliver|non.?deliver|returned mail|returning message|failure notice|(?:delivery|mail|message) (?:has )?(?:fail|error|problem|status)|(?:not|n't|unable to|failed to) (?:be |been |able to )?deliver|did not reach|delivery to .{0,80}failed|permanent (?:fatal )?(?:error|failure)|mail system error|user unknown|unknown (?:user|recipient)|unzustellbar|non remis|no se puede entregar|non recapitabile|onbestelbaar|не доставлено|配信(?:不能|でき)|送信(?:エラー|でき)|退信/i;
+
+/** How mail servers start the subject of a notice. */
+export const NOTICE_SUBJECT: RegExp =
+  /^(?:undeliver(?:able|ed)(?: mail| message)?|returned mail|non.?delivery(?: report)?|failure notice|(?:mail )?delivery (?:status notification|fail(?:ure|ed)(?: notification| report)?)) ?(?:$|[:(])/i;
 
 export const DELAY_SUBJECT: RegExp =
   /^(?:warning|delay(?:ed)?)\b|\(delay(?:ed)?\)|deliver\w* delay|message delayed/i;
