@@ -315,11 +315,11 @@ test("of more -T than URLs the last is uploaded, with a warning", async () => {
   expect(stderr).toContain("Only the last -T");
 });
 
-test("a cookie file that is damaged during a run gets its cookies back, and one that cannot be read is left alone", async () => {
+test("a cookie file that is damaged during a run loses no cookie, and one that cannot be read is left alone", async () => {
   const jar = join(testFolder(), "jar");
   const size = 65 * 2 ** 20;
   const server = await scripted(({ target }) => {
-    if (target === "/damage") writeFileSync(jar, "no\tcookie\n");
+    if (target === "/damage") writeFileSync(jar, "no\tcookie\n127.0.0.1\tFALSE\t/\tFALSE\t0\tother\trun\n");
     else truncateSync(jar, size);
     return reply(200, "", { "Set-Cookie": "a=new" });
   });
@@ -329,7 +329,7 @@ test("a cookie file that is damaged during a run gets its cookies back, and one 
     readFileSync(jar, "utf8")
       .match(/\w+\t\w+$/gm)
       .sort(),
-  ).toEqual(["a\tnew", "kept\told"]);
+  ).toEqual(["a\tnew", "kept\told", "other\trun"]);
   const { status, stderr } = await http(["-b", jar, "-c", jar, `${server.url}/grow`]);
   expect([status !== 0, stderr, statSync(jar).size]).toEqual([true, expect.stringContaining(jar), size]);
 });

@@ -11,6 +11,7 @@ import { descriptorOf } from "./standard-streams.ts";
 
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
 const LOCK_WAIT_MS = 30_000;
+const NO_BYTES = Buffer.alloc(0);
 
 /** The jar, if `-b` names a file or `-c` is given. As with curl, a file that is not there yet is an empty one. */
 export async function jarOf(flags: HttpFlags): Promise<MemoryCookieJar | undefined> {
@@ -37,7 +38,7 @@ export class JarFile {
   readonly #before: CookieLines | undefined;
 
   static async open(path: string): Promise<JarFile> {
-    return new JarFile(path, await savedIn(path).catch(() => undefined));
+    return new JarFile(path, await contentOf(path).then(cookiesIn, () => undefined));
   }
 
   constructor(path: string, before: CookieLines | undefined) {
@@ -59,24 +60,38 @@ export class JarFile {
       const file = present ? realpathSync(path) : path;
       return whileLocked(file, async () => {
         // A file that can no longer be read may hold the cookies of other runs, so it is not replaced.
-        const now = await savedIn(file).catch((error) => (this.#before ? Promise.reject(error) : undefined));
-        const before = this.#before ?? new Map();
-        const all = merged(await linesOf(jar), before, now ?? before);
+        const saved = await contentOf(file).catch((error) =>
+          this.#before ? Promise.reject(error) : NO_BYTES,
+        );
+        const now = (await cookiesIn(saved)) ?? (this.#before && (await salvaged(this.#before, saved)));
+        const all = merged(await linesOf(jar), this.#before ?? new Map(), now ?? new Map());
         await replaceFile(file, [await all.toBytes()]);
       });
     });
   }
 }
 
-/** Gives nothing for a file that holds something other than cookies. */
-async function savedIn(path: string): Promise<CookieLines | undefined> {
-  const isFile = path !== "-" && statSync(path, { throwIfNoEntry: false })?.isFile();
-  const content = isFile ? await readCookieFile(path) : "";
+async function contentOf(path: string): Promise<Buffer> {
+  return path !== "-" && statSync(path, { throwIfNoEntry: false })?.isFile()
+    ? readCookieFile(path)
+    : NO_BYTES;
+}
+
+/** Gives nothing for what holds something other than cookies. */
+async function cookiesIn(content: Buffer): Promise<CookieLines | undefined> {
   try {
     return await linesOf(new MemoryCookieJar(content));
   } catch {
     return undefined;
   }
+}
+
+/** A damaged file tells nothing of what was removed, but its sound lines may be the cookies of other runs. */
+async function salvaged(before: CookieLines, content: Buffer): Promise<CookieLines> {
+  const all = new Map(before);
+  for (const line of content.toString("latin1").split("\n"))
+    for (const entry of (await cookiesIn(Buffer.from(line, "latin1"))) ?? []) all.set(...entry);
+  return all;
 }
 
 async function whileLocked(file: string, action: () => Promise<void>): Promise<void> {
