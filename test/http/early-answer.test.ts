@@ -7,7 +7,7 @@ import { Worker } from "node:worker_threads";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { postwire } from "../support/processes.js";
-import { reply, scripted, testPipeline } from "./scripted.js";
+import { reply, scripted, stopClock, testPipeline, until } from "./scripted.js";
 import { scriptedHttp2 } from "./scripted-http2.js";
 
 /** Has the clock that watches an upload run a hundred times as fast. */
@@ -84,21 +84,21 @@ describe.each([
     const { pipeline, received } = await setUp(answer);
     for (const _ of [1, 2]) expect(await (await pipeline.post("", { body })).text()).toBe("ok");
     await pipeline.close();
-    await vi.waitFor(() => expect(received).toEqual([SIZE, SIZE]), 10_000);
+    await vi.waitFor(() => expect(received).toEqual([SIZE, SIZE]), 30_000);
   });
 
   test("gets the whole of a body that it invited along with its answer", async () => {
     const { pipeline, received } = await setUp();
     await pipeline.put("", { body: Buffer.alloc(SIZE), expect: true });
     await pipeline.close();
-    await vi.waitFor(() => expect(received).toEqual([SIZE]), 10_000);
+    await vi.waitFor(() => expect(received).toEqual([SIZE]), 30_000);
   });
 
   test.each([204, 205])("gets the whole of a fetch that it answers with %i", async (status) => {
     const { pipeline, received } = await setUp((response) => response.writeHead(status).end());
     expect((await pipeline.fetch("", { method: "PUT", body: Buffer.alloc(SIZE) })).status).toBe(status);
     await pipeline.close();
-    await vi.waitFor(() => expect(received).toEqual([SIZE]), 10_000);
+    await vi.waitFor(() => expect(received).toEqual([SIZE]), 30_000);
   });
 
   test("has the tail too, though the pipeline closes at once", async () => {
@@ -109,7 +109,7 @@ describe.each([
       await pipeline.post("", { body: Buffer.alloc(size) });
       await pipeline.close();
     }
-    await vi.waitFor(() => expect(new Set(received)).toEqual(new Set(sizes)), 10_000);
+    await vi.waitFor(() => expect(new Set(received)).toEqual(new Set(sizes)), 30_000);
   });
 
   test("does not make a success of a source that then fails", async () => {
@@ -129,7 +129,7 @@ describe.each([
     expect(await (await pipeline.post("", { body, storage: "stream" })).text()).toBe("ok");
     body.push("end");
     body.push(null);
-    await vi.waitFor(() => expect(received).toEqual(["startend".length]), 10_000);
+    await vi.waitFor(() => expect(received).toEqual(["startend".length]), 30_000);
   });
 
   test("warns of a source that fails when nobody waits for it any more", async () => {
@@ -141,25 +141,22 @@ describe.each([
     body.push("start");
     await (await pipeline.post("", { body, storage: "stream" })).text();
     body.destroy(new Error("no more"));
-    await vi.waitFor(() =>
-      expect(warn.mock.calls).toMatchObject([
-        [expect.stringContaining("no more"), { code: "POSTWIRE_UPLOAD_FAILED" }],
-      ]),
-    );
+    await expect
+      .poll(() => warn.mock.calls)
+      .toMatchObject([[expect.stringContaining("no more"), { code: "POSTWIRE_UPLOAD_FAILED" }]]);
   });
 
   test.each([
     ["reads the body", (response) => response.text()],
     ["closes the body", (response) => response.body.close()],
   ])("tells a caller who %s of a slow source that fails much later", async (_name, finish) => {
-    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
-    onTestFinished(() => vi.useRealTimers());
+    const advance = stopClock("Interval");
     const { pipeline } = await setUp();
     async function* body() {
       yield "start";
       await answered;
       for (let count = 0; count < 10; count++) {
-        vi.advanceTimersByTime(2000);
+        advance(2000);
         yield "more";
       }
       throw new Error("no more");
@@ -181,7 +178,7 @@ describe.each([
     );
     const response = await pipeline.post("", { body: Buffer.alloc(SIZE), ...options });
     expect([response.status, await response.text()]).toEqual([200, "ok"]);
-    await vi.waitFor(() => expect(received).toContain(SIZE), 10_000);
+    await vi.waitFor(() => expect(received).toContain(SIZE), 30_000);
   });
 
   const bytes = Buffer.alloc(SIZE);
@@ -203,7 +200,7 @@ describe.each([
     const { pipeline, received } = await setUp(answer);
     await discard(pipeline);
     await pipeline.close();
-    await vi.waitFor(() => expect(received).toEqual([SIZE]), 10_000);
+    await vi.waitFor(() => expect(received).toEqual([SIZE]), 30_000);
   });
 
   test("tells a caller who closes the body that the upload has failed", async () => {
@@ -220,10 +217,10 @@ describe.each([
 test.each([
   ["closes", (socket) => socket.end(reply(200, "ok")), "CUT_OFF"],
   ["ends its body by closing", (socket) => socket.end("HTTP/1.1 200 OK\r\n\r\nok"), "CUT_OFF"],
-  ["stops reading", (socket) => socket.pause().write(reply(200, "ok")), "TIMEOUT"],
-])("an upload ends where a server answers 200 and %s", async (_name, act, expected) => {
+  ["stops reading", (socket) => socket.pause().write(reply(200, "ok")), "TIMEOUT", { idle: 300 }],
+])("an upload ends where a server answers 200 and %s", async (_name, act, expected, timeout) => {
   const server = await scripted(() => {}, { onHead: ({ socket }) => act(socket) });
-  const call = testPipeline({ timeout: { idle: 1000 } }).post(server.url, { body: Buffer.alloc(30_000_000) });
+  const call = testPipeline({ timeout }).post(server.url, { body: Buffer.alloc(30_000_000) });
   expect(
     await call.then(
       (response) => response.text(),
@@ -251,6 +248,27 @@ test.each([
     });
     await testPipeline().put(`http://127.0.0.1:${server.address().port}/`, { body, headers });
     expect(await received).toBe(body.length);
+  },
+);
+
+test.each([
+  ["undici", {}],
+  ["node:http", { "Keep-Alive": "so that node:http sends it" }],
+])(
+  "over %s, closing an answer spares the part of the upload that the system still holds",
+  async (_, headers) => {
+    const advance = stopClock("Interval");
+    const body = Buffer.alloc(1_000_000);
+    const server = await scripted(() => {}, {
+      onHead: ({ socket }) => socket.pause().write(reply(200, body, { "Content-Length": 2 * body.length })),
+    });
+    const response = await testPipeline().put(server.url, { body, headers, storage: "stream" });
+    const closing = response.body.close();
+    server.sockets[0].resume();
+    await until(() => server.requests.length > 0 || server.sockets[0].destroyed);
+    expect(server.requests[0]?.body.length).toBe(body.length);
+    advance(1000);
+    await closing;
   },
 );
 
@@ -293,13 +311,12 @@ describe("an upload that a server does not take whole, though it answers 200", (
   });
 
   test("fails where the server ends a conversation, however long its source has been waiting", async () => {
-    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
-    onTestFinished(() => vi.useRealTimers());
+    const advance = stopClock("Interval");
     const server = await scriptedHttp2(() => {}, { onHead: ({ head }) => head(200) });
     const pipeline = testPipeline({ http2: "prior-knowledge" });
     const response = await pipeline.post(server.url, { body: stalled(), storage: "stream" });
-    await vi.waitFor(() => expect(server.requests[0].body).toBe("start"), 10_000);
-    vi.advanceTimersByTime(60_000);
+    await vi.waitFor(() => expect(server.requests[0].body).toBe("start"), 30_000);
+    advance(60_000);
     server.requests[0].data("bye", true);
     server.requests[0].reset("NO_ERROR");
     expect(String(await response.body.read())).toBe("bye");

@@ -208,9 +208,9 @@ describe("a mock", () => {
   test.each([
     ["HTTP_CALLBACK_FAILED", () => JSON.parse("")],
     ["INVALID_ARGUMENT", () => undefined],
-    ["TIMEOUT", () => new Promise(() => {})],
-  ])("that gives no response fails the call with %s", async (code, mock) => {
-    await expect(testPipeline({ mock, timeout: 50 }).get(SITE)).rejects.toMatchObject({ code });
+    ["TIMEOUT", () => new Promise(() => {}), 50],
+  ])("that gives no response fails the call with %s", async (code, mock, timeout) => {
+    await expect(testPipeline({ mock, timeout }).get(SITE)).rejects.toMatchObject({ code });
   });
 });
 

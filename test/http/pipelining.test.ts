@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HttpCall } from "@postwire/http";
 import { describe, expect, test, vi } from "vitest";
 import { run } from "../support/processes.js";
-import { never, reply, scripted, testPipeline } from "./scripted.js";
+import { never, reply, scripted, stopClock, testPipeline, until } from "./scripted.js";
 
 const echo = ({ target }) => reply(200, target);
 const slowEcho = (request) => sleep(3).then(() => echo(request));
@@ -111,9 +111,15 @@ describe("servers that pipeline badly", () => {
   );
 
   test("calls that a server silently drops from the pipeline are sent again, one at a time", async () => {
+    const advance = stopClock();
     const server = await scripted((request) => (request.behind > 0 ? undefined : slowEcho(request)));
     const pipeline = testPipeline({ connections: 1, timeout: { idle: 1000 } });
-    expect(await texts(pipeline, server, paths(6))).toEqual(paths(6));
+    const all = texts(pipeline, server, paths(6));
+    const answered = () => server.requests.filter(({ behind }) => behind === 0).length;
+    await until(() => server.requests.length === 6 && pipeline.counters.callsAnswered === answered());
+    advance(1000);
+    expect(await all).toEqual(paths(6));
+    expect(server.sockets.length).toBeGreaterThan(1);
     expect(deepest(server.requests.filter(({ connection }) => connection > 1))).toBe(1);
   });
 });
@@ -197,24 +203,30 @@ describe("aborts and timeouts", () => {
     expect(server.requests.filter(({ method }) => method === "POST")).toEqual([]);
   });
 
-  test("each timeout names itself, and a trickle escapes only the idle one", async () => {
-    const server = await scripted(async ({ target, socket }) => {
-      if (target === "/silent") return never();
-      socket.write("HTTP/1.1 200 OK\r\nContent-Length: 30\r\n\r\n");
-      for (let count = 0; count < 30; count++) await sleep(40).then(() => socket.write("x"));
-    });
+  test("each timeout names itself", async () => {
+    const server = await scripted(never);
     const pipeline = testPipeline();
-    const outcome = (url, timeout) =>
-      pipeline.get(url, { timeout }).then((response) => response.status, String);
     const outcomes = await Promise.all([
-      outcome(`${server.url}/silent`, { idle: 300 }),
-      outcome(server.url.replace("http", "https"), { connect: 50 }),
-      outcome(server.url, { total: 200 }),
-      outcome(server.url, { idle: 1000 }),
+      pipeline.get(`${server.url}/silent`, { timeout: { idle: 300 } }).catch(String),
+      pipeline.get(server.url.replace("http", "https"), { timeout: { connect: 50 } }).catch(String),
+      pipeline.get(server.url, { timeout: { total: 200 } }).catch(String),
     ]);
-    const naming = (name) => expect.stringContaining(`(timeout.${name})`);
-    expect(outcomes).toEqual([naming("idle"), naming("connect"), naming("total"), 200]);
-    await vi.waitFor(() => expect(server.count("/silent")).toBe(1), 10_000);
+    expect(outcomes).toEqual(
+      ["idle", "connect", "total"].map((name) => expect.stringContaining(`(timeout.${name})`)),
+    );
+    await expect.poll(() => server.count("/silent")).toBe(1);
+  });
+
+  test.each([
+    [{ idle: 1000 }, "xxxxx"],
+    [{ total: 2000 }, "(timeout.total)"],
+  ])("a trickle under %j ends in %s", async (timeout, expected) => {
+    const advance = stopClock();
+    const server = await scripted(() => reply(200, "x", { "Content-Length": 5 }));
+    const drip = () => [advance(900), server.sockets[0].write("x")];
+    const onProgress = ({ bytes }) => bytes < 5 && setImmediate(drip);
+    const call = testPipeline().get(server.url, { timeout, onProgress });
+    expect(await call.then((response) => response.text(), String)).toContain(expected);
   });
 
   test("many calls share one listener on a signal", async () => {
@@ -254,7 +266,7 @@ describe("the pipeline", () => {
       expect(pulled - seen).toBeLessThanOrEqual(5);
       if (++seen === 40) break;
     }
-    await vi.waitFor(() => expect(closed).toBe(true));
+    await expect.poll(() => closed).toBe(true);
   });
 
   test("map yields while its source waits, and before the source's error", async () => {
@@ -262,7 +274,7 @@ describe("the pipeline", () => {
     const seen = [];
     async function* calls() {
       yield new HttpCall("GET", server.url);
-      await vi.waitFor(() => expect(seen).toHaveLength(1), 10_000);
+      await vi.waitFor(() => expect(seen).toHaveLength(1), 30_000);
       yield new HttpCall("GET", "not a URL");
       throw new Error("source");
     }

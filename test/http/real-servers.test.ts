@@ -160,7 +160,7 @@ describe.skipIf(noApache())("Apache", () => {
         .split("\n")
         .filter((line) => line.includes(` ${path} `));
       expect(lines.map((line) => Number(line.slice(-3))).sort()).toEqual(statuses);
-    }, 5000);
+    }, 30_000);
 
   test.each(["basic", "digest"])(
     "%s is challenged once for many calls, and refuses a wrong password",

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HttpCall } from "@postwire/http";
 import { describe, expect, test, vi } from "vitest";
 import { testFolder } from "../support/test-folder.js";
-import { never, reply, scripted, testPipeline } from "./scripted.js";
+import { never, reply, scripted, stopClock, testPipeline } from "./scripted.js";
 
 const ok = () => reply(200);
 const inviting = {
@@ -103,9 +103,12 @@ describe("bodies", () => {
 
   test("a slow source is not the server's silence", async () => {
     const server = await scripted(ok);
+    const advance = stopClock();
     async function* body() {
       yield Buffer.from("a");
-      yield await sleep(1100, Buffer.from("b"));
+      await sleep(1);
+      advance(5000);
+      yield Buffer.from("b");
     }
     expect((await testPipeline({ timeout: { idle: 1000 } }).put(server.url, { body })).status).toBe(200);
   });
@@ -115,7 +118,7 @@ describe("bodies", () => {
     const source = new Readable({ read() {} });
     source.push("start");
     expect((await testPipeline().post(server.url, { body: source })).status).toBe(413);
-    await vi.waitFor(() => expect(source.destroyed).toBe(true));
+    await expect.poll(() => source.destroyed).toBe(true);
   });
 
   test("progress counts both directions up to their totals", async () => {
@@ -164,14 +167,21 @@ describe("Expect", () => {
   });
 
   test("a server that ignores it gets the body after a second", async () => {
-    const server = await scripted(ok);
-    const start = performance.now();
-    await testPipeline().put(server.url, {
+    const advance = stopClock();
+    let onHead;
+    const asked = new Promise((resolve) => (onHead = resolve));
+    const server = await scripted(ok, { onHead });
+    const put = testPipeline().put(server.url, {
       body: "content",
       headers: { Expect: "100-continue" },
       timeout: { idle: 900 },
     });
-    expect(performance.now() - start).toBeGreaterThan(900);
+    await asked;
+    advance(999);
+    await sleep(50);
+    expect(server.requests).toEqual([]);
+    advance(1);
+    await put;
     expect(server.requests[0].body).toBe("content");
   });
 

@@ -5,10 +5,10 @@ import { Writable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import zlib from "node:zlib";
 import { HttpCall } from "@postwire/http";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { run } from "../support/processes.js";
 import { testFolder } from "../support/test-folder.js";
-import { reply, scripted, testPipeline } from "./scripted.js";
+import { reply, scripted, stopClock, testPipeline, until } from "./scripted.js";
 
 const TEXT = "Grüße aus der Leitung. ".repeat(20);
 const closing = (bytes) => scripted(({ socket }) => void socket.end(bytes, "latin1"));
@@ -310,6 +310,7 @@ describe("storage", () => {
   });
 
   test("a stalled sink slows the server, is not the server's silence, and yields to an abort", async () => {
+    const advance = stopClock();
     const server = await scripted(() => reply(200, Buffer.alloc(40_000_000)));
     const controller = new AbortController();
     let received = 0;
@@ -320,8 +321,9 @@ describe("storage", () => {
       timeout: { idle: 1000 },
     });
     const served = testPipeline().add(call);
-    await vi.waitFor(() => expect(received).toBeGreaterThan(0), 10_000);
-    await sleep(1100);
+    await until(() => received >= 512 * 1024);
+    for (let before = -1; received !== before; await sleep(100)) before = received;
+    advance(5000);
     expect(received).toBeLessThan(2_000_000);
     controller.abort();
     expect((await served).error.code).toBe("ABORTED");

@@ -1,15 +1,31 @@
 // Servers that do on demand what a real one will not. Each lives until its test ends.
 import { once } from "node:events";
 import { createServer } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { createServer as createTlsServer } from "node:tls";
 import { Pipeline } from "@postwire/http";
-import { onTestFinished } from "vitest";
+import { onTestFinished, vi } from "vitest";
 
 /** A pipeline that ignores the environment's proxies. */
 export function testPipeline(options = {}) {
   const pipeline = new Pipeline({ proxy: false, ...options });
   onTestFinished(() => pipeline.close());
   return pipeline;
+}
+
+/**
+ * Stops the clock of timeouts, or of intervals, so that a slow machine runs none out. Gives the function that moves
+ * it. Vitest's ways of polling move it too.
+ */
+export function stopClock(timer = "Timeout") {
+  vi.useFakeTimers({ toFake: [`set${timer}`, `clear${timer}`] });
+  onTestFinished(() => void vi.useRealTimers());
+  return (milliseconds) => void vi.advanceTimersByTime(milliseconds);
+}
+
+/** Waits for a condition without moving a stopped clock. */
+export async function until(holds) {
+  while (!holds()) await sleep(5, undefined, { ref: false });
 }
 
 /** A whole response, with its length. */

@@ -187,6 +187,6 @@ describe("events", () => {
   test("close their connection when the loop is left", async () => {
     const { server, events } = await setUp([open("data: a\n\n")]);
     for await (const _ of events) break;
-    await vi.waitFor(() => expect(server.sockets[0].destroyed).toBe(true), 10_000);
+    await vi.waitFor(() => expect(server.sockets[0].destroyed).toBe(true), 30_000);
   });
 });

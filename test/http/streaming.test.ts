@@ -4,7 +4,7 @@ import http2 from "node:http2";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createGzip } from "node:zlib";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { testPipeline } from "./scripted.js";
+import { stopClock, testPipeline } from "./scripted.js";
 
 describe.each([
   ["HTTP/1.1", http, {}],
@@ -85,8 +85,7 @@ describe.each([
 
   test("slows the server while it is not read, which is not the server's silence", async () => {
     // The idle timer runs out only when the test says so, however slow the machine is.
-    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
-    onTestFinished(() => void vi.useRealTimers());
+    const advance = stopClock();
     const piece = Buffer.alloc(1_000_000);
     let sent = 0;
     const pour = async (response) => {
@@ -99,7 +98,7 @@ describe.each([
     const { get } = await setUp({ timeout: { idle: 1000 }, onProgress }, { "/": pour });
     const response = await get("/");
     await pausing;
-    vi.advanceTimersByTime(2000);
+    advance(2000);
     for (let before = -1; sent !== before; await sleep(100)) before = sent;
     expect(sent).toBeLessThan(60);
     let size = 0;
@@ -121,14 +120,15 @@ describe.each([
   test.each([
     ["ABORTED", {}, ({ controller }) => controller.abort()],
     ["HTTP_PIPELINE_CLOSED", {}, ({ pipeline }) => pipeline.close()],
-    ["TIMEOUT", { timeout: { idle: 700 } }, () => {}],
+    ["TIMEOUT", { timeout: { idle: 700 } }, ({ advance }) => advance(700)],
     ["TOO_LARGE", { maxResponseBytes: 3 }, ({ open }) => open[0].write("bcd")],
   ])("fails with %s after its head", async (code, options, act) => {
+    const advance = stopClock();
     const controller = new AbortController();
     const { get, open, pipeline } = await setUp({ signal: controller.signal, ...options });
     const response = await get("/");
     const failed = expect(response.bytes()).rejects.toMatchObject({ code });
-    await act({ controller, pipeline, open });
+    await act({ controller, pipeline, open, advance });
     await Promise.all([failed, open[0].gone]);
     expect(pipeline.counters).toMatchObject({ callsAnswered: 1, callsFailed: 0 });
   });

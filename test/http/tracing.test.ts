@@ -60,7 +60,7 @@ describe.each([
   test("the span of a call that is cut ends with an error", async () => {
     await expect((await setUp()).post("/cut")).rejects.toMatchObject({ code: "CUT_OFF" });
     const codes = () => exporter.getFinishedSpans().map(({ status }) => status.code);
-    await vi.waitFor(() => expect(codes()).toEqual([SpanStatusCode.ERROR]), 10_000);
+    await vi.waitFor(() => expect(codes()).toEqual([SpanStatusCode.ERROR]), 30_000);
   });
 
   test("events and callbacks run in the caller's context, after a redirect too", async () => {

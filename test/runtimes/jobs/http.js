@@ -9,7 +9,7 @@ const hashOf = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
 export function stepsFor({ url, tlsUrl, ca }) {
   const withPipeline = (options, step) => async () => {
-    const pipeline = new Pipeline({ baseUrl: tlsUrl, ca, proxy: false, timeout: 5_000, ...options });
+    const pipeline = new Pipeline({ baseUrl: tlsUrl, ca, proxy: false, timeout: 30_000, ...options });
     await step(pipeline);
     // It is left open, since idle connections must not keep the process alive.
   };

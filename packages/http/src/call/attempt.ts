@@ -304,8 +304,9 @@ export class Attempt implements Exchange {
     accepted: Promise<unknown> | undefined,
   ): void {
     const stream = new StreamedBody(queue, body, this.#limitInMemory, () => this.#leave());
-    if (head.status < 300 && this.request.body && this.#uploadState !== "sent")
-      this.#trailing = this.#watchUpload(queue);
+    // The system may still hold megabytes of an upload that it has taken whole.
+    const underWay = this.#uploadState !== "sent" || (this.#upload?.whole && !this.#mocked);
+    if (this.uploadWanted && this.request.body && underWay) this.#trailing = this.#watchUpload(queue);
     this.streaming = true;
     const deliver = (): void => {
       if (!this.cancelled)

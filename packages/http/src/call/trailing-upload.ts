@@ -33,11 +33,12 @@ export class TrailingUpload {
   #settle!: (failure: PostwireError | undefined) => void;
   #stalledAt: number | undefined;
   #ticksStalled = 0;
-  #ticksSent = 0;
+  #ticksSent: number;
   #ended = false;
 
   constructor(attempt: UploadingAttempt) {
     this.#attempt = attempt;
+    this.#ticksSent = attempt.state() === "sent" ? 1 : 0;
     this.#outcome = new Promise((resolve) => (this.#settle = resolve));
     this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
   }
