@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { AmqpClient } from "@postwire/amqp";
-import { onTestFinished } from "vitest";
+import { onTestFinished, vi } from "vitest";
 import { startForwarder } from "./forwarder.js";
 
 export const uniqueName = () => `test-${randomUUID()}`;
@@ -70,3 +70,17 @@ export const readyIn = async (channel, queue) =>
 
 /** For `expect.poll`: a broker counts a little after it acts. */
 export const PATIENTLY = { timeout: 30_000, interval: 10 };
+
+/**
+ * Stops the clock of `timeout.idle` for clients that connect from now on, so that a slow broker fails no call.
+ * Gives a function that lets it run until a promise has settled.
+ */
+export function stopClock() {
+  const { setInterval, clearInterval } = globalThis;
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+  onTestFinished(() => void vi.useRealTimers());
+  return (pending) => {
+    const timer = setInterval(() => vi.advanceTimersToNextTimer(), 1);
+    return pending.finally(() => clearInterval(timer));
+  };
+}

@@ -422,3 +422,16 @@ test("the command prints a dry run, reports failures, and says that it then remo
     contentsOf(`${cwd}/s`),
   ]);
 });
+
+test.each([
+  ["--checksum", { "s/f": "one", "t/f": "two" }, { f: "one" }],
+  ["--allow-empty", { "t/f": "old" }, {}],
+])("the command changes the target only with %s", async (flag, files, after) => {
+  const cwd = fill(testFolder(), files);
+  fs.mkdirSync(`${cwd}/s`, { recursive: true });
+  const sync = async (...flags) => {
+    await postwire(["files", "sync", "--delete", ...flags, "s", "t"], { cwd });
+    return contentsOf(`${cwd}/t`);
+  };
+  expect([await sync(), await sync(flag)]).toEqual([{ f: files["t/f"] }, after]);
+});

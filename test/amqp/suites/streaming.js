@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { connect, failureOf, numbers, setUp, take, texts } from "../clients.js";
+import { connect, failureOf, numbers, setUp, stopClock, take, texts } from "../clients.js";
 import { startForwarder } from "../forwarder.js";
 
 const STREAM = { arguments: { "x-queue-type": "stream" } };
@@ -60,11 +60,44 @@ export function streaming(broker) {
     ["longer", "abcde", {}],
     ["shorter", "a", { timeout: { idle: 2000 } }],
   ])("a stream that is made anew during an outage, and is %s, ends the loop", async (_, bodies, options) => {
+    stopClock();
     const { consumer, publish, remake, outage, takeAndAck } = await start("first", STREAM, options);
     await publish("123");
     await takeAndAck(3);
     await outage(bodies, remake);
     expect(await failureOf(consumer.next())).toMatchObject({ code: "AMQP_STREAM_CHANGED" });
+  });
+
+  test("a stream that drops unread messages during an outage ends the loop", async () => {
+    const limits = { "x-max-length-bytes": 4000, "x-stream-max-segment-size-bytes": 2000 };
+    const declaration = { arguments: { ...STREAM.arguments, ...limits } };
+    const { queue, consumer, publish, outage, takeAndAck } = await start("first", declaration);
+    await publish("1");
+    await takeAndAck(1);
+    const channel = await (await connect(broker.url)).channel();
+    const oldestAfterMore = async () => {
+      await publish(numbers(5).map((body) => body.padEnd(1000)));
+      for await (const { properties } of channel.consume(queue, {
+        arguments: { "x-stream-offset": "first" },
+      }))
+        return properties.headers["x-stream-offset"];
+    };
+    await outage("", () => expect.poll(oldestAfterMore).toBeGreaterThan(1));
+    expect(await failureOf(consumer.next())).toMatchObject({ code: "AMQP_STREAM_CHANGED" });
+  });
+
+  test("cut again and again, a consumer gets each message once and in order", async () => {
+    const { queue } = await setUp(broker.url, { queue: STREAM, messages: numbers(300) });
+    const link = await startForwarder(broker.port);
+    const reading = await (await connect(link.url)).channel();
+    const seen = [];
+    const options = { prefetch: 20, arguments: { "x-stream-offset": "first" } };
+    for await (const message of reading.consume(queue, options)) {
+      message.ack();
+      if (seen.push(message.text()) === 300) break;
+      if (seen.length % 37 === 0) link.cut();
+    }
+    expect(seen).toEqual(numbers(300));
   });
 
   test("a consumer that has had no message yet misses none", async () => {
