@@ -4,18 +4,21 @@ import { InChannel } from "@postwire/channel";
 import { amqp } from "@postwire/mailfetch";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { noRabbitmq, startRabbitmq } from "../support/rabbitmq.js";
-import { connect, failureOf, numbers, setUp } from "./clients.js";
+import { latch } from "../support/web-client.js";
+import { connect, failureOf, numbers, setUp, stopClock } from "./clients.js";
+import { startForwarder } from "./forwarder.js";
 
 describe.skipIf(noRabbitmq())("a RabbitMQ under a memory alarm, with small limits", () => {
   let broker;
   beforeAll(async () => {
     broker = await startRabbitmq({
-      extra: "vm_memory_high_watermark.absolute = 1\nheartbeat = 1\nchannel_max = 4",
+      extra: "vm_memory_high_watermark.absolute = 1\nheartbeat = 3\nchannel_max = 4",
     });
   }, 180_000);
   afterAll(() => broker?.stop());
 
   test("a blocked connection says so, its publishes and its close time out, and others go on", async () => {
+    const runClock = stopClock();
     const options = { timeout: { idle: 2000 }, heartbeat: 0, channel: { maxUnconfirmed: 1 } };
     const { client, channel, queue } = await setUp(broker.url, options);
     const publishes = numbers(2).map(() => failureOf(channel.publish("", queue, Buffer.alloc(20_000_000))));
@@ -23,7 +26,7 @@ describe.skipIf(noRabbitmq())("a RabbitMQ under a memory alarm, with small limit
     expect(client.blocked).toBe("low on memory");
     const other = await (await connect(broker.url, { heartbeat: 0 })).channel();
     expect(await other.get(queue)).toBeUndefined();
-    const errors = await Promise.all(publishes);
+    const errors = await runClock(Promise.all(publishes));
     expect(errors.map(({ code }) => code)).toEqual(["AMQP_OUTCOME_UNKNOWN", "TIMEOUT"]);
     for (const { message } of errors)
       expect(message).toMatch(/timeout.idle.*blocked this connection: low on memory/);
@@ -32,9 +35,13 @@ describe.skipIf(noRabbitmq())("a RabbitMQ under a memory alarm, with small limit
   });
 
   test("the mail destination does not pile copies into a blocked connection", async () => {
-    const destination = amqp(`${broker.url}?heartbeat=0`, { routingKey: "any", timeout: { idle: 1500 } });
+    const [runClock, blocked, link] = [stopClock(), latch(), await startForwarder(broker.port)];
+    link.onData = (chunk) => void (chunk.includes("low on memory") && blocked.resolve());
+    const destination = amqp(`${link.url}?heartbeat=0`, { routingKey: "any" });
     const deliver = () => failureOf(destination.deliver({ id: "id", size: 4, body: InChannel.from("mail") }));
-    expect([await deliver(), await deliver()]).toMatchObject([
+    const first = deliver();
+    await blocked;
+    expect([await runClock(first), await runClock(deliver())]).toMatchObject([
       { code: "AMQP_OUTCOME_UNKNOWN", kind: "temporary" },
       { code: "AMQP_BLOCKED", kind: "temporary" },
     ]);
@@ -43,8 +50,9 @@ describe.skipIf(noRabbitmq())("a RabbitMQ under a memory alarm, with small limit
 
   test("heartbeats keep an idle connection", async () => {
     const client = await connect(broker.url, { reconnect: false });
-    expect(client.sent("connection.tune-ok")[0]).toMatch(/channelMax=4 .* heartbeat=1$/);
-    await sleep(3300);
+    expect(client.sent("connection.tune-ok")[0]).toMatch(/channelMax=4 .* heartbeat=3$/);
+    // The broker would have ended a silent connection after three intervals.
+    await sleep(9900);
     await client.channel();
   });
 

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { FastCgiClient, fastCgiAcceptor, RequestError, serveFastCgi } from "@postwire/fastcgi";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { ROOT } from "../support/processes.js";
 import { endlessBody, latch, settled } from "../support/web-client.js";
 import * as wire from "./wire.js";
@@ -117,8 +117,12 @@ describe("connections", () => {
       [true, 300],
     ]) {
       const { peer } = await start(echo, { timeout: { idle } });
+      // The connection is not yet accepted, and must not count as idle before its request is read.
+      vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+      onTestFinished(() => void vi.useRealTimers());
       peer.send(get(1, "/", { keep }));
       expect((await peer.response(1)).status).toBe(200);
+      vi.advanceTimersByTime(idle).useRealTimers();
       await peer.closed;
     }
   });

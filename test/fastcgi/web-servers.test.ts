@@ -85,7 +85,7 @@ describe.skipIf(noNginx())("behind nginx", () => {
     client.say("GET /wait HTTP/1.0\r\n\r\n");
     const signal = await waiting;
     client.socket.destroy();
-    await expect.poll(() => signal.aborted, { timeout: 20_000 }).toBe(true);
+    await expect.poll(() => signal.aborted).toBe(true);
   });
 
   test("the cause of a 500 is in nginx's log", async () => {

@@ -195,9 +195,9 @@ describe.skipIf(noSeaweed())("SeaweedFS", () => {
     const refused = codeOf(tree.write("/more", "x", { copies: 2 }));
     expect(await tree.read("/twice").text()).toBe("kept twice");
     const servers = async () => (await tree.blocks("/twice")).flatMap((block) => block.servers);
-    await expect.poll(servers, { timeout: 20_000 }).toEqual([cluster.volumeServers[0]]);
+    await expect.poll(servers).toEqual([cluster.volumeServers[0]]);
     await cluster.killVolumeServer();
-    await expect.poll(servers, { timeout: 20_000 }).toEqual([]);
+    await expect.poll(servers).toEqual([]);
     expect(await codeOf(tree.read("/twice").text())).toBe("FILES_REPLICATION");
     expect([await refused, await tree.test("/more")]).toEqual(["FILES_REPLICATION", false]);
   });

@@ -144,7 +144,7 @@ test("Ctrl-C leaves the old file and no draft", async () => {
   const { cwd, all, read } = workplace({ f: "old" });
   const child = spawn(process.execPath, [LAUNCHER, "files", "put", "f"], { cwd });
   child.stdin.write("half");
-  await expect.poll(() => all().length, { timeout: 30_000 }).toBe(2);
+  await expect.poll(() => all().length).toBe(2);
   child.kill("SIGINT");
   expect([await once(child, "exit"), all(), read("f")]).toEqual([[75, null], ["f"], "old"]);
 });

@@ -38,8 +38,7 @@ describe.skipIf(noSshd())("OpenSSH", () => {
         expect(await codeOf(tree.write("/f", Buffer.alloc(size)))).toMatch(/FILES_OUTCOME_UNKNOWN|CUT_OFF/);
         expect(await codeOf(tree.stat("/f"))).toBe("CUT_OFF");
         // A shell removes its draft once it has seen the end, which is also when it would have published it.
-        if (kind === "shell")
-          await expect.poll(() => readdirSync(folder), { timeout: 30_000 }).toEqual(["f"]);
+        if (kind === "shell") await expect.poll(() => readdirSync(folder)).toEqual(["f"]);
         expect(readFileSync(`${folder}/f`, "utf8")).toBe("old");
       },
     );

@@ -82,7 +82,7 @@ describe.skipIf(noApache())("Apache", () => {
     const port = await startCutter(apache.port, 500_000);
     const tree = await openTree(`http://127.0.0.1:${port}/dav/cut`, { auth: DAV_LOGIN, proxy: false });
     expect(await codeOf(tree.write("/f", Buffer.alloc(2_000_000)))).not.toBe("no error");
-    await expect.poll(() => readdirSync(folder), { timeout: 30_000 }).toEqual(["f"]);
+    await expect.poll(() => readdirSync(folder)).toEqual(["f"]);
     expect(readFileSync(`${folder}/f`, "utf8")).toBe("old");
   });
 

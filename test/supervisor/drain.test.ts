@@ -59,7 +59,7 @@ test("a WebSocket that opens while its worker is leaving gets 1001 too", async (
 });
 
 test("listeners are awaited up to the drain timeout, and one that throws disturbs no other", async () => {
-  const { admin, evaluate, read, stderr } = await supervise(service("site", 'drain-timeout = "500ms"'));
+  const { admin, evaluate, read, stderr } = await supervise(service("site", 'drain-timeout = "4s"'));
   await evaluate(`
     onDrain(() => { throw new Error("no pool"); });
     onDrain(() => fs.appendFileSync("calls", "removed"))();

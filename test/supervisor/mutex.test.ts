@@ -51,7 +51,7 @@ test("unlock by a task whose own lock failed does not take the mutex from anothe
   const careless = 'try { await mutex("m").lock({ timeout: 20 }); } finally { mutex("m").unlock(); }';
   expect(await evaluate(careless)).toBe("INVALID_ARGUMENT");
   expect(await evaluate('await mutex("m").lock({ timeout: 100 })', targets.b)).toBe("TIMEOUT");
-  await evaluate("setTimeout(() => process.exit(), 10)");
+  await evaluate("process.exit()").catch(() => {});
 });
 
 test("a draining worker finishes what it does under a mutex", async () => {

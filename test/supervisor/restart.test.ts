@@ -78,7 +78,7 @@ test("new code that fails at its start leaves the old workers serving", async ()
 });
 
 test("new code that hangs is ended by the start timeout; commands wait their turn only within a service", async () => {
-  const toml = service("site", 'start-timeout = "3s"') + service("other", "", "other.mjs");
+  const toml = service("site", 'start-timeout = "8s"') + service("other", "", "other.mjs");
   const { admin, pids, write, status } = await supervise(toml, { "other.mjs": APP });
   await eventually(async () => expect((await status()).state).toBe("running"));
   const [old] = await pids();

@@ -54,7 +54,7 @@ describe.each(["memory", "disk"])("in %s", (where) => {
       get("/", { signal: AbortSignal.abort() }),
       ...Array.from({ length: 20 }, () => get()),
     ]);
-    await expect.poll(calls, { timeout: 20_000 }).toBe(1);
+    await expect.poll(calls).toBe(1);
     go.resolve();
     expect(await answers).toEqual(["MISS 1", ...Array(20).fill("HIT 1")]);
   });
@@ -138,7 +138,7 @@ test("a stale answer is served while one update runs", async () => {
   later(6000);
   expect([await each("/", "/"), calls()]).toEqual(["STALE 1, STALE 1", 2]);
   go.resolve();
-  await expect.poll(get, { timeout: 20_000 }).toBe("HIT 2");
+  await expect.poll(get).toBe("HIT 2");
 });
 
 test("a stale answer is served on failure, up to maxStale", async () => {
@@ -164,7 +164,7 @@ test("purge takes a URL, a prefix or the method PURGE, and also a fill under way
   const purge = (remoteAddress) => ["/a", { method: "PURGE" }, { remoteAddress }];
   expect(await each(purge("::2"), "/a", purge("::1"))).toBe("403 Forbidden\n, HIT 1, 200 OK\n");
   const filling = get("/a");
-  await expect.poll(calls, { timeout: 20_000 }).toBe(5);
+  await expect.poll(calls).toBe(5);
   await handler.purge();
   go.resolve();
   expect([await filling, await get("/a")]).toEqual(["MISS 5", "MISS 6"]);

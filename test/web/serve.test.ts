@@ -62,8 +62,8 @@ describe("requests", () => {
   });
 
   test("a slow head and an idle connection are closed", async () => {
-    const server = await start(echo, { timeout: { head: 300, idle: 50 } });
-    const [slow, idle] = [dialogue(server), dialogue(server)];
+    const slow = dialogue(await start(echo, { timeout: { head: 300 } }));
+    const idle = dialogue(await start(echo, { timeout: { idle: 50 } }));
     slow.say("GET / HT");
     idle.say("GET / HTTP/1.1\r\nHost: a\r\n\r\n");
     expect([await slow.closed, await idle.closed].map((heard) => heard.slice(9, 12))).toEqual(["408", "200"]);
@@ -239,7 +239,7 @@ describe("uploads", () => {
       "POST / HTTP/1.1\r\nHost: a\r\nContent-Type: multipart/form-data; boundary=b\r\nContent-Length: 999\r\n\r\n",
     );
     client.say('--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\nstart');
-    await expect.poll(() => readdirSync(dir), { timeout: 20_000 }).toHaveLength(1);
+    await expect.poll(() => readdirSync(dir)).toHaveLength(1);
     client.socket.destroy();
     expect([(await failed).code, readdirSync(dir)]).toEqual(["CUT_OFF", []]);
   });

@@ -10,6 +10,7 @@ import {
   readyIn,
   setUp,
   setUpBehindLink,
+  stopClock,
   take,
   texts,
   uniqueName,
@@ -206,14 +207,14 @@ export function recovering(broker) {
   );
 
   test("while the broker is away calls time out unsent, and consumers wait", async () => {
+    const runClock = stopClock();
     const { client, channel, queue, link } = await setUpBehindLink(broker, { timeout: { idle: 1500 } });
     const consumer = channel.consume(queue);
     await consumer.ready;
     link.refusing = true;
     await Promise.all([once(client, "disconnected"), link.cut()]);
-    for (const error of await Promise.all(
-      [channel.publish("", queue, "late"), client.channel()].map(failureOf),
-    ))
+    const calls = [channel.publish("", queue, "late"), client.channel()];
+    for (const error of await runClock(Promise.all(calls.map(failureOf))))
       expect(error).toMatchObject({
         code: "TIMEOUT",
         message: expect.stringMatching(/Nothing was sent.*reconnecting/),
