@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { closeSync, openSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { encode } from "@postwire/armor";
 import { describe, expect, test } from "vitest";
@@ -144,4 +144,11 @@ describe("armor split", () => {
       await postwire(["armor", "split", "--output-dir", "001-certificate.pem"], { input, cwd }),
     ).toMatchObject({ status: 74 });
   });
+});
+
+test("a directory on standard input is not taken for empty input", async () => {
+  const input = openSync(testFolder());
+  const running = postwire(["base64", "encode"], { stdio: [input] });
+  closeSync(input);
+  expect(await running).toMatchObject({ status: 66, stderr: expect.stringContaining("standard input") });
 });

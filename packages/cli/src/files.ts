@@ -1,18 +1,24 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
-import { InChannel, PostwireError, reasonOf, savedText } from "@postwire/channel";
+import { InChannel, PostwireError, reasonOf, type Source, savedText } from "@postwire/channel";
 
 const CHUNK_BYTES = 64 * 1024;
 const MAX_TYPED_FILE_BYTES = 64 * 1024 * 1024;
 
 /** Opens a FILE operand: standard input when absent or `-`. */
 export function openInput(path: string | undefined): InChannel {
-  if (path === undefined || path === "-") {
-    return fstatSync(0).isFile() ? descriptorChannel(0, "standard input") : InChannel.from(process.stdin);
-  }
+  if (path === undefined || path === "-") return InChannel.from(standardInput());
   return descriptorChannel(
     reading(path, () => openSync(path, "r")),
     path,
   );
+}
+
+/** A pipe or a terminal stays Node's own stream, so that its reader can tell its end from a Ctrl-C. */
+export function standardInput(): Source {
+  const stats = fstatSync(0);
+  // Node's stream would pass off a block device or a directory as empty.
+  const isOnDisk = stats.isFile() || stats.isBlockDevice() || stats.isDirectory();
+  return isOnDisk ? descriptorChannel(0, "standard input") : process.stdin;
 }
 
 /** Reads a file that people type or save: UTF-8 or UTF-16, with or without a BOM, with any line ends, as LF. */

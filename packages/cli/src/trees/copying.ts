@@ -1,8 +1,6 @@
-import { fstatSync } from "node:fs";
-import type { Source } from "@postwire/channel";
 import type { CopyProgress, MoveOptions } from "@postwire/files";
 import { usageError, type Values } from "../arguments.ts";
-import { openInput, writeOutput } from "../files.ts";
+import { standardInput, writeOutput } from "../files.ts";
 import { ProgressBar } from "../progress-bar.ts";
 import { formatSize, parseCount } from "../quantities.ts";
 import { withStopSignal } from "../stop-signal.ts";
@@ -73,14 +71,6 @@ async function copy(job: Job, flags: Values<typeof COPY_FLAGS>, operands: string
     if (named.length > 0) await tree.copy(named, target, { ...options, recursive });
     for (const source of merged) await tree.copy(source, target, { ...options, recursive });
   });
-}
-
-function standardInput(): Source {
-  const stats = fstatSync(0);
-  // Node's own standard input is empty for these, which would replace the target with nothing.
-  if (stats.isBlockDevice() || stats.isDirectory()) return openInput("/dev/stdin");
-  // The tree must see that it reads a pipe, to tell its end from a Ctrl-C.
-  return stats.isFile() ? openInput("-") : process.stdin;
 }
 
 /** Runs a transfer with progress, and lets a first Ctrl-C remove the files that are not whole. */
