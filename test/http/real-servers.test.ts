@@ -178,7 +178,7 @@ describe.skipIf(noApache())("Apache", () => {
     const pipeline = testPipeline();
     const get = () => pipeline.get(`${apache.url}/stale/file`, { auth: LOGIN });
     await get();
-    await sleep(1100);
+    await sleep(3100);
     expect(await (await get()).text()).toBe("stale");
     await logged("/stale/file", [200, 200, 401, 401]);
   });

@@ -53,13 +53,13 @@ DavLockDB ${folder}/www/locks
 </Location>
 ${guard("basic", "Basic")}
 ${guard("digest", "Digest")}
-${guard("stale", "Digest", "AuthDigestNonceLifetime 1")}
+${guard("stale", "Digest", "AuthDigestNonceLifetime 3")}
 ${kdc ? negotiate : ""}
 `;
 }
 
 /**
- * Starts an Apache with WebDAV. LOGIN opens /basic/, /digest/ and /stale/, whose nonces last a second;
+ * Starts an Apache with WebDAV. LOGIN opens /basic/, /digest/ and /stale/, whose nonces last three seconds;
  * /small/ takes 1,000 bytes. Each holds `file`, with its folder's name as content.
  * With a `kdc` for the service HTTP, its tickets open /negotiate/, and HTTP/2 is spoken to those who start with it.
  */
