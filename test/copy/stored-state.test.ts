@@ -1,5 +1,5 @@
-// state-1/ holds what copies that were cut short left behind. It must open in every later release, and never changes.
-import { cpSync, readdirSync, readFileSync, rmSync } from "node:fs";
+// state-1/ holds what copies that were cut short left behind. It and state-1-into/ must open in every later release, and never change.
+import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { fetchMail, imapFolder } from "@postwire/mailfetch";
@@ -70,4 +70,20 @@ test("so does a fetch into IMAP", async () => {
   replace(options.state, /\.appending$/, "appending");
   source.folders.INBOX.messages.push(mail(1));
   expect([await fetchMail(options), server.uids()]).toMatchObject([{ delivered: 1 }, [1]]);
+});
+
+test.each([
+  ["is not renamed", "this", (server) => server.address.port, 0],
+  ["is renamed", "another", () => 1, 1],
+])("a folder %s where a second source's index names %s target", async (_verb, _target, portOf, renames) => {
+  const { at } = tree({ "In/.Work/cur/1": letter(1) });
+  const [server, state] = [await startAccount(), at("state")];
+  await copy(at("In"), server, { state });
+  // The sample names its server by a port that the system picked.
+  const index = readFileSync(new URL("state-1-into/folders.json", import.meta.url), "utf8");
+  mkdirSync(at("state/copy-other"));
+  writeFileSync(at("state/copy-other/folders.json"), index.replace(":41199", `:${portOf(server)}`));
+  renameSync(at("In/.Work"), at("In/.Projects"));
+  await copy(at("In"), server, { state });
+  expect(server.sent("RENAME")).toHaveLength(renames);
 });

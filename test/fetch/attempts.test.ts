@@ -13,7 +13,7 @@ import {
 } from "@postwire/mailfetch";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { startFakePop3 } from "../support/fake-pop3.js";
-import { basket, letter, letters, listed, readMaildir } from "../support/mail.js";
+import { basket, ledgerPath, letter, letters, listed, readMaildir } from "../support/mail.js";
 import { freePorts, postwire } from "../support/processes.js";
 import { startReceiver } from "../support/receiver.js";
 import { testFolder } from "../support/test-folder.js";
@@ -45,12 +45,12 @@ async function setUp(mail, answer) {
   return { server, receiver, state, failedTo, fetch, watch, failed: () => readMaildir(failedTo) };
 }
 
-/** Polls a number of times, with eleven minutes on the clock after each. */
-async function pollSlowly(poll, times) {
+/** Polls a number of times, and sets the clock forward after each. */
+async function pollSlowly(poll, times, interval = 11 * 60_000) {
   onTestFinished(() => vi.useRealTimers());
   for (let count = 0; count < times; count++) {
     await poll();
-    vi.setSystemTime(Date.now() + 11 * 60_000);
+    vi.setSystemTime(Date.now() + interval);
   }
 }
 
@@ -108,6 +108,12 @@ describe("a bad message", () => {
         expect([receiver.taken, failed().sort(), server.messages]).toEqual([["a"], named(...bad), []]);
       },
     );
+
+    test("lets the mail behind it through where polls are days apart", async () => {
+      const { receiver, fetch } = await setUp(named("bad", "a"), onlyFor(LATER));
+      await pollSlowly(fetch, 3, 2 * 86_400_000);
+      expect(receiver.taken).toEqual(["a"]);
+    });
 
     test("is not blamed while no other mail gets through", async () => {
       const { receiver, failedTo, fetch, failed } = await setUp(letters(3), () => LATER);
@@ -223,10 +229,38 @@ describe("a bad message", () => {
     const { state, failedTo, fetch, failed } = await setUp(named("bad"));
     const to = { ...basket(), name: "sample" };
     await fetch({ to, limit: 0 });
-    const ledger = readdirSync(state).find((name) => name.endsWith(".ledger"));
-    copyFileSync(new URL("failed-1.ledger", import.meta.url), join(state, ledger));
+    copyFileSync(new URL("failed-1.ledger", import.meta.url), ledgerPath(state));
     await fetch({ to, maxAttempts: 2, failedTo });
     expect([to.texts, failed()]).toEqual([[], named("bad")]);
+  });
+
+  test("is still known from a ledger in which its 503 was singled out", async () => {
+    const { receiver, state, failedTo, fetch, failed } = await setUp(named("bad"), () => 503);
+    const to = { ...post(receiver.url, { proxy: false }), name: "sample" };
+    await fetch({ to, limit: 0 });
+    copyFileSync(new URL("singled-out-1.ledger", import.meta.url), ledgerPath(state));
+    await fetch({ to, maxAttempts: 1, failedTo });
+    expect(failed()).toEqual(named("bad"));
+  });
+
+  test("is given up by the command's flags", async () => {
+    const { server, receiver, state, failedTo, failed } = await setUp(named("bad"), onlyFor(422));
+    const flags = [
+      "--tls",
+      "none",
+      "--state",
+      state,
+      "--post",
+      receiver.url,
+      "--max-attempts",
+      "2",
+      "--failed-to",
+      failedTo,
+    ];
+    for (const mail of [[], named("bad")]) {
+      await postwire(["fetch", server.url, ...flags], { env: { POSTWIRE_PASSWORD: "secret" } });
+      expect(failed()).toEqual(mail);
+    }
   });
 });
 

@@ -9,6 +9,14 @@ import { basket, crlf, ledgerPath, letter, memoryLedger } from "../support/mail.
 import { testFolder } from "../support/test-folder.js";
 import { dovecotAccount } from "./dovecot-account.js";
 
+/** Leaves a ledger's entries as the first release wrote them. */
+async function keepFirstFields(folder, account) {
+  const ledger = await fileLedger(folder).open(account);
+  for await (const { key, state, at, size, hash, fingerprint } of ledger.entries())
+    await ledger.put([{ key, state, at, size, hash, fingerprint }]);
+  await ledger.close();
+}
+
 describe.skipIf(noDovecotImap())("Dovecot", () => {
   let dovecot;
   beforeAll(async () => {
@@ -94,6 +102,24 @@ describe.skipIf(noDovecotImap())("Dovecot", () => {
     });
   });
 
+  test.each([
+    ["POP3", {}, {}],
+    ["IMAP", {}, {}],
+    ["IMAP in a renamed folder", { folder: "Work" }, { folder: "Projects" }],
+  ])(
+    "over %s, large mail on record from an earlier release is deleted, and not repeated",
+    async (kind, before, after) => {
+      const { fetch, other, mailbox, state, subjects } = await dovecotAccount(dovecot, ["Work"]);
+      const url = kind === "POP3" ? mailbox.url : mailbox.imapUrl;
+      await other.append(before.folder ?? "INBOX", crlf(letter("large", "line\n".repeat(10_000))));
+      await fetch({ url, ...before });
+      await keepFirstFields(state, `${mailbox.user}@localhost`);
+      await mailbox.imap("RENAME Work Projects");
+      expect(await fetch({ url, ...after, delete: true })).toMatchObject({ deleted: 1 });
+      expect(subjects()).toBe("large");
+    },
+  );
+
   test("accounts that deliver to their own login do not wait for each other for ever", async () => {
     const folders = Array.from({ length: 8 }, (_, at) => `F${at}`);
     const { fetch, add, other, mailbox } = await dovecotAccount(dovecot, [...folders, "Done"]);
@@ -171,10 +197,7 @@ test("a cut body on record from the first release is not deleted by its header, 
   const server = await startFakeImap({ messages: [mail(1, { body: cut, size: whole.length }), mail(2)] });
   const [to, state] = [basket(), testFolder()];
   await fetchMail({ ...server.account, to, state });
-  const ledger = await fileLedger(state).open("me@127.0.0.1");
-  for await (const { key, state, at, size, hash, fingerprint } of ledger.entries())
-    await ledger.put([{ key, state, at, size, hash, fingerprint }]);
-  await ledger.close();
+  await keepFirstFields(state, "me@127.0.0.1");
   const fetch = () => fetchMail({ ...server.account, to, state, delete: true });
   expect(await fetch()).toMatchObject({ delivered: 0, deleted: 1 });
   server.folders.INBOX.messages[0].body = whole;

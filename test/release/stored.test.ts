@@ -8,7 +8,7 @@ import { readConfig } from "../../packages/cli/src/fetch/config.ts";
 import { readConfig as readServices } from "../../packages/cli/src/supervise/config.ts";
 import { readSiteFile } from "../../packages/cli/src/web/site-file.ts";
 import { readRefreshToken } from "../../packages/mailfetch/src/oauth/refresh-token-file.ts";
-import { startFakeImap } from "../support/fake-imap.js";
+import { mail, startFakeImap } from "../support/fake-imap.js";
 import { startFakePop3 } from "../support/fake-pop3.js";
 import { basket, crlf, letter, listed, readMaildir, readMbox } from "../support/mail.js";
 import { testFolder } from "../support/test-folder.js";
@@ -23,16 +23,28 @@ function stateWith(name) {
   return state;
 }
 
-test("a ledger's fingerprint saves a download, its suspect mail stays, and its copies are not repeated", async () => {
-  const server = await startFakePop3({ messages: listed([A, B, C]) });
-  const [archive, own] = [join(testFolder(), "archive"), basket()];
-  const copy = { to: exec('cat >> "$ARCHIVE"', { env: { ...process.env, ARCHIVE: archive } }), copy: true };
-  const state = stateWith("optional-fields.ledger");
+test.each([0, 400])(
+  "after %i days, a ledger's fingerprint saves a download, its suspect mail stays, and its copies are not repeated",
+  async (days) => {
+    const written = Number(/"at":(\d+)/.exec(readFileSync(sample("optional-fields.ledger"), "utf8"))[1]);
+    vi.setSystemTime(written + days * 86_400_000);
+    onTestFinished(() => void vi.useRealTimers());
+    const server = await startFakePop3({ messages: listed([A, B, C]) });
+    const [archive, own] = [join(testFolder(), "archive"), basket()];
+    const copy = { to: exec('cat >> "$ARCHIVE"', { env: { ...process.env, ARCHIVE: archive } }), copy: true };
+    const state = stateWith("optional-fields.ledger");
 
-  await fetchMail({ ...server.account, state, to: route([copy], own), delete: true });
-  expect(server.sent("RETR")).toEqual(["RETR 3"]);
-  expect(server.messages.map(({ uid }) => uid)).toEqual(["u2"]);
-  expect([own.texts, existsSync(archive)]).toEqual([[C], false]);
+    await fetchMail({ ...server.account, state, to: route([copy], own), delete: true });
+    expect(server.sent("RETR")).toEqual(["RETR 3"]);
+    expect(server.messages.map(({ uid }) => uid)).toEqual(["u2"]);
+    expect([own.texts, existsSync(archive)]).toEqual([[C], false]);
+  },
+);
+
+test("large mail that a ledger has as whole is deleted without a download", async () => {
+  const server = await startFakePop3({ messages: listed([letter("large", "line\n".repeat(10_000))]) });
+  await fetchMail({ ...server.account, state: stateWith("whole.ledger"), to: basket(), delete: true });
+  expect([server.sent("RETR"), server.messages]).toEqual([[], []]);
 });
 
 test.each([
@@ -183,4 +195,12 @@ test("a memo's pause is obeyed, and its positions count for no other ledger file
   vi.setSystemTime(login.notBefore);
   await fetchMail({ ...server.account, state, to });
   expect([to.texts, server.connections]).toEqual([[letter(2)], 1]);
+});
+
+test("a memo tells where the last whole listing ended, so that a UID which was given out again is found", async () => {
+  const server = await startFakeImap({ messages: [mail(1), mail(2, { body: crlf(A) }), mail(3)] });
+  const [state, to] = [testFolder(), basket()];
+  cpSync(sample("memo-1-listed-next"), state, { recursive: true });
+  await fetchMail({ ...server.account, state, to });
+  expect(to.texts).toEqual([A]);
 });

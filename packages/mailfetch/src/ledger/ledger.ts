@@ -46,7 +46,7 @@ export interface Entry {
   deleting?: boolean | undefined;
   /** Set once the server has confirmed the deletion, until a listing bears that out. */
   deleted?: boolean | undefined;
-  /** When the server first did not list it. */
+  /** When the server first did not list it, or when an `unfinished` entry was first found to be months old. */
   absentSince?: number | undefined;
 }
 

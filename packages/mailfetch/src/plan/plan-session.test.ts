@@ -102,10 +102,11 @@ describe("a plan", () => {
       delivered("deleted", { deleted: true }),
       delivered("\n\nfresh", { unfinished: true }),
       delivered("\n\nstale", { unfinished: true, at: NOW - 90 * DAY }),
+      delivered("\n\nlong stale", { unfinished: true, at: NOW - 180 * DAY, absentSince: NOW - 90 * DAY }),
     ];
     expect(plan([], entries).changes).toEqual({
-      put: [delivered("just gone", { absentSince: NOW })],
-      forget: ["long gone", "deleted", "\n\nstale"],
+      put: [entries[0], entries[5]].map((entry) => ({ ...entry, absentSince: NOW })),
+      forget: ["long gone", "deleted", "\n\nlong stale"],
     });
   });
 

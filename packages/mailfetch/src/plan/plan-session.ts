@@ -111,12 +111,14 @@ function changesOf(
 ): { put: Entry[]; forget: string[] } {
   const put = [...revised];
   const forget = obsolete.map(({ key }) => key);
-  for (const entry of absent) {
+  // An unfinished entry is renewed whenever its message is tried. An old one may only show that no run was made.
+  const stale = [...entries.values()].filter(
+    ({ unfinished, at }) => unfinished && now - at >= FORGET_AFTER_MS,
+  );
+  for (const entry of [...absent, ...stale]) {
     if (entry.deleted || now - (entry.absentSince ?? now) >= FORGET_AFTER_MS) forget.push(entry.key);
     else if (entry.absentSince === undefined) put.push({ ...entry, absentSince: now });
   }
-  for (const { key, unfinished, at } of entries.values())
-    if (unfinished && now - at >= FORGET_AFTER_MS) forget.push(key);
   return { put, forget };
 }
 
