@@ -168,6 +168,25 @@ describe.skipIf(noDovecotImap() || missing("python3"))("copying with Dovecot", (
     ]);
   });
 
+  test("the command chooses by its flags, and finds the target's password by a command or in ~/.netrc", async () => {
+    const recent = (name) => ({ ...message(name), date: 1_700_000_000 });
+    const folders = { INBOX: [message("old"), recent("a")], Work: [recent("b")], Lists: [recent("c")] };
+    const [from, to, home] = [await userOf(dovecot, folders), await userOf(dovecot), testFolder()];
+    const copyWith = async (...flags) => {
+      const args = [from.imapUrl, to.imapUrl, "--ca", from.caFile, ...flags];
+      expect(await copyCommand(args, { HOME: home, POSTWIRE_TARGET_PASSWORD: undefined })).toMatchObject({
+        status: 0,
+      });
+      return textsOf(Object.values(await to.read()).flat()).sort();
+    };
+    const command = ["--target-password-command", `echo ${PASSWORD}`];
+    expect(await copyWith("--folder", "Work", ...command)).toEqual([letter("b")]);
+    writeFileSync(join(home, ".netrc"), `machine localhost login ${to.user} password ${PASSWORD}\n`, {
+      mode: 0o600,
+    });
+    expect(await copyWith("--exclude", "Lists", "--since", "2022-01-01")).toEqual([letter("a"), letter("b")]);
+  });
+
   test("an account of the configuration can be either side, and POP3 a source", async () => {
     const [from, to] = [await userOf(dovecot, { INBOX: [message("a")] }), await userOf(dovecot)];
     const folder = testFolder();
@@ -269,7 +288,7 @@ describe.skipIf(noDovecotImap() || missing("python3"))("copying with Dovecot", (
     onTestFinished(() => void front.close());
     await once(front, "listening");
     const account = { ...from.account, url: from.account.url.replace(/\d+$/, front.address().port) };
-    const report = await copy({ account }, to, { state: testFolder(), signal: AbortSignal.timeout(45_000) });
+    const report = await copy({ account }, to, { state: testFolder() });
     expect([isCut, report.copied, await to.read()]).toEqual([true, 6, await from.read()]);
   });
 

@@ -108,6 +108,25 @@ describe.skipIf(noDovecotImap())("choosing mail", () => {
     expect(await other.search({ unseen: true })).toEqual([1, 2]);
   });
 
+  test("the command chooses and marks by its flags, and asks a command for the password of --imap", async () => {
+    const { add, other, mailbox } = await dovecotAccount(dovecot, ["Work", "Lists"]);
+    await add("INBOX", "old", { date: new Date("2020-01-01") });
+    for (const folder of ["INBOX", "Work", "Lists"]) await add(folder, folder);
+    const target = dovecot.mailbox();
+    const args = [
+      ...["fetch", mailbox.imapUrl, "--ca", dovecot.caFile, "--state", testFolder()],
+      ...["--all-folders", "--exclude", "Lists", "--since", "30d", "--mark-read"],
+      ...["--imap", target.imapUrl, "--target-password-command", `echo ${PASSWORD}`],
+    ];
+    expect(await postwire(args, { env: { POSTWIRE_PASSWORD: PASSWORD } })).toMatchObject({ status: 0 });
+    const unread = [];
+    for (const folder of ["INBOX", "Work", "Lists"]) {
+      await other.select(folder);
+      unread.push(await other.search({ unseen: true }));
+    }
+    expect([target.count(), unread]).toEqual([2, [[1], [], [1]]]);
+  });
+
   test.each([
     [["--since", "2026-02-30"], "--since takes a date"],
     [["--since", "01/02/2026"], "--since takes a date"],
