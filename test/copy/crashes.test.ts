@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { roundsOf } from "../fetch/rounds.js";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { letter } from "../support/mail.js";
 import { postwire } from "../support/processes.js";
@@ -43,7 +44,7 @@ describe.skipIf(noDovecotImap() || missing("python3"))("runs that are killed at 
       const copies = args[0] === "copy";
       let work = "Work";
       let kills = 0;
-      for (let round = 0; round < ROUNDS; round++) {
+      for (const round of roundsOf(ROUNDS, () => kills)) {
         const texts = Array.from({ length: upTo(4) }, (_, at) =>
           random() < 0.3
             ? letter("twin")
@@ -89,7 +90,6 @@ describe.skipIf(noDovecotImap() || missing("python3"))("runs that are killed at 
       expect(Object.values(source).flat().length).toBe(sent.length);
       if (!copies) expect(briefly(held.INBOX)).toEqual(briefly(Object.values(source).flat()));
       else for (const name of ["INBOX", work]) expect(briefly(held[name])).toEqual(briefly(source[name]));
-      expect(kills).toBeGreaterThan(ROUNDS / 4);
     },
   );
 });

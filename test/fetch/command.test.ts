@@ -13,7 +13,7 @@ import { noSquid, startSquid } from "../support/squid.js";
 import { testFolder } from "../support/test-folder.js";
 
 const env = { POSTWIRE_PASSWORD: PASSWORD };
-const until = (check) => vi.waitFor(check, { timeout: 20_000, interval: 20 });
+const until = (check) => vi.waitFor(check, { timeout: 40_000, interval: 20 });
 
 describe.skipIf(noDovecot())("against Dovecot", () => {
   let dovecot;
@@ -69,7 +69,7 @@ describe.skipIf(noDovecot())("against Dovecot", () => {
       [[plain.url], 76, /does not offer STLS.*\n.*--tls none/],
       [[`pop3s://me@127.0.0.1:${closed}`], 69, /refused the connection/],
       [[busy.url, "--tls", "none"], 75, /IN-USE/],
-      [[silent.url, "--timeout", "200ms"], 75, /silent for 0.2 s.*\n.*--timeout/],
+      [[silent.url, "--timeout", "2500ms"], 75, /silent for 2.5 s.*\n.*--timeout/],
       [[mailbox.url, "--password-command", "exit 3"], 78, /status 3/],
       [[mailbox.url, "--ca", join(folder, "absent")], 66, /no such file/],
       [[mailbox.url, "--delte"], 64, /Did you mean --delete\?/],

@@ -17,6 +17,7 @@ import { letter, letters, readMaildir, readMbox } from "../support/mail.js";
 import { postwire } from "../support/processes.js";
 import { seededRandom } from "../support/random.js";
 import { testFolder } from "../support/test-folder.js";
+import { roundsOf } from "./rounds.js";
 
 const SPY = fileURLToPath(new URL("disk-spy.cjs", import.meta.url));
 const SEED = Number(process.env.SEED ?? 1939);
@@ -76,7 +77,7 @@ describe.skipIf(noDovecot())("crashes", () => {
       const [sent, read] = [[], []];
       let kills = 0;
 
-      for (let round = 0; round < ROUNDS; round++) {
+      for (const _ of roundsOf(ROUNDS, () => kills)) {
         const mailbox = mailboxes[upTo(2) - 1];
         for (let count = upTo(3); count > 0; count--) {
           sent.push(
@@ -99,7 +100,6 @@ describe.skipIf(noDovecot())("crashes", () => {
       read.push(...(flag === "--mbox" ? readMbox(place) : readMaildir(place)));
       expect(read.map((text) => sent.indexOf(text)).sort((a, b) => a - b)).toEqual([...sent.keys()]);
       expect(mailboxes[0].count() + mailboxes[1].count()).toBe(more.length > 0 ? 0 : sent.length);
-      expect(kills).toBeGreaterThan(ROUNDS / 4);
     },
   );
 
@@ -119,7 +119,7 @@ describe.skipIf(noDovecot())("crashes", () => {
       const run = (index, env) => fetch(`a${index}`, ["--config", at("config.toml"), ...more], env);
       const sent = [];
       let kills = 0;
-      for (let round = 0; round < ROUNDS; round++) {
+      for (const _ of roundsOf(ROUNDS, () => kills)) {
         const index = upTo(2) - 1;
         for (let count = upTo(3); count > 0; count--) {
           sent.push(letter(sent.length, "From here\n".repeat(upTo(50))));
@@ -144,7 +144,6 @@ describe.skipIf(noDovecot())("crashes", () => {
         where((number) => number % 2 === 1),
       ]);
       expect(mailboxes[0].count() + mailboxes[1].count()).toBe(more.length > 0 ? 0 : sent.length);
-      expect(kills).toBeGreaterThan(ROUNDS / 4);
     },
   );
 

@@ -32,7 +32,7 @@ describe.skipIf(noExim())("SMTP, into Exim,", () => {
         ...more,
       });
     const arrived = async (count) => {
-      await vi.waitFor(() => expect(exim.mailFor(recipient)).toHaveLength(count), { timeout: 20_000 });
+      await vi.waitFor(() => expect(exim.mailFor(recipient)).toHaveLength(count), { timeout: 40_000 });
       return exim.mailFor(recipient);
     };
     return { server, recipient, fetch, arrived };

@@ -272,9 +272,7 @@ describe.skipIf(noPostgres() || noDovecot())("with PostgreSQL", () => {
     await ledger.close();
   });
 
-  test("SIGTERM ends a worker whose database refuses connections, or has gone silent", {
-    timeout: 28_000,
-  }, async () => {
+  test("SIGTERM ends a worker whose database refuses connections, or has gone silent", async () => {
     const stopAfter = async (fail) => {
       const [mailbox, folder] = [dovecot.mailbox(letters(1)), testFolder()];
       const relay = await startRelay(await postgres.database());
@@ -283,7 +281,9 @@ describe.skipIf(noPostgres() || noDovecot())("with PostgreSQL", () => {
       fail(relay);
       await sleep(500);
       worker.child.kill("SIGTERM");
-      return (await worker).status;
+      // A query gives up by itself after 30 s.
+      return (await Promise.race([worker, sleep(27_000, { status: "still running" }, { ref: false })]))
+        .status;
     };
     const faults = [(relay) => relay.close(), (relay) => Object.assign(relay, { isSilent: true })];
     expect(await Promise.all(faults.map(stopAfter))).toEqual([0, 0]);

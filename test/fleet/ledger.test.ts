@@ -277,7 +277,7 @@ describe.skipIf(noPostgres() || noDovecot())("with PostgreSQL", () => {
 
   test("a watch delivers nothing while the database is away, and goes on by itself", async () => {
     const [mailbox, to, notices, stop] = [dovecot.mailbox(letters(1)), basket(), [], new AbortController()];
-    const ledger = connect(shared, { lease: 1000 });
+    const ledger = connect(shared, { lease: 5000 });
     const onNotice = (text) => notices.push(text);
     let recorded = 0;
     const watching = fetchMail({

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ImapClient } from "@postwire/imap";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { roundsOf } from "../fetch/rounds.js";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { letter, letters, readMaildir, readMbox } from "../support/mail.js";
 import { postwire, run } from "../support/processes.js";
@@ -152,7 +153,7 @@ describe.skipIf(noDovecotImap()).each([true, "basic"])(
         const args = [flag, join(testFolder(), "mail"), "--trace", ...more];
         const sent = [];
         let kills = 0;
-        for (let round = 0; round < ROUNDS; round++) {
+        for (const _ of roundsOf(ROUNDS, () => kills)) {
           for (let count = upTo(3); count > 0; count--) {
             sent.push(
               letter(sent.length, ")\nFrom here\nA1 OK\n".repeat(upTo(random() < 0.2 ? 30_000 : 50))),
@@ -178,7 +179,7 @@ describe.skipIf(noDovecotImap()).each([true, "basic"])(
         expect(await fetch(mailbox.imapUrl, args)).toMatchObject({ status: 0 });
         const read = (flag === "--mbox" ? readMbox : readMaildir)(args[1]);
         expect(read.map((text) => sent.indexOf(text)).sort((a, b) => a - b)).toEqual([...sent.keys()]);
-        expect([mailbox.count(), kills > ROUNDS / 4]).toEqual([more.length > 0 ? 0 : sent.length, true]);
+        expect(mailbox.count()).toBe(more.length > 0 ? 0 : sent.length);
       },
     );
   },

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test, vi } from "vitest";
+import { steadyClock } from "../pop3/steady-clock.js";
 import { makeAuthority } from "../support/certificates.js";
 import { literal, mail } from "../support/fake-imap.js";
 import { collect } from "./collect.js";
@@ -40,6 +41,7 @@ describe("a fetch", () => {
 
   test("streams a large message before its end has come, and times out if that never does", async () => {
     const BODY = () => `* 1 FETCH (UID 1 BODY[] {200000000}\r\n${LARGE}`;
+    steadyClock();
     const { client } = await enter({ on: { BODY } }, { timeout: { idle: 1000 } });
     const { value } = await client.fetch([1]).next();
     expect(String(await value.body.readExactly(LARGE.length))).toBe(LARGE);
@@ -293,6 +295,7 @@ describe("IDLE", () => {
   });
 
   test("may be silent for longer than the timeout, but the answer to DONE may not", async () => {
+    steadyClock();
     const { client, server } = await enter({ on: { DONE: () => {} } }, { timeout: { idle: 1000 } });
     await expect(client.idle({ interval: 1200 })).rejects.toMatchObject({ code: "TIMEOUT" });
     expect(server.lines.at(-1)).toBe("DONE");

@@ -4,6 +4,7 @@ import { Pop3Client } from "@postwire/pop3";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { listing, startFakePop3 } from "../support/fake-pop3.js";
 import { letters, listed } from "../support/mail.js";
+import { steadyClock } from "./steady-clock.js";
 
 const LOGIN = { user: "me", password: "secret", allowPlaintext: true };
 const BIG = { uid: "big", body: `${"x".repeat(998)}\r\n`.repeat(30_000) };
@@ -50,6 +51,7 @@ describe("replies", () => {
     ["closes before the last line end", ({ socket }) => void socket.end("+OK\r\nall\r\n.\r"), "CUT_OFF"],
     ["goes silent", "+OK\r\nhalf a mess", "TIMEOUT"],
   ])("a server that %s in mid-message gives an error, not a message", async (_name, RETR, code) => {
+    steadyClock();
     const { client } = await loggedIn({ on: { RETR, NOOP: "" } }, { timeout: { idle: 400 } });
     const [body, next] = [client.retr(1), client.noop()];
     await expect(next).rejects.toMatchObject({ code });
@@ -58,8 +60,9 @@ describe("replies", () => {
   });
 
   test("silence between commands is no timeout", async () => {
+    steadyClock();
     const { client } = await loggedIn({}, { timeout: { idle: 300 } });
-    await sleep(500);
+    vi.advanceTimersByTime(500);
     expect((await client.stat()).count).toBe(3);
   });
 
@@ -214,6 +217,7 @@ describe("flow", () => {
     ["closed", (body) => body.close()],
     ["abandoned half read", () => {}],
   ])("a body that is %s does not hold up later commands", async (_name, leave) => {
+    steadyClock();
     const { client } = await loggedIn({ messages: [BIG] }, { timeout: { idle: 1000 } });
     const body = client.retr(1);
     await body.read();

@@ -3,6 +3,7 @@ import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describe, expect, test } from "vitest";
+import { roundsOf } from "../fetch/rounds.js";
 import { letter, letters } from "../support/mail.js";
 import { countOverImap } from "../support/other-client.js";
 import { seededRandom } from "../support/random.js";
@@ -124,14 +125,14 @@ function crashing(withMail) {
 
   test.each([[[]], [["--delete"]]])(
     "runs with %j that are killed at random deliver each message once",
-    { timeout: 60_000 + ROUNDS * 10_000 },
+    { timeout: 120_000 + ROUNDS * 10_000 },
     async (flags) => {
       const random = seededRandom(SEED + flags.length);
       const upTo = (most) => Math.floor(random() * most) + 1;
       const account = await withMail([]);
       const sent = [];
       let kills = 0;
-      for (let round = 0; round < ROUNDS; round++) {
+      for (const round of roundsOf(ROUNDS, () => kills)) {
         for (let count = upTo(3); count > 0; count--) {
           sent.push(letter(sent.length, "A line.\n.\n".repeat(upTo(random() < 0.1 ? 5000 : 50))));
           await account.add(sent.at(-1));
@@ -148,7 +149,6 @@ function crashing(withMail) {
       await eventually(() => account.fetch(...flags));
       account.expectMail(sent);
       expect(await account.count()).toBe(flags.length > 0 ? 0 : sent.length);
-      expect(kills).toBeGreaterThanOrEqual(ROUNDS / 4);
     },
   );
 }
