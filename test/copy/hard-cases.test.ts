@@ -130,6 +130,14 @@ describe("in a target Maildir", () => {
     expect(await copy(at("In"), target)).toMatchObject({ copied: 0, present: 1 });
   });
 
+  test("a folder is found under the name of a link to it", async () => {
+    const { at, target } = tree({ "In/.Gesendet/cur/1": letter(1), "Target/.Sent/cur/2": letter(2) });
+    symlinkSync(".Sent", at("Target/.Gesendet"));
+    await copy(at("In"), target);
+    for (const verify of [false, true])
+      expect(await copy(at("In"), target, { verify })).toMatchObject({ present: 1, missing: 0, notices: [] });
+  });
+
   test("a folder that was there before is not renamed", async () => {
     const { at, target } = tree({ "In/.Work/cur/1": letter(1), "Target/.Work/cur/1": letter("own") });
     await copy(at("In"), target);

@@ -45,16 +45,23 @@ export function directoryFor(root: string, path: readonly string[]): { name: str
   return { name: `.${start}-${hash("sha256", JSON.stringify(path)).slice(0, 16)}`, tellsPath: false };
 }
 
-/** A broken link, or a directory whose name is not UTF-8, is among them, so that it is reported when it is opened. */
-export function foldersIn(root: string): Located[] {
+/**
+ * A broken link, or a directory whose name is not UTF-8, is among them, so that it is reported when it is opened.
+ * A folder that a link gives a second name is listed once, unless it is wanted under `allNames`.
+ */
+export function foldersIn(root: string, { allNames }: { allNames?: boolean } = {}): Located[] {
   const found: Located[] = [];
   const visited = new Set<string>();
   const links: Located[] = [];
   const visit = ({ directory, path }: Located): void => {
     if (!existsSync(directory)) found.push({ directory, path });
-    if (!isDirectory(directory) || visited.has(realpathSync(directory))) return;
-    visited.add(realpathSync(directory));
+    if (!isDirectory(directory)) return;
     const holdsMail = ["cur", "new"].some((name) => isDirectory(join(directory, name)));
+    if (visited.has(realpathSync(directory))) {
+      if (allNames && holdsMail) found.push({ directory, path });
+      return;
+    }
+    visited.add(realpathSync(directory));
     if (holdsMail) found.push({ directory, path: path.length > 0 ? path : ["INBOX"], ...noteIn(directory) });
     const entries = readdirSync(directory, { withFileTypes: true }).filter(
       (entry) => !entry.isFile() && !NO_FOLDERS.has(entry.name) && !(holdsMail && PARTS.has(entry.name)),

@@ -31,7 +31,8 @@ export class MaildirTarget extends MaildirStore implements Target {
   }
 
   override folders(): Promise<MaildirFolder[]> {
-    const usable = (): Located[] => foldersIn(this.root).filter(({ directory }) => existsSync(directory));
+    const usable = (): Located[] =>
+      foldersIn(this.root, { allNames: true }).filter(({ directory }) => existsSync(directory));
     return onDisk(this.root, () => (existsSync(this.root) ? usable().map(folderOf) : []));
   }
 
