@@ -5,6 +5,7 @@ import { WebSocket } from "undici";
 import { expect, test } from "vitest";
 import { startLoad } from "../support/http-load.js";
 import { eventually, service, supervise } from "../support/supervisor.js";
+import { superviseWithoutKill } from "./without-kill.js";
 
 /** Answers requests from a pool that it ends when it leaves, and speaks enough of RFC 6455 to open and to close. */
 const CHAT = `
@@ -59,7 +60,10 @@ test("a WebSocket that opens while its worker is leaving gets 1001 too", async (
 });
 
 test("listeners are awaited up to the drain timeout, and one that throws disturbs no other", async () => {
-  const { admin, evaluate, read, stderr } = await supervise(service("site", 'drain-timeout = "4s"'));
+  const { admin, evaluate, read, stderr } = await superviseWithoutKill(
+    service("site", 'drain-timeout = "4s"'),
+    4000,
+  );
   await evaluate(`
     onDrain(() => { throw new Error("no pool"); });
     onDrain(() => fs.appendFileSync("calls", "removed"))();

@@ -5,6 +5,7 @@ import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { call, startLoad } from "../support/http-load.js";
 import { APP, eventually, isRunning, service, supervise } from "../support/supervisor.js";
+import { superviseWithoutKill } from "./without-kill.js";
 
 const HANDLER =
   "export default async (request) => { await request.text(); return new Response(String(process.pid)); };";
@@ -46,10 +47,14 @@ test("a draining worker finishes its request, and keeps an idle connection for o
 });
 
 test.each([
-  ["await new Promise(() => {})", /The time is up with 1 connections open/],
-  ["for (;;);", /did not finish within 200 ms \(drain-timeout\)/],
-])("a worker stuck in %s is ended after the drain timeout", async (code, message) => {
-  const { admin, evaluate, read, stderr } = await supervise(service("site", 'drain-timeout = "200ms"'));
+  [
+    "await new Promise(() => {})",
+    /The time is up with 1 connections open/,
+    (toml) => superviseWithoutKill(toml, 200),
+  ],
+  ["for (;;);", /did not finish within 200 ms \(drain-timeout\)/, supervise],
+])("a worker stuck in %s is ended after the drain timeout", async (code, message, start) => {
+  const { admin, evaluate, read, stderr } = await start(service("site", 'drain-timeout = "200ms"'));
   const stuck = evaluate(`fs.writeFileSync("begun", ""); ${code}`).catch((error) => error.code);
   await eventually(() => read("begun"));
   await admin("disable");
