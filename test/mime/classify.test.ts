@@ -79,6 +79,14 @@ describe("a standard report", () => {
     expect(await of(mail)).toMatchObject({ kind, recipients });
   });
 
+  test.each([
+    "postmaster@example.org\nDisposition: automatic-action/MDN-sent-automatically",
+    "pat@example.org\nDisposition: manual-action/MDN-sent-manually",
+  ])("that the postmaster deleted mail unread is a receipt: %j", async (fields) => {
+    const mail = report("disposition-notification", `Final-Recipient: rfc822; ${fields}; deleted\n`);
+    expect((await of(mail.replace("ann@", "postmaster@"))).kind).toBe("receipt");
+  });
+
   test("is read from the sample", async () => {
     expect((await of(sample("bounce.eml"))).kind).toBe("bounce");
   });
@@ -156,7 +164,9 @@ describe("a notice in plain text", () => {
     'From: <"System Administrator"@example.net>\nSubject: Delivery Failure',
     "Return-Path: <MAILER-DAEMON@mx.example.com>\nFrom: robot@example.net\nSubject: Returned mail",
   ])("with no reply of a server is a bounce by %j", async (fields) => {
-    expect(await of(`${fields}\n\nInvalid user: bob@example.net\n`)).toMatchObject({
+    expect(
+      await of(`${fields}\n\nInvalid user: bob@example.net\n\nOriginal message follows.\n`),
+    ).toMatchObject({
       kind: "bounce",
       recipients: [{ address: "bob@example.net" }],
     });
@@ -205,8 +215,24 @@ test.each([
     `${PERSON}Subject: Fwd: Undeliverable\n${multipart("mixed", partsOf("delivery-status", STATUS))}`,
   ],
   [
+    "asks about its parts",
+    `${PERSON}Subject: Why is this undeliverable?\n${multipart("mixed", partsOf("delivery-status", STATUS))}`,
+  ],
+  [
     "is the postmaster",
     "From: postmaster@example.org\nSubject: Re: Undeliverable\n\nThe 550 5.1.1 user unknown is mended.\n",
+  ],
+  [
+    "signs with an address",
+    "From: postmaster@example.org\nSubject: Undeliverable mail\n\nPlease send the headers.\n\n-- \npat@example.org\n",
+  ],
+  [
+    "answers a ticket",
+    "From: postmaster@example.org\nSubject: [#7] Your question\nIn-Reply-To: <1@example.com>\n\nIt was not delivered to bob@example.org: 550 5.1.1. Try again now.\n",
+  ],
+  [
+    "says what did not reach whom",
+    "From: postmaster@example.org\nSubject: Your call\n\nYour mail did not reach bob@example.org: 550 5.1.1. Try again now.\n",
   ],
   [
     "warns of bounces",

@@ -58,20 +58,22 @@ function kindOfReport(message: Message, report: Report, outcomes: Outcome[]): Me
   if (signs.REPLY.test(subject) && !isDaemon && !isDeclared && !hasNoReturnPath(message)) return undefined;
   const isMachine =
     isDaemon || isAdministrator || hasNoReturnPath(message) || isAutoSubmitted(message) || !address;
-  const type = isDeclared || isMachine || signs.FAILURE.test(subject) ? report.type : undefined;
+  const type = isDeclared || isMachine || signs.NOTICE_SUBJECT.test(subject) ? report.type : undefined;
   if (report.type === "feedback-report" && (isDeclared || isMachine)) return "complaint";
   // Microsoft's feedback loop sends no report, only the message with a field of its own.
   if (report.original.has("x-hmxmroriginalrecipient")) return "complaint";
   const { notice } = report;
   if (type === "disposition-notification") {
     // RFC 5429: a server that refuses mail after taking it, as for a full mailbox, tells that it was deleted.
-    const isDeleted = /\bdeleted\b/i.test(fieldIn(report.fields, "disposition") ?? "");
-    return isDeleted && (isDaemon || isAdministrator) ? "bounce" : "receipt";
+    const isDeleted = /^automatic-action.*\bdeleted\b/i.test(fieldIn(report.fields, "disposition") ?? "");
+    // An administrator's own mail program tells the same of a message that was deleted unread.
+    const isOwn = outcomes[0]?.address.toLowerCase() === address.toLowerCase();
+    return isDeleted && (isDaemon || (isAdministrator && !isOwn)) ? "bounce" : "receipt";
   }
   const isReport =
     type === "delivery-status" ||
     headers.has("x-failed-recipients") ||
-    (isAdministrator && signs.NOTICE_SUBJECT.test(subject) && notice.includes("@")) ||
+    (isAdministrator && signs.NOTICE_SUBJECT.test(subject) && signs.NOTICE_LINE.test(report.body)) ||
     (isMachine && isNotice(message, report, isDaemon));
   if (!isReport) return undefined;
   const kinds = outcomes.map(kindOfOutcome);
@@ -91,6 +93,8 @@ function isNotice(message: Message, { notice, original }: Report, isDaemon: bool
   if (signs.AUTO_REPLY_SUBJECT.test(subject)) return false;
   if (hasNoReturnPath(message) && !isAutoReply(message) && !signs.REPLY.test(subject))
     return failures > 0 || hasServerReply(notice);
+  // A postmaster who answers a question may quote a server. A server's answer names the failure in its subject.
+  if (message.inReplyTo && !signs.FAILURE.test(subject)) return false;
   // A postmaster writes about failures too, and so does a parcel service.
   return failures > 0 && (hasServerReply(notice) || (failures > 1 && original.has("received")));
 }

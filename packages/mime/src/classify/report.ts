@@ -9,7 +9,9 @@ export interface Report {
   type: string | undefined;
   /** The part that is meant for programs. */
   fields: string;
-  /** The text for people, up to the copy of the message that it is about. */
+  /** The start of the text for people. */
+  body: string;
+  /** That text up to the copy of the message that it is about. */
   notice: string;
   /** The header of that message. */
   original: Headers;
@@ -37,6 +39,7 @@ export function reportOf({ root, text, html }: Pick<Message, "root" | "text" | "
   return {
     type: FIELDS_TYPE.exec(fields?.contentType ?? "")?.[1] ?? declared?.toLowerCase(),
     fields: fields?.content ? Bytes.decode(fields.content, "utf8", 0, FIELDS_REACH) : "",
+    body,
     notice: body.slice(0, end),
     original: parseHeaders(copy?.subarray(0, NOTICE_REACH) ?? fromFirstField(body.slice(end))),
   };

@@ -12,11 +12,14 @@ export const ADMINISTRATOR: RegExp =
 export const REPLY: RegExp = /^(?:\[[^\]]*\] ?)?(?:re|fwd?|aw|wg|tr|sv|vs|rv|enc|antw|回复|转发) ?[:：]/i;
 
 export const FAILURE: RegExp =
-  /undeliver|non.?deliver|returned mail|returning message|failure notice|(?:delivery|mail|message) (?:has )?(?:fail|error|problem|status)|(?:not|n't|unable to|failed to) (?:be |been |able to )?deliver|did not reach|delivery to .{0,80}failed|permanent (?:fatal )?(?:error|failure)|mail system error|user unknown|unknown (?:user|recipient)|unzustellbar|non remis|no se puede entregar|non recapitabile|onbestelbaar|не доставлено|配信(?:不能|でき)|送信(?:エラー|でき)|退信/i;
+  /undeliver|non.?deliver|returned mail|returning message|failure notice|(?:delivery|mail|message) (?:has )?(?:fail|error|problem|status)|(?:not|n't|unable to|failed to) (?:be |been |able to )?deliver|did not reach the following|delivery to .{0,80}failed|permanent (?:fatal )?(?:error|failure)|mail system error|user unknown|unknown (?:user|recipient)|unzustellbar|non remis|no se puede entregar|non recapitabile|onbestelbaar|не доставлено|配信(?:不能|でき)|送信(?:エラー|でき)|退信/i;
 
 /** How mail servers start the subject of a notice. */
 export const NOTICE_SUBJECT: RegExp =
   /^(?:undeliver(?:able|ed)(?: mail| message)?|returned mail|non.?delivery(?: report)?|failure notice|(?:mail )?delivery (?:status notification|fail(?:ure|ed)(?: notification| report)?)) ?(?:$|[:(])/i;
+
+/** Lines of IMail's and Exchange's notices, which quote no reply of a server. */
+export const NOTICE_LINE: RegExp = /^(?:original message follows|did not reach the following recipient)/im;
 
 export const DELAY_SUBJECT: RegExp =
   /^(?:warning|delay(?:ed)?)\b|\(delay(?:ed)?\)|deliver\w* delay|message delayed/i;
