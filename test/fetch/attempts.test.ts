@@ -105,7 +105,10 @@ describe("a bad message", () => {
       async (bad) => {
         const { server, receiver, failedTo, fetch, failed } = await setUp(named(...bad, "a"), onlyFor(LATER));
         await pollSlowly(() => fetch({ maxAttempts: 2, failedTo }), 20);
-        expect([receiver.taken, failed().sort(), server.messages]).toEqual([["a"], named(...bad), []]);
+        expect([receiver.taken, failed()]).toEqual([["a"], []]);
+        server.messages.push(...listed(named("b"), "v"));
+        await pollSlowly(() => fetch({ maxAttempts: 2, failedTo }), 12);
+        expect([receiver.taken, failed().sort(), server.messages]).toEqual([["a", "b"], named(...bad), []]);
       },
     );
 
@@ -113,6 +116,29 @@ describe("a bad message", () => {
       const { receiver, fetch } = await setUp(named("bad", "a"), onlyFor(LATER));
       await pollSlowly(fetch, 3, 2 * 86_400_000);
       expect(receiver.taken).toEqual(["a"]);
+    });
+
+    test("lets the mail behind it through though the words of its refusal change", async () => {
+      const { fetch } = await setUp(named("bad", "a"));
+      const taken = basket();
+      const deliver = async (mail) => {
+        if (mail.uid !== "u1") return taken.deliver(mail);
+        throw DeliveryRefused.blaming("destination", `Busy at ${Date.now()}.`, { retryAfter: 1000 });
+      };
+      await pollSlowly(() => fetch({ to: { deliver } }), 5, 4 * 60_000);
+      expect(taken.texts).toEqual(named("a"));
+    });
+
+    test("is not given up where the mail that went first has used up a quota exactly", async () => {
+      let left = 0;
+      const { receiver, failedTo, fetch, failed } = await setUp(letters(3), () => (left-- > 0 ? 204 : LATER));
+      const poll = () => fetch({ maxAttempts: 2, failedTo });
+      await pollSlowly(poll, 2);
+      left = 2;
+      await pollSlowly(poll, 6);
+      left = 2;
+      await poll();
+      expect([failed(), receiver.taken]).toEqual([[], ["2", "3", "1"]]);
     });
 
     test("is not blamed while no other mail gets through", async () => {

@@ -147,7 +147,9 @@ export class Attempts {
         isKnown: before !== undefined,
         isRepeat: Boolean(wasBlamed) && before?.reason === reason,
       });
-      const isKept = before && (before.attempts > 0 || before.reason === reason);
+      // The entry's time tells how long the message has held up mail, whatever the words of each Retry-After.
+      const isKept =
+        before && (before.attempts > 0 || before.reason === reason || failure.retryAfter !== undefined);
       if (!isDown || isRefusal) this.#write(key, isKept ? before : { attempts: 0, reason });
     }
     if (failure.retryAfter !== undefined) this.#putOff(this.#streakOf(destination), earlier, reason, isLast);
@@ -217,10 +219,12 @@ export class Attempts {
     streak.putOff = { isBlamed };
     if (!earlier) return;
     const { key, at } = earlier;
-    if (isBlamed) this.#count(key, reason);
+    const attempts = (earlier.failed?.attempts ?? 0) + (isBlamed ? 1 : 0);
+    // A new outage, or a quota that was used up exactly, looks the same. So each count needs other mail to get through anew.
+    if (isBlamed) this.#write(key, { attempts, reason }, false);
     const holdsUpMail = !isLast || streak.resting.length > 0;
-    if (holdsUpMail && (isBlamed || Date.now() - at > MAX_HOLD_UP_MS))
-      this.#write(key, { attempts: this.#read(key)?.attempts ?? 0, reason, resting: true });
+    if (holdsUpMail && (attempts > 0 || Date.now() - at > MAX_HOLD_UP_MS))
+      this.#write(key, { attempts, reason, resting: true });
   }
 
   /** What the destination did without the resting messages tells whether they were the cause. */
