@@ -138,6 +138,22 @@ describe("in a target Maildir", () => {
       expect(await copy(at("In"), target, { verify })).toMatchObject({ present: 1, missing: 0, notices: [] });
   });
 
+  test("two folders that a link leads into one keep their keywords apart", async () => {
+    const { at, target } = tree({
+      "In/.Gesendet/cur/1:2,a": letter("red"),
+      "In/.Gesendet/dovecot-keywords": "0 red\n",
+      "In/.Sent/cur/2:2,a": letter("blue"),
+      "In/.Sent/dovecot-keywords": "0 blue\n",
+      "Target/.Sent/new/.keep": "",
+    });
+    symlinkSync(".Sent", at("Target/.Gesendet"));
+    expect(await copy(at("In"), target)).toMatchObject({ copied: 2 });
+    const keywords = readFileSync(at("Target/.Sent/dovecot-keywords"), "utf8").match(/[a-z]+/g);
+    expect(keywords).toHaveLength(2);
+    for (const { text, letters } of filesOf(at("Target/.Sent")))
+      expect(text).toBe(letter(keywords["ab".indexOf(letters)]));
+  });
+
   test("a folder that was there before is not renamed", async () => {
     const { at, target } = tree({ "In/.Work/cur/1": letter(1), "Target/.Work/cur/1": letter("own") });
     await copy(at("In"), target);

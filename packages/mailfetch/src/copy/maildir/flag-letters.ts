@@ -1,12 +1,14 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { savedText } from "@postwire/channel";
+import { savedText, takeTurns } from "@postwire/channel";
 import { replaceFile } from "@postwire/disk";
 
 const SYSTEM_FLAGS = { D: "\\Draft", F: "\\Flagged", R: "\\Answered", S: "\\Seen", T: "\\Deleted" };
 /** Dovecot does not read P, so we write this flag as a keyword. */
 const PASSED = { P: "$Forwarded" };
 const KEYWORD_LETTERS = "abcdefghijklmnopqrstuvwxyz";
+/** Through a link, two folders that are copied at the same time may share a directory. */
+const inTurn = takeTurns();
 
 /** The flags that the letters in one folder's file names stand for. Keywords are those of `dovecot-keywords`. */
 export class FlagLetters {
@@ -25,8 +27,12 @@ export class FlagLetters {
 
   /** Gives a new keyword a letter, durably. `undefined` if the flag can have none. */
   async letterOf(flag: string): Promise<string | undefined> {
+    return this.#find(flag) ?? inTurn(() => this.#add(flag));
+  }
+
+  async #add(flag: string): Promise<string | undefined> {
     // Dovecot may have added keywords since the file was read.
-    if (!this.#find(flag)) this.#read();
+    this.#read();
     const known = this.#find(flag);
     const free = [...KEYWORD_LETTERS].find((letter) => !this.#flags.has(letter));
     if (known || !free || !/^[^\\\s]\S*$/.test(flag)) return known;
