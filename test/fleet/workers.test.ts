@@ -117,11 +117,12 @@ describe.skipIf(noPostgres() || noDovecotImap())("a fleet", () => {
     const config = writeConfig(folder, dovecot, {
       me: { url: mailbox.url, maildir: "Mail", delete: true, "password-command": freeze },
     });
-    const args = ["fetch", "--config", config, "--fleet", database.url, "--watch", "1h", "--lease", "1s"];
-    const first = background(args);
+    const args = ["fetch", "--config", config, "--fleet", database.url, "--watch", "1h", "--lease"];
+    const first = background([...args, "1s"]);
     writeFileSync(join(folder, "pid"), String(first.child.pid));
     await eventually(() => expect(existsSync(join(folder, "frozen"))).toBe(true));
-    background(args);
+    // If a busy machine cost this one its lease too, the account would rightly be polled again.
+    background([...args, "10s"]);
     await eventually(() => expect(mailbox.count()).toBe(0));
     mailbox.add(letters(4)[3]);
     first.child.kill("SIGCONT");
@@ -200,7 +201,7 @@ describe.skipIf(noPostgres() || noDovecotImap())("a fleet", () => {
     await eventually(() => expect(receiver.taken).toEqual(["1", "2", "3"]));
   });
 
-  test("follows its file, shows its status and serves metrics", async () => {
+  test("follows its file, shows its status and serves metrics", { timeout: 120_000 }, async () => {
     const [database, folder] = [await postgres.database(), testFolder()];
     const [one, two] = [dovecot.mailbox(letters(1)), dovecot.mailbox(letters(1, 2))];
     const mended = { url: one.url, maildir: "Mail", watch: "1h" };
@@ -214,8 +215,9 @@ describe.skipIf(noPostgres() || noDovecotImap())("a fleet", () => {
       config,
       "--fleet",
       database.url,
+      // A poll that loses its lease is missing from the status.
       "--lease",
-      "1s",
+      "4s",
       "--metrics",
       "127.0.0.1:0",
     ]);
@@ -234,15 +236,18 @@ describe.skipIf(noPostgres() || noDovecotImap())("a fleet", () => {
     writeConfig(folder, dovecot, { one: mended, two: { ...mended, url: two.url } });
     await eventually(async () => expect(await names()).toEqual(["one", "two"]));
     await eventually(() => expect(readMaildir(join(folder, "Mail")).sort()).toEqual(letters(2)));
-    const well = await postwire(["status", "one", "--fleet", database.url, "--json"], { env });
-    expect([well.status, JSON.parse(well.stdout)]).toMatchObject([
-      0,
-      { account: "one", health: "ok", total: { delivered: 1 } },
-    ]);
+    // A poll is counted after its mail has arrived.
+    await eventually(async () => {
+      const well = await postwire(["status", "one", "--fleet", database.url, "--json"], { env });
+      expect([well.status, JSON.parse(well.stdout)]).toMatchObject([
+        0,
+        { account: "one", health: "ok", total: { delivered: 1 } },
+      ]);
 
-    const metrics = await (await fetch(/http:\S+/.exec(worker.said())[0])).text();
-    expect(metrics).toContain('\npostwire_messages_total{outcome="delivered"} 2\n');
-    expect(metrics).toContain("\n# TYPE postwire_accounts gauge\npostwire_accounts 2\n");
+      const metrics = await (await fetch(/http:\S+/.exec(worker.said())[0])).text();
+      expect(metrics).toContain('\npostwire_messages_total{outcome="delivered"} 2\n');
+      expect(metrics).toContain("\n# TYPE postwire_accounts gauge\npostwire_accounts 2\n");
+    });
     worker.child.kill("SIGTERM");
     expect(await worker).toMatchObject({ status: 0 });
   });

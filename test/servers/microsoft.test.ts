@@ -133,7 +133,7 @@ describe.skipIf(noDovecotImap()).concurrent("Microsoft 365, played in front of D
       const account = await newAccount(protocol, letters(40));
       const throttle = throttles(...rule);
       account.proxy.habits = [throttle];
-      return { ...account, tooEarly: () => throttle.tooEarly(account.proxy) };
+      return { ...account, tooEarly: ({ stderr }) => throttle.tooEarly(account.proxy, stderr) };
     }
 
     test.each([
@@ -147,18 +147,19 @@ describe.skipIf(noDovecotImap()).concurrent("Microsoft 365, played in front of D
       "over %s at %s, by %s, ends the run, and the next does not connect",
       async (protocol, _, word, starts) => {
         const account = await throttled(protocol, starts, 300_000, word);
-        expect((await account.endsWith(75, ["--delete"])).stderr).toContain("throttled");
+        const first = await account.endsWith(75, ["--delete", "--trace"]);
+        expect(first.stderr).toMatch(/^(?!.*\bS: ).*throttled/m);
         await account.endsWith(75, ["--delete"]);
-        expect([account.tooEarly(), account.count()]).toEqual([[], 40]);
+        expect([account.tooEarly(first), account.count()]).toEqual([[], 40]);
       },
     );
 
     test("for a few seconds is waited out by the next run", async () => {
       const account = await throttled("IMAP", isDownload, 4000);
-      await account.endsWith(75);
+      const first = await account.endsWith(75, ["--trace"]);
       await account.fetch();
       account.expectMail(letters(40));
-      expect(account.tooEarly()).toEqual([]);
+      expect(account.tooEarly(first)).toEqual([]);
     });
 
     test.each([
@@ -166,12 +167,12 @@ describe.skipIf(noDovecotImap()).concurrent("Microsoft 365, played in front of D
       ["IDLE", (command) => command === "IDLE"],
     ])("at %s is waited out by --watch", async (_, starts) => {
       const account = await throttled("IMAP", starts, 4000);
-      await account.watch(["--watch", "1s"], async (said) => {
-        await eventually(() => expect(said()).toContain("throttled"));
+      const watched = await account.watch(["--watch", "1s", "--trace"], async (said) => {
+        await eventually(() => expect(said()).toMatch(/throttled.*Trying again/));
         account.add(letter(41));
         await eventually(() => account.expectMail(letters(41)));
       });
-      expect(account.tooEarly()).toEqual([]);
+      expect(account.tooEarly(watched)).toEqual([]);
     });
 
     test("holds back another account on the same login", async () => {
@@ -181,9 +182,9 @@ describe.skipIf(noDovecotImap()).concurrent("Microsoft 365, played in front of D
       const table = (name) =>
         `[accounts.${name}]\nurl = "${account.imapUrl}"\nfolder = "${name}"\nmaildir = "${name}"\npassword-env = "SECRET"\n`;
       writeFileSync(config, table("INBOX") + table("Work"));
-      const args = ["fetch", "--config", config, "--ca", account.caFile, "--jobs", "1"];
-      expect(await postwire(args, { env: { SECRET: PASSWORD } })).toMatchObject({ status: 75 });
-      expect(account.tooEarly()).toEqual([]);
+      const args = ["fetch", "--config", config, "--ca", account.caFile, "--jobs", "1", "--trace"];
+      const result = await postwire(args, { env: { SECRET: PASSWORD } });
+      expect([result.status, account.tooEarly(result)]).toEqual([75, []]);
     });
   });
 });

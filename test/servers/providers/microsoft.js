@@ -1,5 +1,4 @@
 // Exchange and Microsoft 365, from Microsoft's documents and users' reports.
-import { setTimeout as sleep } from "node:timers/promises";
 import { crlf } from "../../support/mail.js";
 import { introduces } from "./habits.js";
 
@@ -59,25 +58,27 @@ export function cannotConvert(subject, notice) {
 
 /**
  * From the first command that `starts` accepts, refuses every command for `time` milliseconds, and says how long is left.
- * `tooEarly(proxy)` gives what clients sent in that time, other than to leave.
+ * `tooEarly(proxy, trace)` gives what clients sent in that time, other than to leave. Pipelined commands could not have
+ * known, so it leaves out as many lines as the first client's `--trace` has before the refusal.
  */
 export function throttles(starts, time, word = "BAD") {
   let from;
   return {
     async answer(command, next) {
-      if (from === undefined && starts(command)) {
-        // Commands that were sent behind this one could not have known, so let them arrive first.
-        await sleep(500);
-        from ??= Date.now();
-      }
+      if (starts(command)) from ??= Date.now();
       const left = from + time - Date.now();
       if (!(left > 0) || /^(|LOGOUT|QUIT)$/.test(command)) return next(command);
       return { status: `${word} Request is throttled. Suggested Backoff Time: ${left} milliseconds` };
     },
-    tooEarly: ({ heard }) =>
-      heard
-        .filter(({ at, line }) => at > from && at < from + time && !/(LOGOUT|QUIT|DONE)$/.test(line))
-        .map(({ line }) => line),
+    tooEarly({ heard }, trace) {
+      const [before] = trace.match(/^.*?\bS: [^\n]*Request is throttled/s);
+      const commands = heard.filter(({ line }) => line !== "(connects)");
+      const lastUnaware = commands[before.match(/\bC: /g).length - 1];
+      return heard
+        .slice(heard.indexOf(lastUnaware) + 1)
+        .filter(({ at, line }) => at < from + time && !/(LOGOUT|QUIT|DONE)$/.test(line))
+        .map(({ line }) => line);
+    },
   };
 }
 
