@@ -68,9 +68,6 @@ export const failureOf = (promise) =>
 export const readyIn = async (channel, queue) =>
   (await channel.declareQueue(queue, { passive: true })).messages;
 
-/** For `expect.poll`: a broker counts a little after it acts. */
-export const PATIENTLY = { timeout: 30_000, interval: 10 };
-
 /**
  * Stops the clock of `timeout.idle` for clients that connect from now on, so that a slow broker fails no call.
  * Gives a function that lets it run until a promise has settled.

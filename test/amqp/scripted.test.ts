@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { freePorts, postwire } from "../support/processes.js";
-import { connect, failureOf, numbers, PATIENTLY } from "./clients.js";
+import { connect, failureOf, numbers } from "./clients.js";
 import { frameOf, startBroker } from "./scripted-broker.js";
 
 const EMPTY = { properties: Buffer.alloc(2), body: Buffer.alloc(0) };
@@ -148,7 +148,7 @@ test("channel.flow holds publishes back", async () => {
   const client = await connect(broker.url);
   const channel = await client.channel({ mode: "plain" });
   broker.send(1, { name: "channel.flow", active: false });
-  await expect.poll(() => broker.got("channel.flow-ok"), PATIENTLY).toHaveLength(1);
+  await expect.poll(() => broker.got("channel.flow-ok")).toHaveLength(1);
   const published = channel.publish("", "q", "");
   expect(client.sent("basic.publish")).toEqual([]);
   broker.send(1, { name: "channel.flow", active: true });
@@ -164,7 +164,7 @@ test("what a get or a consumer is given after its timeout goes back", async () =
   broker.send(1, { name: "basic.consume-ok", tag: "t" });
   broker.send(1, { name: "basic.deliver", tag: "t", deliveryTag: 2 }, EMPTY);
   await expect
-    .poll(() => broker.got("basic.reject"), PATIENTLY)
+    .poll(() => broker.got("basic.reject"))
     .toMatchObject([
       { deliveryTag: 1, requeue: true },
       { deliveryTag: 2, requeue: true },

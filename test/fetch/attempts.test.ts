@@ -17,8 +17,8 @@ import { basket, ledgerPath, letter, letters, listed, readMaildir } from "../sup
 import { freePorts, postwire } from "../support/processes.js";
 import { startReceiver } from "../support/receiver.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 
-const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 const named = (...subjects) => subjects.map((subject) => letter(subject));
 const onlyFor = (answer) => (subject) => (subject.startsWith("bad") ? answer : 204);
 
@@ -386,7 +386,7 @@ describe("an outage", () => {
       const { receiver, watch } = await setUp(letters(3));
       receiver.answer = () => (receiver.requests.length <= 2 ? status : 204);
       watch();
-      await until(() => expect(receiver.taken).toEqual(["3", "1", "2"]));
+      await eventually(() => expect(receiver.taken).toEqual(["3", "1", "2"]));
     },
   );
 
@@ -396,10 +396,10 @@ describe("an outage", () => {
       const { receiver, watch } = await setUp(letters(1), () => answer);
       if (answer === "closed") receiver.stop();
       const notices = watch();
-      await until(() => expect(notices[0]).toContain("Trying again in 1 s."));
+      await eventually(() => expect(notices[0]).toContain("Trying again in 1 s."));
       receiver.answer = () => 204;
       if (answer === "closed") await receiver.start();
-      await until(() => expect(receiver.taken).toEqual(["1"]));
+      await eventually(() => expect(receiver.taken).toEqual(["1"]));
     },
   );
 
@@ -407,7 +407,7 @@ describe("an outage", () => {
     const { receiver, watch } = await setUp(letters(2));
     receiver.answer = () => (receiver.requests.length === 1 ? [429, { "retry-after": "2" }] : 204);
     watch({ watch: 10 });
-    await until(() => expect(receiver.taken).toEqual(["1", "2"]));
+    await eventually(() => expect(receiver.taken).toEqual(["1", "2"]));
     expect(receiver.requests[1].at - receiver.requests[0].at).toBeGreaterThan(1900);
   });
 
@@ -429,9 +429,9 @@ describe("an outage", () => {
       const response = await fetch(new URL(path, /http:\S+/.exec(said)[0]));
       return [response.status, await response.text()];
     };
-    await until(async () => expect(await get("/healthz")).toEqual([503, "me@127.0.0.1: failing\n"]));
+    await eventually(async () => expect(await get("/healthz")).toEqual([503, "me@127.0.0.1: failing\n"]));
     receiver.answer = () => 204;
-    await until(async () => expect(await get("/healthz")).toEqual([200, "ok\n"]));
+    await eventually(async () => expect(await get("/healthz")).toEqual([200, "ok\n"]));
     expect((await get("/metrics"))[1]).toContain('\npostwire_messages_total{outcome="delivered"} 1\n');
     watching.child.kill();
     expect(await watching).toMatchObject({ status: 0 });

@@ -2,7 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { noDovecot, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { startFakePop3 } from "../support/fake-pop3.js";
 import { crlf, ledgerPath, letter, letters, listed, readMaildir } from "../support/mail.js";
@@ -11,9 +11,9 @@ import { freePorts, LAUNCHER, postwire, run } from "../support/processes.js";
 import { missing } from "../support/requirements.js";
 import { noSquid, startSquid } from "../support/squid.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 
 const env = { POSTWIRE_PASSWORD: PASSWORD };
-const until = (check) => vi.waitFor(check, { timeout: 40_000, interval: 20 });
 
 describe.skipIf(noDovecot())("against Dovecot", () => {
   let dovecot;
@@ -189,10 +189,10 @@ describe.skipIf(noDovecot())("against Dovecot", () => {
     async (signal) => {
       const { mailbox, folder, fetch } = setUp(letters(1));
       const watching = fetch(["--watch", "100ms", "--delete"]);
-      await until(() => expect(mailbox.count()).toBe(0));
+      await eventually(() => expect(mailbox.count()).toBe(0));
       mailbox.add(letter(2));
       expect(await fetch()).toMatchObject({ status: 75, stderr: expect.stringContaining("Another fetch") });
-      await until(() => expect(readMaildir(folder)).toEqual(letters(2)));
+      await eventually(() => expect(readMaildir(folder)).toEqual(letters(2)));
       watching.child.kill(signal);
       expect(await watching).toMatchObject({ status: 0 });
     },
@@ -312,7 +312,7 @@ test("a signal in a stalled download ends the run, with what came before deliver
   const server = await startFakePop3({ messages: listed(letters(2)), on: { RETR } });
   const folder = testFolder();
   const fetching = postwire(["fetch", server.url, "--tls", "none", "--maildir", folder], { env });
-  await until(() => expect(readMaildir(folder)).toHaveLength(1));
+  await eventually(() => expect(readMaildir(folder)).toHaveLength(1));
   fetching.child.kill("SIGTERM");
   expect(await fetching).toMatchObject({ status: 75, stderr: expect.stringContaining("stopped") });
   expect(readMaildir(folder)).toEqual(letters(1));

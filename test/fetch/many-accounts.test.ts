@@ -6,9 +6,9 @@ import { startFakePop3 } from "../support/fake-pop3.js";
 import { letter, letters, listed, readMaildir, readMbox } from "../support/mail.js";
 import { LAUNCHER, postwire, run } from "../support/processes.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 
 const env = { SECRET: "secret" };
-const until = (check) => vi.waitFor(check, { timeout: 40_000, interval: 20 });
 
 /** `accounts` has the keys of each account, by name. Its name is also its user, unless it has a url. */
 function configure(server, defaults, accounts) {
@@ -57,7 +57,9 @@ describe("with few descriptors", () => {
     const server = await startFakePop3({ messages: listed(letters(1)) });
     const { at, fetchWithin } = configure(server, 'maildir = "Mail"', many(300));
     const watching = fetchWithin(1024, "-q", "--watch", "1h");
-    await until(() => expect(readMaildir(at("Mail"))).toHaveLength(300)).finally(() => watching.child.kill());
+    await eventually(() => expect(readMaildir(at("Mail"))).toHaveLength(300)).finally(() =>
+      watching.child.kill(),
+    );
     expect(await watching).toMatchObject({ status: 0, stderr: "" });
   });
 });
@@ -71,7 +73,7 @@ test.each([[[]], [["--watch", "1h"]]])("--jobs bounds the accounts in flight, wi
   const QUIT = ({ usual }) => open-- && usual();
   const server = await startFakePop3({ on: { GREETING, QUIT } });
   const fetching = configure(server, 'maildir = "Mail"', many(6)).fetch("--jobs", "2", ...more);
-  await until(() => expect(server.sent("QUIT")).toHaveLength(6));
+  await eventually(() => expect(server.sent("QUIT")).toHaveLength(6));
   if (more.length > 0) fetching.child.kill();
   expect([(await fetching).status, most <= 2]).toEqual([0, true]);
 });
@@ -114,7 +116,7 @@ test("under --watch, an account with a wrong password is brought up again, with 
   );
   let printed = "";
   watching.child.stderr.on("data", (chunk) => (printed += chunk));
-  await until(() =>
+  await eventually(() =>
     expect(
       printed.match(/^\d{4}-\d\d-\d\dT[\d:]{8}Z postwire: bad: .*refused the login/gm)?.length,
     ).toBeGreaterThan(2),
@@ -174,7 +176,7 @@ describe("an mbox", () => {
     const { at, fetch } = configure(server, 'mbox = "mbox"', many(1));
     writeFileSync(at("mbox.lock"), `${process.pid}\n`);
     const waiting = fetch("--delete");
-    await until(() => expect(existsSync(at("mbox.postwire-state/mbox.lock"))).toBe(true));
+    await eventually(() => expect(existsSync(at("mbox.postwire-state/mbox.lock"))).toBe(true));
     waiting.child.kill();
     expect(await waiting).toMatchObject({ status: 75, stderr: expect.stringContaining("was stopped") });
     writeFileSync(at("mbox.lock"), "999999999\n");

@@ -11,6 +11,7 @@ import { startFakePop3 } from "../support/fake-pop3.js";
 import { letter, letters, listed, memoryLedger, readMaildir } from "../support/mail.js";
 import { freePorts, postwire } from "../support/processes.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 
 describe.skipIf(noExim())("SMTP, into Exim,", () => {
   let exim;
@@ -32,7 +33,7 @@ describe.skipIf(noExim())("SMTP, into Exim,", () => {
         ...more,
       });
     const arrived = async (count) => {
-      await vi.waitFor(() => expect(exim.mailFor(recipient)).toHaveLength(count), { timeout: 40_000 });
+      await eventually(() => expect(exim.mailFor(recipient)).toHaveLength(count));
       return exim.mailFor(recipient);
     };
     return { server, recipient, fetch, arrived };

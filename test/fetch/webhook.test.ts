@@ -5,16 +5,16 @@ import { fileURLToPath } from "node:url";
 import { fetchMail, post } from "@postwire/mailfetch";
 import { parse, toJson } from "@postwire/mime";
 import { Webhook } from "standardwebhooks";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { startFakePop3 } from "../support/fake-pop3.js";
 import { crlf, letter, letters, listed, memoryLedger, readMaildir } from "../support/mail.js";
 import { freePorts, postwire, run } from "../support/processes.js";
 import { startReceiver } from "../support/receiver.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 
 const [SECRET, NEXT] = ["first", "next"].map((seed) => `whsec_${btoa(seed.padEnd(32, "."))}`);
-const until = (check) => vi.waitFor(check, { timeout: 40_000, interval: 20 });
 
 async function setUp(mail, answer) {
   const [server, receiver] = [await startFakePop3({ messages: listed(mail) }), await startReceiver(answer)];
@@ -141,16 +141,16 @@ describe.skipIf(noDovecotImap())("from Dovecot", () => {
     for (let said = ""; !said.includes("Trying again in 1 s"); )
       said += await once(first.child.stderr, "data");
     const desk = startDesk();
-    await until(() => expect(tickets().length).toBeGreaterThan(2));
+    await eventually(() => expect(tickets().length).toBeGreaterThan(2));
     await Promise.all([kill(first), kill(desk)]);
     await once(startDesk().child.stdout, "data");
     startFetch();
     // Each new message brings a poll, and with it the poison message's next attempt.
     for (const number of [40, 41]) {
-      await until(() => expect(tickets()).toHaveLength(number));
+      await eventually(() => expect(tickets()).toHaveLength(number));
       mailbox.add(request(number));
     }
-    await until(() => expect([tickets().length, mailbox.count()]).toEqual([42, 0]));
+    await eventually(() => expect([tickets().length, mailbox.count()]).toEqual([42, 0]));
     const saved = tickets().map((name) => JSON.parse(readFileSync(join(env.TICKETS, name), "utf8")));
     expect(saved.sort((a, b) => a.subject - b.subject)).toMatchObject(
       [...numbers, 40, 41].map((number) => ({

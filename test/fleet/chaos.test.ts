@@ -9,7 +9,8 @@ import { letter, readMaildir } from "../support/mail.js";
 import { noPostgres, startPostgres } from "../support/postgres.js";
 import { seededRandom } from "../support/random.js";
 import { testFolder } from "../support/test-folder.js";
-import { background, eventually, writeConfig } from "./workers.js";
+import { eventually } from "../support/waiting.js";
+import { background, writeConfig } from "./workers.js";
 
 const ROUNDS = Number(process.env.FLEET_ROUNDS ?? 12);
 const LEASE_MS = 1000;

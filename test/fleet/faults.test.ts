@@ -11,7 +11,8 @@ import { noDovecot, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { basket, letters, readMaildir } from "../support/mail.js";
 import { noPostgres, startPostgres } from "../support/postgres.js";
 import { testFolder } from "../support/test-folder.js";
-import { background, eventually } from "./workers.js";
+import { eventually } from "../support/waiting.js";
+import { background } from "./workers.js";
 
 /**
  * Stands before a database. It cuts the connection that next sends the text `loseReplyTo`, when its answer comes,

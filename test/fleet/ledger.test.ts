@@ -12,7 +12,7 @@ import { noDovecot, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { basket, letters, readMaildir } from "../support/mail.js";
 import { noPostgres, startPostgres } from "../support/postgres.js";
 import { testFolder } from "../support/test-folder.js";
-import { eventually } from "./workers.js";
+import { eventually } from "../support/waiting.js";
 
 const entry = (key, more) => ({ key, state: "delivered", at: 1, ...more });
 

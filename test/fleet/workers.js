@@ -1,14 +1,11 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { onTestFinished, vi } from "vitest";
+import { onTestFinished } from "vitest";
 import { PASSWORD } from "../support/dovecot.js";
 import { DATABASE_PASSWORD } from "../support/postgres.js";
 import { postwire } from "../support/processes.js";
 
 export const env = { PGPASSWORD: DATABASE_PASSWORD, MAIL_PASSWORD: PASSWORD };
-
-/** Waits until the assertions in `check` hold. */
-export const eventually = (check) => vi.waitFor(check, { timeout: 50_000, interval: 100 });
 
 /** Writes a configuration. `accounts` has each one's keys by its name. */
 export function writeConfig(folder, dovecot, accounts) {

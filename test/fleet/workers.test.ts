@@ -12,7 +12,8 @@ import { DATABASE_PASSWORD, noPostgres, startPostgres } from "../support/postgre
 import { postwire } from "../support/processes.js";
 import { startReceiver } from "../support/receiver.js";
 import { testFolder } from "../support/test-folder.js";
-import { background, env, eventually, writeConfig } from "./workers.js";
+import { eventually } from "../support/waiting.js";
+import { background, env, writeConfig } from "./workers.js";
 
 describe.skipIf(noPostgres() || noDovecotImap())("a fleet", () => {
   let postgres;

@@ -17,6 +17,7 @@ import { makeAuthority } from "../support/certificates.js";
 import { freePorts, LAUNCHER, postwire, run } from "../support/processes.js";
 import { missing } from "../support/requirements.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 import { reply, scripted } from "./scripted.js";
 
 const http = (args, options) => postwire(["http", ...args], options);
@@ -72,7 +73,7 @@ test("a list saved on Windows is downloaded to safe names, numbered where they c
 
 test("a slow download does not hold up those after it", async () => {
   const quick = await scripted(echo);
-  const allCame = () => vi.waitFor(() => expect(quick.requests).toHaveLength(50), 20_000);
+  const allCame = () => eventually(() => expect(quick.requests).toHaveLength(50));
   const slow = await scripted((request) => allCame().then(() => echo(request)));
   const folder = testFolder();
   const { status } = await http([slow.url, ...Array(50).fill(quick.url), "--output-dir", folder]);
@@ -192,7 +193,7 @@ test("an interrupted download leaves no file", async () => {
   const server = await scripted(() => reply(200, "half", { "Content-Length": 9 }));
   const folder = testFolder();
   const running = http([server.url, "-o", join(folder, "file")]);
-  await vi.waitFor(() => expect(readdirSync(folder)).toHaveLength(1), 20_000);
+  await eventually(() => expect(readdirSync(folder)).toHaveLength(1));
   running.child.kill("SIGINT");
   const { signal, stderr } = await running;
   expect([signal, stderr, readdirSync(folder)]).toEqual(["SIGINT", "", []]);
@@ -260,7 +261,7 @@ test.each([[[]], [["-C", "-"]]])(
     const cwd = testFolder();
     const server = await scripted(async ({ socket }) => {
       socket.write(reply(200, "ser", { "Content-Length": 8 }));
-      await vi.waitFor(() => expect(readdirSync(cwd).join()).toContain("part"), 20_000);
+      await eventually(() => expect(readdirSync(cwd).join()).toContain("part"));
       writeFileSync(join(cwd, "a.txt"), "mine");
       return "ver's";
     });
@@ -337,7 +338,7 @@ test("a cookie file that is damaged during a run loses no cookie, and one that c
 test("runs that share a cookie file keep each other's changes", async () => {
   const names = ["a", "b", "c", "gone"];
   const server = await scripted(async ({ target }) => {
-    await vi.waitFor(() => expect(server.requests).toHaveLength(names.length), 30_000);
+    await eventually(() => expect(server.requests).toHaveLength(names.length));
     return reply(200, "", {
       "Set-Cookie": `${target.slice(1)}=new${target === "/gone" ? "; Max-Age=0" : ""}`,
     });

@@ -7,6 +7,7 @@ import { Worker } from "node:worker_threads";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { postwire } from "../support/processes.js";
+import { eventually } from "../support/waiting.js";
 import { reply, scripted, stopClock, testPipeline, until } from "./scripted.js";
 import { scriptedHttp2 } from "./scripted-http2.js";
 
@@ -84,21 +85,21 @@ describe.each([
     const { pipeline, received } = await setUp(answer);
     for (const _ of [1, 2]) expect(await (await pipeline.post("", { body })).text()).toBe("ok");
     await pipeline.close();
-    await vi.waitFor(() => expect(received).toEqual([SIZE, SIZE]), 30_000);
+    await eventually(() => expect(received).toEqual([SIZE, SIZE]));
   });
 
   test("gets the whole of a body that it invited along with its answer", async () => {
     const { pipeline, received } = await setUp();
     await pipeline.put("", { body: Buffer.alloc(SIZE), expect: true });
     await pipeline.close();
-    await vi.waitFor(() => expect(received).toEqual([SIZE]), 30_000);
+    await eventually(() => expect(received).toEqual([SIZE]));
   });
 
   test.each([204, 205])("gets the whole of a fetch that it answers with %i", async (status) => {
     const { pipeline, received } = await setUp((response) => response.writeHead(status).end());
     expect((await pipeline.fetch("", { method: "PUT", body: Buffer.alloc(SIZE) })).status).toBe(status);
     await pipeline.close();
-    await vi.waitFor(() => expect(received).toEqual([SIZE]), 30_000);
+    await eventually(() => expect(received).toEqual([SIZE]));
   });
 
   test("has the tail too, though the pipeline closes at once", async () => {
@@ -109,7 +110,7 @@ describe.each([
       await pipeline.post("", { body: Buffer.alloc(size) });
       await pipeline.close();
     }
-    await vi.waitFor(() => expect(new Set(received)).toEqual(new Set(sizes)), 30_000);
+    await eventually(() => expect(new Set(received)).toEqual(new Set(sizes)));
   });
 
   test("does not make a success of a source that then fails", async () => {
@@ -129,7 +130,7 @@ describe.each([
     expect(await (await pipeline.post("", { body, storage: "stream" })).text()).toBe("ok");
     body.push("end");
     body.push(null);
-    await vi.waitFor(() => expect(received).toEqual(["startend".length]), 30_000);
+    await eventually(() => expect(received).toEqual(["startend".length]));
   });
 
   test("warns of a source that fails when nobody waits for it any more", async () => {
@@ -178,7 +179,7 @@ describe.each([
     );
     const response = await pipeline.post("", { body: Buffer.alloc(SIZE), ...options });
     expect([response.status, await response.text()]).toEqual([200, "ok"]);
-    await vi.waitFor(() => expect(received).toContain(SIZE), 30_000);
+    await eventually(() => expect(received).toContain(SIZE));
   });
 
   const bytes = Buffer.alloc(SIZE);
@@ -200,7 +201,7 @@ describe.each([
     const { pipeline, received } = await setUp(answer);
     await discard(pipeline);
     await pipeline.close();
-    await vi.waitFor(() => expect(received).toEqual([SIZE]), 30_000);
+    await eventually(() => expect(received).toEqual([SIZE]));
   });
 
   test("tells a caller who closes the body that the upload has failed", async () => {
@@ -315,7 +316,7 @@ describe("an upload that a server does not take whole, though it answers 200", (
     const server = await scriptedHttp2(() => {}, { onHead: ({ head }) => head(200) });
     const pipeline = testPipeline({ http2: "prior-knowledge" });
     const response = await pipeline.post(server.url, { body: stalled(), storage: "stream" });
-    await vi.waitFor(() => expect(server.requests[0].body).toBe("start"), 30_000);
+    await eventually(() => expect(server.requests[0].body).toBe("start"));
     advance(60_000);
     server.requests[0].data("bye", true);
     server.requests[0].reset("NO_ERROR");

@@ -7,12 +7,12 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { run } from "../support/processes.js";
 import { noSquid, startSquid } from "../support/squid.js";
+import { eventually } from "../support/waiting.js";
 import { reply, scripted, testPipeline } from "./scripted.js";
 import { CODES, scriptedHttp2 } from "./scripted-http2.js";
 
 const http2 = (options) => testPipeline({ http2: "prior-knowledge", ...options });
 const echo = (request) => request.reply(200, request.target + request.body);
-const until = (check) => vi.waitFor(check, 20_000);
 
 describe("a request", () => {
   test("has no header of the connection, and Host as its authority", async () => {
@@ -55,7 +55,7 @@ describe("a request", () => {
     const server = await scriptedHttp2(answer);
     async function* body() {
       yield Buffer.from("half");
-      await until(() => expect(server.requests[0].body).toBe("half"));
+      await eventually(() => expect(server.requests[0].body).toBe("half"));
       throw new Error("no more");
     }
     await expect(http2().post(server.url, { body })).rejects.toMatchObject({ code: "HTTP_BODY_FAILED" });
@@ -71,7 +71,7 @@ describe("a request", () => {
 
 test("a server that chooses HTTP/1.1 gets that, over several connections", async () => {
   const authority = await makeAuthority();
-  const allCame = () => until(() => expect(server.requests).toHaveLength(3));
+  const allCame = () => eventually(() => expect(server.requests).toHaveLength(3));
   const tls = { ...(await authority.issue()), ALPNProtocols: ["http/1.1"] };
   const server = await scripted(() => allCame().then(() => reply(200)), { tls });
   const pipeline = testPipeline({ http2: true, ca: authority.ca });
@@ -218,7 +218,7 @@ describe("a connection", () => {
       let most = 0;
       const answer = async (request) => {
         most = Math.max(most, ++open);
-        await until(() => expect(most).toBeGreaterThanOrEqual(3));
+        await eventually(() => expect(most).toBeGreaterThanOrEqual(3));
         await sleep(2);
         open--;
         echo(request);
@@ -237,7 +237,7 @@ describe("a connection", () => {
     onTestFinished(() => void server.close());
     const pipeline = http2({ baseUrl: `http://127.0.0.1:${server.address().port}` });
     const first = pipeline.post("");
-    await until(() => expect(held).toHaveLength(1));
+    await eventually(() => expect(held).toHaveLength(1));
     await new Promise((resolve) => held[0].session.settings({ maxConcurrentStreams: 1 }, resolve));
     const waiting = await pipeline.add(new HttpCall("POST", "", { signal: AbortSignal.timeout(50) }));
     held[0].respond({}, { endStream: true });
@@ -269,7 +269,7 @@ describe("a connection", () => {
     const calls = [{}, { signal: controller.signal }, { timeout: { idle: 300 } }].map((options) =>
       pipeline.add(new HttpCall("GET", server.url, options)),
     );
-    await until(() => expect(server.requests).toHaveLength(3));
+    await eventually(() => expect(server.requests).toHaveLength(3));
     controller.abort();
     expect(await Promise.all(server.requests.slice(1).map(({ closed }) => closed))).toEqual([
       CODES.CANCEL,

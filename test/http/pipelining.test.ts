@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { HttpCall } from "@postwire/http";
 import { describe, expect, test, vi } from "vitest";
 import { run } from "../support/processes.js";
+import { eventually } from "../support/waiting.js";
 import { never, reply, scripted, stopClock, testPipeline, until } from "./scripted.js";
 
 const echo = ({ target }) => reply(200, target);
@@ -274,7 +275,7 @@ describe("the pipeline", () => {
     const seen = [];
     async function* calls() {
       yield new HttpCall("GET", server.url);
-      await vi.waitFor(() => expect(seen).toHaveLength(1), 30_000);
+      await eventually(() => expect(seen).toHaveLength(1));
       yield new HttpCall("GET", "not a URL");
       throw new Error("source");
     }

@@ -8,6 +8,7 @@ import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { LOGIN, noApache, startApache } from "../support/apache.js";
 import { noNginx, startNginx } from "../support/nginx.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 import { testPipeline } from "./scripted.js";
 
 describe.skipIf(noNginx())("nginx", () => {
@@ -154,13 +155,13 @@ describe.skipIf(noApache())("Apache", () => {
   });
   afterAll(() => apache.stop());
   const logged = (path, statuses) =>
-    vi.waitFor(() => {
+    eventually(() => {
       const lines = apache
         .log()
         .split("\n")
         .filter((line) => line.includes(` ${path} `));
       expect(lines.map((line) => Number(line.slice(-3))).sort()).toEqual(statuses);
-    }, 30_000);
+    });
 
   test.each(["basic", "digest"])(
     "%s is challenged once for many calls, and refuses a wrong password",

@@ -6,6 +6,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { noNginx, startNginx } from "../support/nginx.js";
 import { postwire } from "../support/processes.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 import { reply, scripted, testPipeline } from "./scripted.js";
 
 const renaming = vi.hoisted(() => vi.fn());
@@ -135,7 +136,7 @@ test("a read-only file is resumed too, and stays read-only", async () => {
 test("a second call for the same file is refused while the first runs", async () => {
   const { get, server, left } = await setUp(() => reply(200, "0123", { ...TAG, "Content-Length": 10 }));
   const first = get();
-  await vi.waitFor(() => expect(server.requests).toHaveLength(1), 20_000);
+  await eventually(() => expect(server.requests).toHaveLength(1));
   await expect(get()).rejects.toMatchObject({ code: "HTTP_STORAGE_BUSY" });
   server.sockets[0].write("456789");
   await first;
@@ -199,7 +200,7 @@ describe.skipIf(noNginx())("a download from nginx that is killed", () => {
     utimesSync(source, 1000, 1000);
     const args = ["http", `${nginx.url}/${status}`, "-C", "-", "-o", file, "-w", "%{http_code}"];
     const killed = postwire([...args, "-H", "X-Slow: 1"]);
-    await vi.waitFor(() => expect(statSync(`${file}.postwire-part`).size).toBeGreaterThan(0), 30_000);
+    await eventually(() => expect(statSync(`${file}.postwire-part`).size).toBeGreaterThan(0));
     killed.child.kill("SIGKILL");
     await killed;
     if (changes) writeFileSync(source, randomBytes(8_000_000));

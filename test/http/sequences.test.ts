@@ -1,5 +1,6 @@
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { everySplit } from "../support/splits.js";
+import { eventually } from "../support/waiting.js";
 import { reply, scripted, testPipeline } from "./scripted.js";
 
 /** What a loop is given, and then the code of its error, if it ends in one. */
@@ -187,6 +188,6 @@ describe("events", () => {
   test("close their connection when the loop is left", async () => {
     const { server, events } = await setUp([open("data: a\n\n")]);
     for await (const _ of events) break;
-    await vi.waitFor(() => expect(server.sockets[0].destroyed).toBe(true), 30_000);
+    await eventually(() => expect(server.sockets[0].destroyed).toBe(true));
   });
 });

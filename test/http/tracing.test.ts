@@ -6,7 +6,8 @@ import http2 from "node:http2";
 import { SpanStatusCode } from "@opentelemetry/api";
 import { UndiciInstrumentation } from "@opentelemetry/instrumentation-undici";
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-node";
-import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
+import { afterAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
+import { eventually } from "../support/waiting.js";
 import { testPipeline } from "./scripted.js";
 
 const exporter = new InMemorySpanExporter();
@@ -60,7 +61,7 @@ describe.each([
   test("the span of a call that is cut ends with an error", async () => {
     await expect((await setUp()).post("/cut")).rejects.toMatchObject({ code: "CUT_OFF" });
     const codes = () => exporter.getFinishedSpans().map(({ status }) => status.code);
-    await vi.waitFor(() => expect(codes()).toEqual([SpanStatusCode.ERROR]), 30_000);
+    await eventually(() => expect(codes()).toEqual([SpanStatusCode.ERROR]));
   });
 
   test("events and callbacks run in the caller's context, after a redirect too", async () => {

@@ -2,7 +2,7 @@ import { chmodSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ImapClient } from "@postwire/imap";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { roundsOf } from "../fetch/rounds.js";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { letter, letters, readMaildir, readMbox } from "../support/mail.js";
@@ -10,6 +10,7 @@ import { postwire, run } from "../support/processes.js";
 import { seededRandom } from "../support/random.js";
 import { missing } from "../support/requirements.js";
 import { testFolder } from "../support/test-folder.js";
+import { until } from "../support/waiting.js";
 
 const SPY = fileURLToPath(new URL("../fetch/disk-spy.cjs", import.meta.url));
 const SEED = Number(process.env.SEED ?? 3501);
@@ -102,9 +103,9 @@ describe.skipIf(noDovecotImap()).each([true, "basic"])(
       onTestFinished(() => running.child.kill("SIGKILL"));
       let trace = "";
       running.child.stderr.on("data", (chunk) => (trace += chunk));
-      await vi.waitUntil(() => / IDLE\n/.test(trace), 40_000);
+      await until(() => / IDLE\n/.test(trace));
       mailbox.add(letter(2));
-      await vi.waitUntil(() => readMaildir(place).length === 2, 40_000);
+      await until(() => readMaildir(place).length === 2);
       running.child.kill("SIGTERM");
       expect([(await running).status, readMaildir(place)]).toEqual([0, letters(2)]);
     });

@@ -1,8 +1,9 @@
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { noDovecotImap, startDovecot } from "../support/dovecot.js";
 import { basket, ledgerPath, letter, letters } from "../support/mail.js";
 import { testFolder } from "../support/test-folder.js";
+import { until } from "../support/waiting.js";
 import { dovecotAccount } from "./dovecot-account.js";
 
 const logins = (lines) => lines.filter((line) => /^C: \S+ (AUTHENTICATE|LOGIN)/.test(line)).length;
@@ -98,9 +99,9 @@ describe.skipIf(noDovecotImap())("polls", () => {
     const { fetch, add, lines, to } = await account(0);
     watching(fetch);
     for (const count of [1, 2, 3]) {
-      await vi.waitUntil(() => lines.slice(-2).some((line) => line.endsWith(" IDLE")), 40_000);
+      await until(() => lines.slice(-2).some((line) => line.endsWith(" IDLE")));
       await add("INBOX", count);
-      await vi.waitUntil(() => to.texts.length === count, 40_000);
+      await until(() => to.texts.length === count);
     }
     expect(logins(lines)).toBe(2);
   });
@@ -108,11 +109,11 @@ describe.skipIf(noDovecotImap())("polls", () => {
   test("under watch, go on with the other folders when one is deleted", async () => {
     const { fetch, add, notices, lines, subjects, mailbox } = await account(1, ["A", "B"]);
     watching(fetch, { folder: ["A", "INBOX", "B"], watch: 200 });
-    await vi.waitUntil(() => lines.some((line) => line.endsWith(" IDLE")), 40_000);
+    await until(() => lines.some((line) => line.endsWith(" IDLE")));
     await mailbox.imap("DELETE A");
-    await vi.waitUntil(() => notices.some((text) => text.includes("no folder A")), 40_000);
+    await until(() => notices.some((text) => text.includes("no folder A")));
     await add("B", "b");
-    await vi.waitUntil(() => subjects().includes("b"), 40_000);
+    await until(() => subjects().includes("b"));
     expect(subjects()).toBe("1 b");
   });
 
@@ -120,7 +121,7 @@ describe.skipIf(noDovecotImap())("polls", () => {
     const { fetch, add, subjects } = await account(2);
     await new Promise((onPoll) => watching(fetch, { markSeen: true, watch: 50, onPoll }));
     await add("INBOX", "later");
-    await vi.waitUntil(subjects, 40_000);
+    await until(subjects);
     expect(subjects()).toBe("later");
   });
 
@@ -134,9 +135,9 @@ describe.skipIf(noDovecotImap())("polls", () => {
       const onPoll = ({ error }) => error && errors.push(error);
       const runs = folders.map((folder) => ({ folder, to, watch, onPoll, state: testFolder() }));
       await Promise.all(runs.map((options) => (watch ? watching(fetch, options) : fetch(options))));
-      await vi.waitUntil(() => to.texts.length === 12, 40_000);
+      await until(() => to.texts.length === 12);
       if (watch) for (const folder of folders) await add(folder, `${folder}b`);
-      await vi.waitUntil(() => to.texts.length >= (watch ? 24 : 12), 40_000);
+      await until(() => to.texts.length >= (watch ? 24 : 12));
       expect([new Set(to.texts).size, errors]).toEqual([to.texts.length, []]);
     },
   );

@@ -1,8 +1,9 @@
 import { PassThrough } from "node:stream";
 import { InChannel, OutChannel } from "@postwire/channel";
 import { ImapClient } from "@postwire/imap";
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { mail } from "../support/fake-imap.js";
+import { until } from "../support/waiting.js";
 import { connect, enter, LOGIN } from "./scripted.js";
 
 /** Makes replies that are kept back until `count` commands have come, so a client that waits for one never gets it. */
@@ -113,7 +114,7 @@ test("thousands of calls that cannot start all fail", async () => {
 test("LOGOUT need not be answered", async () => {
   const { client, server } = await enter({ on: { LOGOUT: () => {} } });
   await client.logout({ wait: false });
-  await vi.waitUntil(() => server.sent("LOGOUT").length === 1, 30_000);
+  await until(() => server.sent("LOGOUT").length === 1);
   expect(client.state).toBe("closed");
 });
 

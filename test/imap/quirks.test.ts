@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { steadyClock } from "../pop3/steady-clock.js";
 import { makeAuthority } from "../support/certificates.js";
 import { literal, mail } from "../support/fake-imap.js";
+import { until } from "../support/waiting.js";
 import { collect } from "./collect.js";
 import { connect, enter, LARGE, LOGIN, pairs } from "./scripted.js";
 
@@ -305,7 +306,7 @@ describe("IDLE", () => {
     const { client, server } = await enter();
     const stop = new AbortController();
     const waiting = client.idle({ signal: stop.signal });
-    await vi.waitUntil(() => server.sent("IDLE").length > 0, 30_000);
+    await until(() => server.sent("IDLE").length > 0);
     stop.abort();
     expect([await waiting, await client.search()]).toEqual([false, [1, 2, 3]]);
   });

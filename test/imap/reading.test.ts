@@ -1,5 +1,6 @@
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { literal, mail } from "../support/fake-imap.js";
+import { until } from "../support/waiting.js";
 import { enter, LARGE } from "./scripted.js";
 
 const TEXT = '("text" "plain" NIL NIL NIL "7bit" 5 1)';
@@ -111,10 +112,10 @@ describe("events", () => {
     const { client, server } = await enter({ on: { "UID FETCH": numbered } });
     const stop = new AbortController();
     const next = client.events({ signal: stop.signal }).next();
-    await vi.waitUntil(() => server.sent("IDLE").length === 1, 30_000);
+    await until(() => server.sent("IDLE").length === 1);
     await expect(client.events().next()).rejects.toMatchObject({ code: "IMAP_WRONG_STATE" });
     expect(await client.search()).toEqual([1, 2, 3]);
-    await vi.waitUntil(() => server.lines.at(-1).endsWith("IDLE"), 30_000);
+    await until(() => server.lines.at(-1).endsWith("IDLE"));
     stop.abort();
     expect([(await next).done, await client.search()]).toEqual([true, [1, 2, 3]]);
   });

@@ -1,9 +1,10 @@
 import { ImapClient } from "@postwire/imap";
 import { parse } from "@postwire/mime";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { noDovecotImap, PASSWORD, startDovecot } from "../support/dovecot.js";
 import { crlf } from "../support/mail.js";
 import { MAIL_SERVERS } from "../support/mail-servers.js";
+import { eventually } from "../support/waiting.js";
 import { collect } from "./collect.js";
 
 const note = (number, fields = "", text = `Text ${number}`) =>
@@ -255,8 +256,7 @@ for (const { name, absent, start, folderPrefix } of MAIL_SERVERS) {
       const listening = (async () => {
         for await (const event of client.events({ interval: 100 })) seen.push(event);
       })();
-      const until = (event) =>
-        vi.waitFor(() => expect(seen).toContainEqual(expect.objectContaining(event)), 30_000);
+      const until = (event) => eventually(() => expect(seen).toContainEqual(expect.objectContaining(event)));
       await mailbox.add(note(4));
       await until({ type: "exists", uid: 4 });
       await client.expunge([2]);

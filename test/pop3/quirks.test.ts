@@ -4,6 +4,7 @@ import { Pop3Client } from "@postwire/pop3";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { listing, startFakePop3 } from "../support/fake-pop3.js";
 import { letters, listed } from "../support/mail.js";
+import { until } from "../support/waiting.js";
 import { steadyClock } from "./steady-clock.js";
 
 const LOGIN = { user: "me", password: "secret", allowPlaintext: true };
@@ -421,7 +422,7 @@ describe("round trips", () => {
   test("QUIT need not be answered, unless a deletion depends on it", async () => {
     const silent = await loggedIn({ on: { QUIT: () => {} } });
     await silent.client.quit({ wait: false });
-    await vi.waitUntil(() => silent.server.sent("QUIT").length === 1, 30_000);
+    await until(() => silent.server.sent("QUIT").length === 1);
     const { client } = await loggedIn({ on: { QUIT: "-ERR not deleted\r\n" } });
     await client.dele(1);
     await expect(client.quit({ wait: false })).rejects.toMatchObject({ code: "POP3_REFUSED" });

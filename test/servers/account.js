@@ -1,16 +1,13 @@
 import { mkdtempSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { afterAll, beforeAll, expect, vi } from "vitest";
+import { afterAll, beforeAll, expect } from "vitest";
 import { PASSWORD } from "../support/dovecot.js";
 import { readMaildir } from "../support/mail.js";
 import { postwire } from "../support/processes.js";
 
 /** The fields that Mailutils writes into the mail that it keeps. */
 const SERVER_FIELDS = /^(Status|X-UID|X-UIDL|X-IMAPbase):.*\n/gm;
-
-/** Waits until `check` stops throwing. */
-export const eventually = (check) => vi.waitFor(check, { timeout: 40_000, interval: 50 });
 
 /**
  * Runs one server for the tests of the enclosing `describe`. Gives `newAccount(protocol, messages)`, which makes a

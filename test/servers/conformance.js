@@ -1,4 +1,5 @@
 // What must hold on every server and provider, through the built command.
+
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -7,7 +8,8 @@ import { roundsOf } from "../fetch/rounds.js";
 import { letter, letters } from "../support/mail.js";
 import { countOverImap } from "../support/other-client.js";
 import { seededRandom } from "../support/random.js";
-import { eventually, loginsOf, nextSecond, summaryOf } from "./account.js";
+import { eventually } from "../support/waiting.js";
+import { loginsOf, nextSecond, summaryOf } from "./account.js";
 
 const SPY = fileURLToPath(new URL("../fetch/disk-spy.cjs", import.meta.url));
 const SEED = Number(process.env.SEED ?? 1939);

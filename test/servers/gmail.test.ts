@@ -1,7 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { noDovecotImap } from "../support/dovecot.js";
 import { letter, letters } from "../support/mail.js";
-import { eventually, loginsOf, summaryOf, useServer } from "./account.js";
+import { eventually } from "../support/waiting.js";
+import { loginsOf, summaryOf, useServer } from "./account.js";
 import { conformance } from "./conformance.js";
 import { GMAIL } from "./providers/gmail.js";
 import { refuses } from "./providers/habits.js";

@@ -5,7 +5,8 @@ import { noDovecotImap, PASSWORD } from "../support/dovecot.js";
 import { letter, letters } from "../support/mail.js";
 import { countOverImap } from "../support/other-client.js";
 import { postwire } from "../support/processes.js";
-import { eventually, summaryOf, useServer } from "./account.js";
+import { eventually } from "../support/waiting.js";
+import { summaryOf, useServer } from "./account.js";
 import { conformance } from "./conformance.js";
 import { isDownload, notesFetched, refuses } from "./providers/habits.js";
 import {

@@ -2,10 +2,11 @@ import { spawnSync } from "node:child_process";
 import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { listShared, SharedArray } from "@postwire/shm";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { ROOT, run } from "../support/processes.js";
 import { startScript } from "../support/scripts.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 
 const RECORD = "{ bytes: 20000, encode: (byte) => Buffer.alloc(20000, byte), decode: (bytes) => bytes }";
 const record = { bytes: 20_000, encode: (byte) => Buffer.alloc(20_000, byte), decode: (bytes) => bytes };
@@ -166,7 +167,7 @@ describe.skipIf(noNamespaces)("in namespaces of its own", () => {
     await listShared({ dir });
     expect(() => array.get(0)).toThrow("(timeout)");
     await holder.kill();
-    expect(await vi.waitFor(() => array.get(0), 30_000)).toEqual(record.encode(2));
+    expect(await eventually(() => array.get(0))).toEqual(record.encode(2));
   });
 
   test("a living holder that /proc hides, as hidepid does after a change of user, keeps the lock", async () => {

@@ -5,16 +5,9 @@ import { expect, test } from "vitest";
 import { call } from "../support/http-load.js";
 import { freePorts, postwire, run } from "../support/processes.js";
 import { missing } from "../support/requirements.js";
-import {
-  APP,
-  eventually,
-  isRunning,
-  project,
-  service,
-  supervise,
-  superviseIn,
-} from "../support/supervisor.js";
+import { APP, isRunning, project, service, supervise, superviseIn } from "../support/supervisor.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 
 const notRoot = process.geteuid() !== 0;
 const SLOW = 'fs.writeFileSync("begun", ""); while (!fs.existsSync("go")) await sleep(10);';

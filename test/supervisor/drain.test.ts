@@ -4,7 +4,8 @@ import { onDrain } from "@postwire/supervisor";
 import { WebSocket } from "undici";
 import { expect, test } from "vitest";
 import { startLoad } from "../support/http-load.js";
-import { eventually, service, supervise } from "../support/supervisor.js";
+import { service, supervise } from "../support/supervisor.js";
+import { eventually } from "../support/waiting.js";
 import { superviseWithoutKill } from "./without-kill.js";
 
 /** Answers requests from a pool that it ends when it leaves, and speaks enough of RFC 6455 to open and to close. */

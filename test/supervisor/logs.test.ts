@@ -8,8 +8,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { LAUNCHER, run } from "../support/processes.js";
 import { missing } from "../support/requirements.js";
-import { eventually, project, service, supervise, superviseIn } from "../support/supervisor.js";
+import { project, service, supervise, superviseIn } from "../support/supervisor.js";
 import { testFolder } from "../support/test-folder.js";
+import { eventually } from "../support/waiting.js";
 
 const file = (name, settings = "") => `[[logs]]\nto = "file"\nfile = "${name}"\n${settings}\n`;
 const OUTPUT = 'channel = ["stdout", "app"]\nformat = "{text}"';

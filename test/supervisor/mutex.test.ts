@@ -3,7 +3,8 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { mutex } from "@postwire/supervisor";
 import { expect, onTestFinished, test } from "vitest";
-import { eventually, isRunning, service, supervise, superviseIn } from "../support/supervisor.js";
+import { isRunning, service, supervise, superviseIn } from "../support/supervisor.js";
+import { eventually } from "../support/waiting.js";
 
 const FOUR = ["a", "b", "c", "d"].map((name) => service(name)).join("");
 

@@ -3,7 +3,8 @@ import { Agent } from "node:http";
 import { connect } from "node:net";
 import { expect, test } from "vitest";
 import { call, startLoad } from "../support/http-load.js";
-import { APP, eventually, service, supervise } from "../support/supervisor.js";
+import { APP, service, supervise } from "../support/supervisor.js";
+import { eventually } from "../support/waiting.js";
 
 test("a connection on its way to a worker that dies goes to another", async () => {
   const { target, pids, status } = await supervise(service("site"));

@@ -4,7 +4,8 @@ import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { call, startLoad } from "../support/http-load.js";
-import { APP, eventually, isRunning, service, supervise } from "../support/supervisor.js";
+import { APP, isRunning, service, supervise } from "../support/supervisor.js";
+import { eventually } from "../support/waiting.js";
 import { superviseWithoutKill } from "./without-kill.js";
 
 const HANDLER =

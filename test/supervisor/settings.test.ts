@@ -4,7 +4,8 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { startLoad } from "../support/http-load.js";
-import { eventually, service, supervise } from "../support/supervisor.js";
+import { service, supervise } from "../support/supervisor.js";
+import { eventually } from "../support/waiting.js";
 
 /** Asks the kernel for SO_KEEPALIVE, TCP_KEEPIDLE and TCP_NODELAY of the request's socket. */
 const SOCKET_OPTIONS = `

@@ -5,7 +5,8 @@ import { startNginxFor } from "../support/fastcgi-servers.js";
 import { call, startLoad } from "../support/http-load.js";
 import { noNginx } from "../support/nginx.js";
 import { ROOT } from "../support/processes.js";
-import { eventually, project, service, supervise, superviseIn } from "../support/supervisor.js";
+import { project, service, supervise, superviseIn } from "../support/supervisor.js";
+import { eventually } from "../support/waiting.js";
 
 async function behindNginx(address) {
   const nginx = await startNginxFor({ "/": address });

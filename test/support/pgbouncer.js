@@ -2,11 +2,12 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { onTestFinished, vi } from "vitest";
+import { onTestFinished } from "vitest";
 import { DATABASE_PASSWORD } from "./postgres.js";
 import { freePorts, run } from "./processes.js";
 import { missing, which } from "./requirements.js";
 import { makeFolder, removeFolder } from "./scratch.js";
+import { eventually } from "./waiting.js";
 
 export const noPgBouncer = () => missing("pgbouncer");
 
@@ -40,7 +41,7 @@ auth_file = ${folder}/users
     const socket = connect(port, "127.0.0.1");
     await once(socket, "connect").finally(() => socket.destroy());
   };
-  await vi.waitFor(accepts, { timeout: 30_000, interval: 20 });
+  await eventually(accepts);
   const moved = (url) => url.replace(`:${behind}/`, `:${port}/`);
   return { url: moved(database.url), secretUrl: moved(database.secretUrl) };
 }

@@ -2,7 +2,7 @@ import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { sendAdmin } from "@postwire/supervisor";
-import { onTestFinished, vi } from "vitest";
+import { onTestFinished } from "vitest";
 import { call } from "./http-load.js";
 import { LAUNCHER, postwire, ROOT, run } from "./processes.js";
 import { testFolder } from "./test-folder.js";
@@ -18,8 +18,6 @@ export default async (request, response) => {
   if (request.url !== "/run") return response.end(String(process.pid));
   response.end(JSON.stringify((await eval("(async () => {" + body + "})()").catch((error) => error.code)) ?? null));
 };`;
-
-export const eventually = (check) => vi.waitFor(check, { timeout: 40_000, interval: 20 });
 
 export const service = (name, settings = "", module = "app.mjs") =>
   `[services.${name}]\nmodule = "${module}"\nlisten = "127.0.0.1:0"\n${/^protocol/m.test(settings) ? "" : 'protocol = "node"'}\n${settings}\n`;

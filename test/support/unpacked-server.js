@@ -4,13 +4,13 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
-import { vi } from "vitest";
 import { makeAuthority } from "./certificates.js";
 import { PASSWORD } from "./dovecot.js";
 import { otherClient } from "./other-client.js";
 import { freePorts, run } from "./processes.js";
 import { cannotMount, lacking } from "./requirements.js";
 import { makeFolder, removeFolder } from "./scratch.js";
+import { eventually } from "./waiting.js";
 
 const UNPACKED = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "postwire-ci/mail-servers");
 
@@ -69,7 +69,7 @@ export async function startUnpacked(name, configure) {
     await once(socket, "connect").finally(() => socket.destroy());
   };
   try {
-    await vi.waitFor(() => Promise.all(Object.values(ports).map(accepts)), { timeout: 30_000, interval: 20 });
+    await eventually(() => Promise.all(Object.values(ports).map(accepts)));
   } catch (cause) {
     await stop();
     throw new Error(`${name} did not start: ${(await running).stderr}`, { cause });

@@ -7,6 +7,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { ROOT, run } from "../support/processes.js";
 import { testFolder } from "../support/test-folder.js";
+import { until } from "../support/waiting.js";
 import { hear } from "./listen.js";
 
 const authority = await makeAuthority();
@@ -115,7 +116,7 @@ describe("a TCP listener", () => {
     const channel = await dial({ host: listener.host, port: listener.port });
     await channel.output.write("early");
     await channel.output.close();
-    await vi.waitUntil(() => sockets.length > 0, 30_000);
+    await until(() => sockets.length > 0);
     await listener.close();
     expect(sockets[0].bytesRead).toBe(0);
     sockets[0].pipe(sockets[0]);
@@ -200,7 +201,7 @@ describe("a TLS listener", () => {
     const socket = connect(at).on("error", () => {});
     await once(socket.resume(), "connect");
     leave(socket);
-    await vi.waitUntil(() => onError.mock.calls.length > 0, 30_000);
+    await until(() => onError.mock.calls.length > 0);
     expect(await hear({ ...at, tls: { ca } })).toBe("hello");
   });
 

@@ -6,7 +6,7 @@ import { Decimal } from "@postwire/amqp";
 import { expect, onTestFinished, test } from "vitest";
 import { LAUNCHER, postwire } from "../../support/processes.js";
 import { testFolder } from "../../support/test-folder.js";
-import { drain, numbers, PATIENTLY, setUp, texts } from "../clients.js";
+import { drain, numbers, setUp, texts } from "../clients.js";
 import { startForwarder } from "../forwarder.js";
 
 export function command(broker) {
@@ -149,7 +149,7 @@ export function command(broker) {
     const link = await startForwarder(broker.port);
     const running = consume(queue, [], {}, link.url);
     onTestFinished(() => running.child.kill("SIGKILL"));
-    await expect.poll(() => channel.declareQueue(queue), PATIENTLY).toMatchObject({ consumers: 1 });
+    await expect.poll(() => channel.declareQueue(queue)).toMatchObject({ consumers: 1 });
     link.cut();
     await Promise.all([once(running.child.stdout, "data"), channel.publish("", queue, "after")]);
     running.child.kill("SIGTERM");

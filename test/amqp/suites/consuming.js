@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { connect, drain, numbers, PATIENTLY, readyIn, setUp, take, texts, uniqueName } from "../clients.js";
+import { connect, drain, numbers, readyIn, setUp, take, texts, uniqueName } from "../clients.js";
 
 export function consuming(broker) {
   const left = async (channel, queue) => {
@@ -19,9 +19,7 @@ export function consuming(broker) {
       message.ack();
       if (message.text() === "2") break;
     }
-    await expect
-      .poll(() => channel.declareQueue(queue), PATIENTLY)
-      .toMatchObject({ messages: 7, consumers: 0 });
+    await expect.poll(() => channel.declareQueue(queue)).toMatchObject({ messages: 7, consumers: 0 });
     expect(await left(channel, queue)).toEqual(numbers(10).slice(3));
   });
 
@@ -30,7 +28,7 @@ export function consuming(broker) {
     const consumers = [channel.consume(queue), channel.consume(queue, { prefetch: 3 })];
     await channel.qos(5);
     await Promise.all([...consumers, channel.consume(queue)].map(({ ready }) => ready));
-    await expect.poll(() => readyIn(channel, queue), PATIENTLY).toBe(120 - 100 - 3 - 5);
+    await expect.poll(() => readyIn(channel, queue)).toBe(120 - 100 - 3 - 5);
     expect(client.sent("basic.qos").join()).not.toContain("global");
   });
 
@@ -39,7 +37,7 @@ export function consuming(broker) {
     await channel.qos(4, { global: true });
     await channel.qos(10);
     await channel.consume(queue).ready;
-    await expect.poll(() => readyIn(channel, queue), PATIENTLY).toBe(16);
+    await expect.poll(() => readyIn(channel, queue)).toBe(16);
   });
 
   test("a message settles once", async () => {
@@ -150,9 +148,7 @@ export function consuming(broker) {
     const waiting = channel.consume(queue, { signal: controller.signal }).next();
     controller.abort();
     await expect(waiting).rejects.toMatchObject({ code: "ABORTED" });
-    await expect
-      .poll(() => channel.declareQueue(queue), PATIENTLY)
-      .toMatchObject({ messages: 0, consumers: 0 });
+    await expect.poll(() => channel.declareQueue(queue)).toMatchObject({ messages: 0, consumers: 0 });
     expect((await Promise.all([channel.consume(queue).next(), channel.close()]))[0].done).toBe(true);
   });
 
@@ -175,7 +171,7 @@ export function consuming(broker) {
     });
     const consumer = channel.consume(queue, { noAck: true });
     await consumer.ready;
-    await expect.poll(() => readyIn(channel, queue), PATIENTLY).toBe(0);
+    await expect.poll(() => readyIn(channel, queue)).toBe(0);
     await consumer.cancel();
     let count = 0;
     for await (const _ of consumer) count++;

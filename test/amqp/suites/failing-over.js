@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { expect, test } from "vitest";
-import { connect, failureOf, PATIENTLY, setUp, take, texts } from "../clients.js";
+import { connect, failureOf, setUp, take, texts } from "../clients.js";
 import { startForwarder } from "../forwarder.js";
 
 export function failingOver(broker) {
@@ -32,7 +32,7 @@ export function failingOver(broker) {
   test("reconnect.initial waits for a broker that is not up yet", async () => {
     const late = await node(true);
     const connecting = connect(late.url, { reconnect: initial });
-    await expect.poll(() => late.connections, PATIENTLY).toBeGreaterThan(2);
+    await expect.poll(() => late.connections).toBeGreaterThan(2);
     late.refusing = false;
     expect((await connecting).connected).toBe(true);
   });

@@ -10,7 +10,7 @@ import { crlf, letter, letters } from "../../support/mail.js";
 import { postwire } from "../../support/processes.js";
 import { seededRandom } from "../../support/random.js";
 import { testFolder } from "../../support/test-folder.js";
-import { drain, failureOf, numbers, PATIENTLY, setUp, texts } from "../clients.js";
+import { drain, failureOf, numbers, setUp, texts } from "../clients.js";
 import { startForwarder } from "../forwarder.js";
 
 const SPY = fileURLToPath(new URL("../../fetch/disk-spy.cjs", import.meta.url));
@@ -65,7 +65,7 @@ export function fetching(broker) {
     const delivery = failureOf(
       destination(link.url, { routingKey: "any" }).deliver(mail("", controller.signal)),
     );
-    await expect.poll(() => link.connections, PATIENTLY).toBe(1);
+    await expect.poll(() => link.connections).toBe(1);
     controller.abort();
     expect((await delivery).code).toBe("ABORTED");
   });

@@ -6,7 +6,6 @@ import {
   drain,
   failureOf,
   numbers,
-  PATIENTLY,
   readyIn,
   setUp,
   setUpBehindLink,
@@ -40,9 +39,7 @@ export function recovering(broker) {
       // The broker removes these a moment after the connection; recovery must find them gone.
       context.link.refusing = true;
       context.link.cut();
-      await expect
-        .poll(() => failureOf(other.declareExchange(front, "", { passive: true })), PATIENTLY)
-        .toBeDefined();
+      await expect.poll(() => failureOf(other.declareExchange(front, "", { passive: true }))).toBeDefined();
       context.link.refusing = false;
       const [[first, renamed]] = await Promise.all([
         once(client, "queueRenamed"),
@@ -237,9 +234,7 @@ export function recovering(broker) {
       old.client.destroy();
       await once(client, what === "queue" ? "reconnectFailed" : "refused");
       old.cut();
-      await expect
-        .poll(() => client.lines.filter((line) => line.includes("consume-ok")).length, PATIENTLY)
-        .toBe(2);
+      await expect.poll(() => client.lines.filter((line) => line.includes("consume-ok")).length).toBe(2);
       await channel.publish("", queue, "back");
       expect(texts(await take(consumer, 1))).toEqual(["back"]);
     },

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { expect, test } from "vitest";
-import { drain, numbers, PATIENTLY, readyIn, setUp, setUpBehindLink, take, texts } from "../clients.js";
+import { drain, numbers, readyIn, setUp, setUpBehindLink, take, texts } from "../clients.js";
 
 const TRANSACTION = { channel: { mode: "transaction", maxUnconfirmed: 2 } };
 
@@ -23,7 +23,7 @@ export function transacting(broker) {
     await channel.rollback();
     expect([message.ack(), message.ack()]).toEqual([true, false]);
     await channel.commit();
-    await expect.poll(() => readyIn(channel, queue), PATIENTLY).toBe(2);
+    await expect.poll(() => readyIn(channel, queue)).toBe(2);
     await channel.close();
     expect(texts(await drain(broker.url, queue))).toEqual(["1", "2"]);
   });
@@ -50,7 +50,7 @@ export function transacting(broker) {
     await channel.publish("", queue, "second half");
     await expect(channel.commit()).rejects.toMatchObject({ code: "AMQP_TRANSACTION_LOST" });
     await Promise.all([channel.publish("", queue, "next"), channel.commit()]);
-    await expect.poll(() => readyIn(channel, queue), PATIENTLY).toBe(2);
+    await expect.poll(() => readyIn(channel, queue)).toBe(2);
     expect(texts(await drain(broker.url, queue))).toEqual(["input", "next"]);
   });
 

@@ -1,10 +1,10 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test, vi } from "vitest";
-import { drain, numbers, PATIENTLY, readyIn, setUp, setUpBehindLink, take, texts } from "../clients.js";
+import { until } from "../../support/waiting.js";
+import { drain, numbers, readyIn, setUp, setUpBehindLink, take, texts } from "../clients.js";
 
 const QUICKLY = { minDelay: 1, maxDelay: 4, onError() {} };
-const until = (check) => vi.waitUntil(check, PATIENTLY);
 
 function gate() {
   let open;
@@ -67,7 +67,7 @@ export function working(broker) {
       const closed = client.close({ timeout: cut ? 600_000 : 200 });
       if (cut) link.cut();
       await closed;
-      await expect.poll(async () => readyIn((await setUp(broker.url)).channel, queue), PATIENTLY).toBe(1);
+      await expect.poll(async () => readyIn((await setUp(broker.url)).channel, queue)).toBe(1);
     }
   });
 
@@ -122,7 +122,7 @@ export function working(broker) {
       "failure 4",
       "flaky",
     ]);
-    await expect.poll(() => readyIn(channel, dead), PATIENTLY).toBe(1);
+    await expect.poll(() => readyIn(channel, dead)).toBe(1);
     expect([await left(queue), await left(dead)]).toEqual([[], ["bad"]]);
   });
 

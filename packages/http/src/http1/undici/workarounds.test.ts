@@ -1,12 +1,14 @@
 // Each test shows what bare undici does, and so why this folder works around it. When one fails, its workaround can go.
+
 import { once } from "node:events";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "undici";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { never, reply, scripted } from "../../../../../test/http/scripted.js";
 import { makeAuthority } from "../../../../../test/support/certificates.js";
 import { run } from "../../../../../test/support/processes.js";
+import { eventually } from "../../../../../test/support/waiting.js";
 import { isBadResponse, isOrderly, isParseError } from "./errors.ts";
 
 async function bare(answer, clientOptions, tls) {
@@ -58,7 +60,7 @@ describe("status-line.ts: undici", () => {
         (socket.current = connect(server.port, "127.0.0.1", () => done(null, socket.current))),
     });
     const asked = ask();
-    await vi.waitFor(() => expect(socket.current?.bytesRead).toBeGreaterThan(0), 20_000);
+    await eventually(() => expect(socket.current?.bytesRead).toBeGreaterThan(0));
     server.sockets[0].end("Fine\r\n\r\n");
     const { body: _, ...told } = await asked;
     expect([told.statusText, JSON.stringify(told).includes("1.0")]).toEqual(["Fine", false]);
@@ -93,9 +95,9 @@ describe("wire.ts: undici", () => {
     const controller = new AbortController();
     void failure({ blocking: false, signal: controller.signal });
     void failure({ blocking: false, path: "/second" });
-    await vi.waitFor(() => expect(server.requests).toHaveLength(2), 20_000);
+    await eventually(() => expect(server.requests).toHaveLength(2));
     controller.abort();
-    await vi.waitFor(() => expect(server.count("/second")).toBe(2), 20_000);
+    await eventually(() => expect(server.count("/second")).toBe(2));
   });
 
   test("closes the connection after HEAD, and when the Host header changes under TLS", async () => {
