@@ -64,6 +64,34 @@ test.each([
   ]);
 });
 
+describe("a ledger with `content`, `short` and `unmarked`", () => {
+  /** Runs on the sample's mailbox: a message with a field of the server's own, and a notice in place of another. */
+  async function goOn(options, { status = "O", uidValidity = 7 } = {}) {
+    const notice = "From: Microsoft Exchange Server\r\n\r\nSorry.\r\n";
+    const messages = [
+      mail(1, { body: `Status: ${status}\r\n${crlf(A)}` }),
+      mail(2, { body: notice, size: 900 }),
+    ];
+    const server = await startFakeImap({ folders: { INBOX: { messages, uidValidity } } });
+    const to = basket();
+    await fetchMail({ ...server.account, state: stateWith("imap-doubts.ledger"), to, ...options });
+    expect(to.texts).toEqual([]);
+    return server.folders.INBOX.messages.map(({ uid, flags }) => [uid, ...flags].join(" "));
+  }
+
+  test("knows a message whose UID and status have changed", async () => {
+    expect(await goOn({ migrated: true }, { status: "RO", uidValidity: 8 })).toEqual(["1", "2"]);
+  });
+
+  test("keeps the original of a notice from deletion", async () => {
+    expect(await goOn({ delete: true })).toEqual(["2"]);
+  });
+
+  test("marks as read what the server would not mark before", async () => {
+    expect(await goOn({ markRead: true })).toEqual(["1 \\Seen", "2"]);
+  });
+});
+
 test("an mbox that a killed run left in the middle of a message is mended from its journal", async () => {
   const folder = testFolder();
   cpSync(sample("mbox-journal-1"), folder, { recursive: true });
