@@ -237,6 +237,24 @@ describe("into IMAP", () => {
     for (const refused of [1, 0]) expect(await fetchMail(options)).toMatchObject({ delivered: 1, refused });
     expect(server.uids()).toEqual([1, 2]);
   });
+
+  test.each([
+    ["the next run", [["INBOX", "Work"]]],
+    ["a run between", [["INBOX"], ["INBOX", "Work"]]],
+  ])("fetch does not take a twin that %s adds for a message that was cut off", async (_, runs) => {
+    const source = await startFakeImap({ folders: { Work: { messages: [mail(1)] } } });
+    const server = await startAccount({ judge: (_, { hangUp }) => hangUp() });
+    const { url, ...login } = server.account;
+    const options = { ...source.account, state: tree({}).at("state"), to: imapFolder(url, login) };
+    await expect(fetchMail({ ...options, folder: ["INBOX", "Work"] })).rejects.toMatchObject({
+      code: "TARGET_LOST",
+    });
+
+    server.on.APPEND = (await startAccount()).on.APPEND;
+    source.folders.INBOX.messages.push(mail(1));
+    for (const folder of runs) await fetchMail({ ...options, folder });
+    expect(server.uids()).toEqual([1, 2]);
+  });
 });
 
 describe("two sources in one target", () => {

@@ -73,6 +73,23 @@ test("so does a fetch into IMAP", async () => {
 });
 
 test.each([
+  ["before", 1, 1],
+  ["at", 2, 2],
+])(
+  "with a twin %s the end of an appending note, at UID %i, the folder ends with %i",
+  async (_, uid, count) => {
+    const [source, server] = [await startFakeImap(), await startAccount({ messages: [{ ...mail(1), uid }] })];
+    const { url, ...login } = server.account;
+    const options = { ...source.account, state: tree({}).at("state"), to: imapFolder(url, login) };
+    await fetchMail(options);
+    replace(options.state, /\.appending$/, "appending-end");
+    source.folders.INBOX.messages.push(mail(1));
+    await fetchMail(options);
+    expect(server.uids()).toHaveLength(count);
+  },
+);
+
+test.each([
   ["is not renamed", "this", (server) => server.address.port, 0],
   ["is renamed", "another", () => 1, 1],
 ])("a folder %s where a second source's index names %s target", async (_verb, _target, portOf, renames) => {

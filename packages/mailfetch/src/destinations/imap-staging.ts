@@ -1,6 +1,6 @@
 // IMAP cannot hold a message aside, so it is added at once. An empty file first notes the UID from which it would
 // stand. If a run dies before the ledger has the message, the next one finds the note, and looks there before adding.
-import { readdirSync, rmSync, writeFileSync } from "node:fs";
+import { readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { invalidArgument, pauseOrThrow } from "@postwire/channel";
 import { FILE_MODE, fileNameFor, makeFolders, type Spool, syncFolder } from "@postwire/disk";
@@ -15,6 +15,8 @@ import { ConnectionPool } from "../sources/imap/connection-pool.ts";
 import { checkNotTarget } from "../sources/imap/folders.ts";
 import { DeliveryRefused, type Mail, type Staging, type StagingContext } from "./destination.ts";
 import { addsOnlyUnderExamine, append, atTarget, QUIET_MS, spoolForAppend } from "./imap-append.ts";
+
+const END_OF_UIDS = 2 ** 32;
 
 export interface ImapPlace {
   account: ConnectionOptions;
@@ -42,11 +44,8 @@ class ImapStaging implements Staging {
   readonly #signal: AbortSignal;
   /** Whether the folder belongs to the account that is fetched. */
   readonly #isFetched: boolean;
-  /** The notes of messages that an earlier poll may have added, each `ID.UIDVALIDITY.UID`. */
+  /** The notes of messages that an earlier poll may have added, each `ID.UIDVALIDITY.UID`, and then `.END` once it has one. */
   #doubts: string[] = [];
-  /** The UIDs that were found to be such messages. Each answers for one. */
-  readonly #found = new Set<number>();
-  #hasWaited = false;
 
   constructor({ account, folder }: ImapPlace, notes: string, { login, signal }: StagingContext) {
     this.#pool = new ConnectionPool(account);
@@ -59,7 +58,6 @@ class ImapStaging implements Staging {
   async recover(recorded: string[]): Promise<void> {
     await this.commit(recorded);
     this.#doubts = await onDisk(this.#notes, () => readdirSync(this.#notes));
-    this.#hasWaited = false;
   }
 
   async stage(mail: Mail): Promise<string> {
@@ -90,14 +88,16 @@ class ImapStaging implements Staging {
   }
 
   async #add(client: ImapClient, mail: Mail, spool: Spool): Promise<string> {
+    await this.#boundDoubts(client);
     const at = this.#doubts.findIndex((note) => note.startsWith(`${mail.id}.`));
     const [doubt] = at < 0 ? [] : this.#doubts.splice(at, 1);
     if (doubt && (await this.#isThere(client, doubt, spool))) return doubt;
     const { uidValidity = 0, uidNext = 1 } = await this.#status(client);
     const note = `${mail.id}.${uidValidity}.${uidNext}`;
     await onDisk(this.#notes, async () => {
-      writeFileSync(join(this.#notes, note), "", { mode: FILE_MODE });
-      if (doubt && doubt !== note) rmSync(join(this.#notes, doubt));
+      // A message has one note at any time, or a later run might heed the wrong one.
+      if (doubt) renameSync(join(this.#notes, doubt), join(this.#notes, note));
+      else writeFileSync(join(this.#notes, note), "", { mode: FILE_MODE });
       await syncFolder(this.#notes);
     });
     const flags = mail.flags?.filter((flag) => !/^\\(recent|deleted)$/i.test(flag));
@@ -122,10 +122,24 @@ class ImapStaging implements Staging {
     }
   }
 
+  /** Ends each note's range of UIDs before more is added, since an identical later message would pass for its own. */
+  async #boundDoubts(client: ImapClient): Promise<void> {
+    const isOpen = (note: string): boolean => note.split(".").length === 3;
+    if (!this.#doubts.some(isOpen)) return;
+    await pauseOrThrow(QUIET_MS, this.#signal);
+    const { uidNext = END_OF_UIDS } = await this.#status(client);
+    await onDisk(this.#notes, async () => {
+      for (const [at, note] of this.#doubts.entries()) {
+        if (!isOpen(note)) continue;
+        renameSync(join(this.#notes, note), join(this.#notes, `${note}.${uidNext}`));
+        this.#doubts[at] = `${note}.${uidNext}`;
+      }
+      await syncFolder(this.#notes);
+    });
+  }
+
   async #isThere(client: ImapClient, note: string, spool: Spool): Promise<boolean> {
-    if (!this.#hasWaited) await pauseOrThrow(QUIET_MS, this.#signal);
-    this.#hasWaited = true;
-    const [validity, from = 1] = note.split(".").slice(1).map(Number);
+    const [validity, from = 1, end = END_OF_UIDS] = note.split(".").slice(1).map(Number);
     await this.#status(client);
     const { uidValidity = 0 } = await client.select(this.#folder, { readOnly: addsOnlyUnderExamine(client) });
     // Mailutils gives a folder its lasting UIDVALIDITY only with the first message.
@@ -134,10 +148,11 @@ class ImapStaging implements Staging {
       uids: [[from, Number.POSITIVE_INFINITY]],
     });
     const content = contentOf(await digestOf(spool.open()));
-    for (const { uid } of messages.filter((message) => !this.#found.has(message.uid))) {
+    for (const { uid } of messages.filter((message) => message.uid < end)) {
+      let isSame = false;
       for await (const { body } of client.fetch([uid]))
-        if (contentOf(await digestOf(body.through(toCrlf()))) === content) this.#found.add(uid);
-      if (this.#found.has(uid)) return true;
+        isSame = contentOf(await digestOf(body.through(toCrlf()))) === content;
+      if (isSame) return true;
     }
     return false;
   }
