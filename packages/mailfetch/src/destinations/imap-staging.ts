@@ -18,6 +18,12 @@ import { addsOnlyUnderExamine, append, atTarget, QUIET_MS, spoolForAppend } from
 
 const END_OF_UIDS = 2 ** 32;
 
+/** The UID that a folder will give next. */
+interface Next {
+  uidValidity: number;
+  uidNext: number;
+}
+
 export interface ImapPlace {
   account: ConnectionOptions;
   folder: string;
@@ -46,6 +52,10 @@ class ImapStaging implements Staging {
   readonly #isFetched: boolean;
   /** The notes of messages that an earlier poll may have added, each `ID.UIDVALIDITY.UID`, and then `.END` once it has one. */
   #doubts: string[] = [];
+  /** The UIDs that were found to be such messages. Each answers for one. */
+  readonly #found = new Set<number>();
+  /** Where the folder has got to at least, by what this poll has added. STATUS may lag for a folder that is selected. */
+  #reached: Next | undefined;
 
   constructor({ account, folder }: ImapPlace, notes: string, { login, signal }: StagingContext) {
     this.#pool = new ConnectionPool(account);
@@ -57,6 +67,7 @@ class ImapStaging implements Staging {
 
   async recover(recorded: string[]): Promise<void> {
     await this.commit(recorded);
+    this.#reached = undefined;
     this.#doubts = await onDisk(this.#notes, () => readdirSync(this.#notes));
   }
 
@@ -92,7 +103,7 @@ class ImapStaging implements Staging {
     const at = this.#doubts.findIndex((note) => note.startsWith(`${mail.id}.`));
     const [doubt] = at < 0 ? [] : this.#doubts.splice(at, 1);
     if (doubt && (await this.#isThere(client, doubt, spool))) return doubt;
-    const { uidValidity = 0, uidNext = 1 } = await this.#status(client);
+    const { uidValidity, uidNext } = await this.#next(client);
     const note = `${mail.id}.${uidValidity}.${uidNext}`;
     await onDisk(this.#notes, async () => {
       // A message has one note at any time, or a later run might heed the wrong one.
@@ -102,13 +113,27 @@ class ImapStaging implements Staging {
     });
     const flags = mail.flags?.filter((flag) => !/^\\(recent|deleted)$/i.test(flag));
     try {
-      await append(client, this.#folder, spool, { flags, date: mail.date });
+      const uid = await append(client, this.#folder, spool, { flags, date: mail.date });
+      this.#reached = { uidValidity, uidNext: (uid ?? uidNext) + 1 };
     } catch (error) {
       // With the note, the next run would take an identical message that was added later for this one.
       if (error instanceof DeliveryRefused) await this.commit([note]);
       throw error;
     }
     return note;
+  }
+
+  async #next(client: ImapClient): Promise<Next> {
+    // Courier's STATUS counts mail that has no UID until the folder is opened, and APPEND would take one of those UIDs.
+    if (!this.#reached && !addsOnlyUnderExamine(client)) await this.#select(client);
+    const { uidValidity = 0, uidNext = 1 } = await this.#status(client);
+    const reached = this.#reached?.uidValidity === uidValidity ? this.#reached.uidNext : 1;
+    return { uidValidity, uidNext: Math.max(uidNext, reached) };
+  }
+
+  async #select(client: ImapClient): ReturnType<ImapClient["select"]> {
+    await this.#status(client);
+    return client.select(this.#folder, { readOnly: addsOnlyUnderExamine(client) });
   }
 
   async #status(client: ImapClient): ReturnType<ImapClient["status"]> {
@@ -140,19 +165,17 @@ class ImapStaging implements Staging {
 
   async #isThere(client: ImapClient, note: string, spool: Spool): Promise<boolean> {
     const [validity, from = 1, end = END_OF_UIDS] = note.split(".").slice(1).map(Number);
-    await this.#status(client);
-    const { uidValidity = 0 } = await client.select(this.#folder, { readOnly: addsOnlyUnderExamine(client) });
+    const { uidValidity = 0 } = await this.#select(client);
     // Mailutils gives a folder its lasting UIDVALIDITY only with the first message.
     if (uidValidity !== validity && from > 1) return false;
     const { messages } = await client.list({
       uids: [[from, Number.POSITIVE_INFINITY]],
     });
     const content = contentOf(await digestOf(spool.open()));
-    for (const { uid } of messages.filter((message) => message.uid < end)) {
-      let isSame = false;
+    for (const { uid } of messages.filter((message) => message.uid < end && !this.#found.has(message.uid))) {
       for await (const { body } of client.fetch([uid]))
-        isSame = contentOf(await digestOf(body.through(toCrlf()))) === content;
-      if (isSame) return true;
+        if (contentOf(await digestOf(body.through(toCrlf()))) === content) this.#found.add(uid);
+      if (this.#found.has(uid)) return true;
     }
     return false;
   }
