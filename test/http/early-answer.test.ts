@@ -8,7 +8,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { makeAuthority } from "../support/certificates.js";
 import { postwire } from "../support/processes.js";
 import { eventually } from "../support/waiting.js";
-import { reply, scripted, stopClock, testPipeline, until } from "./scripted.js";
+import { reply, scripted, stopIntervals, testPipeline, until } from "./scripted.js";
 import { scriptedHttp2 } from "./scripted-http2.js";
 
 /** Has the clock that watches an upload run a hundred times as fast. */
@@ -151,13 +151,13 @@ describe.each([
     ["reads the body", (response) => response.text()],
     ["closes the body", (response) => response.body.close()],
   ])("tells a caller who %s of a slow source that fails much later", async (_name, finish) => {
-    const advance = stopClock("Interval");
+    const advance = stopIntervals();
     const { pipeline } = await setUp();
     async function* body() {
       yield "start";
       await answered;
       for (let count = 0; count < 10; count++) {
-        advance(2000);
+        await advance(2000);
         yield "more";
       }
       throw new Error("no more");
@@ -258,7 +258,7 @@ test.each([
 ])(
   "over %s, closing an answer spares the part of the upload that the system still holds",
   async (_, headers) => {
-    const advance = stopClock("Interval");
+    const advance = stopIntervals();
     const body = Buffer.alloc(1_000_000);
     const server = await scripted(() => {}, {
       onHead: ({ socket }) => socket.pause().write(reply(200, body, { "Content-Length": 2 * body.length })),
@@ -268,7 +268,7 @@ test.each([
     server.sockets[0].resume();
     await until(() => server.requests.length > 0 || server.sockets[0].destroyed);
     expect(server.requests[0]?.body.length).toBe(body.length);
-    advance(1000);
+    await advance(1000);
     await closing;
   },
 );
@@ -312,12 +312,12 @@ describe("an upload that a server does not take whole, though it answers 200", (
   });
 
   test("fails where the server ends a conversation, however long its source has been waiting", async () => {
-    const advance = stopClock("Interval");
+    const advance = stopIntervals();
     const server = await scriptedHttp2(() => {}, { onHead: ({ head }) => head(200) });
     const pipeline = testPipeline({ http2: "prior-knowledge" });
     const response = await pipeline.post(server.url, { body: stalled(), storage: "stream" });
     await eventually(() => expect(server.requests[0].body).toBe("start"));
-    advance(60_000);
+    await advance(60_000);
     server.requests[0].data("bye", true);
     server.requests[0].reset("NO_ERROR");
     expect(String(await response.body.read())).toBe("bye");

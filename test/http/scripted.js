@@ -1,7 +1,7 @@
 // Servers that do on demand what a real one will not. Each lives until its test ends.
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { createServer as createTlsServer } from "node:tls";
 import { Pipeline } from "@postwire/http";
 import { onTestFinished, vi } from "vitest";
@@ -21,6 +21,17 @@ export function stopClock(timer = "Timeout") {
   vi.useFakeTimers({ toFake: [`set${timer}`, `clear${timer}`] });
   onTestFinished(() => void vi.useRealTimers());
   return (milliseconds) => void vi.advanceTimersByTime(milliseconds);
+}
+
+/** As `stopClock`, for intervals. The event loop turns between their ticks, as the watch over a session's pings expects. */
+export function stopIntervals() {
+  const advance = stopClock("Interval");
+  return async (milliseconds) => {
+    for (let passed = 0; passed < milliseconds; passed += 250) {
+      advance(250);
+      await nextTurn();
+    }
+  };
 }
 
 /** Waits for a condition without moving a stopped clock. */
